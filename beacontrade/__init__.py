@@ -10,20 +10,20 @@ from beacontrade.data.version import VERSION
 
 if TYPE_CHECKING:
     from beacontrade.data.errors import InputError, InputWarning
-    from beacontrade.data.loading import load_scenario
+    from beacontrade.data.reading.loading import load_scenario
     from beacontrade.data.scenario import Scenario
-    from beacontrade.data.starter import init
-    from beacontrade.decomposition.anarchy import Anarchy, anarchy
-    from beacontrade.decomposition.explanation import Explanation, explain, link_budget
+    from beacontrade.data.writing.starter import init
+    from beacontrade.decomposition.diagnosis.anarchy import Anarchy, anarchy
+    from beacontrade.decomposition.diagnosis.explanation import Explanation, explain, link_budget
     from beacontrade.decomposition.methods import solve
     from beacontrade.decomposition.prepared import build_model
     from beacontrade.decomposition.result import Result, Step, load_result
-    from beacontrade.runs.checking import Check, check
-    from beacontrade.runs.comparison import Comparison, compare
-    from beacontrade.runs.exporting import export
-    from beacontrade.runs.instance_files import write_library
-    from beacontrade.runs.output import write_result
-    from beacontrade.runs.study import Study, load_study, run_study
+    from beacontrade.runs.exchange.checking import Check, check
+    from beacontrade.runs.exchange.comparison import Comparison, compare
+    from beacontrade.runs.exchange.exporting import export
+    from beacontrade.runs.exchange.library import write_library
+    from beacontrade.runs.exchange.result_files import write_result
+    from beacontrade.runs.sweeps.study import Study, load_study, run_study
     from beacontrade.solvers.plugin import register_solver
     from beacontrade.solvers.routes import available_solvers
 
@@ -61,20 +61,20 @@ __all__ = [
 # Each name is imported when it is first used, so that `--help` waits for neither Pyomo nor pandas.
 _HOMES = {
     "data.errors": ["InputError", "InputWarning"],
-    "data.loading": ["load_scenario"],
+    "data.reading.loading": ["load_scenario"],
     "data.scenario": ["Scenario"],
-    "data.starter": ["init"],
-    "decomposition.anarchy": ["Anarchy", "anarchy"],
-    "decomposition.explanation": ["Explanation", "explain", "link_budget"],
+    "data.writing.starter": ["init"],
+    "decomposition.diagnosis.anarchy": ["Anarchy", "anarchy"],
+    "decomposition.diagnosis.explanation": ["Explanation", "explain", "link_budget"],
     "decomposition.methods": ["solve"],
     "decomposition.prepared": ["build_model"],
     "decomposition.result": ["Result", "Step", "load_result"],
-    "runs.checking": ["Check", "check"],
-    "runs.comparison": ["Comparison", "compare"],
-    "runs.exporting": ["export"],
-    "runs.instance_files": ["write_library"],
-    "runs.output": ["write_result"],
-    "runs.study": ["Study", "load_study", "run_study"],
+    "runs.exchange.checking": ["Check", "check"],
+    "runs.exchange.comparison": ["Comparison", "compare"],
+    "runs.exchange.exporting": ["export"],
+    "runs.exchange.library": ["write_library"],
+    "runs.exchange.result_files": ["write_result"],
+    "runs.sweeps.study": ["Study", "load_study", "run_study"],
     "solvers.plugin": ["register_solver"],
     "solvers.routes": ["available_solvers"],
 }

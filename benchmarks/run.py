@@ -21,7 +21,7 @@ from peer import relaxation_bound
 
 from beacontrade import Result, Scenario, solve
 from beacontrade.data.network import build_network
-from beacontrade.runs.instances import scattered_network
+from beacontrade.runs.exchange.instances import scattered_network
 
 # The work, the target, what was measured, and whether that meets the target.
 Row = tuple[str, str, str, bool]
@@ -119,7 +119,7 @@ def in_own_process(code: str) -> tuple[float, float, str]:
 def memory() -> Iterator[Row]:
     for devices, most in ((10_000, 1), (100_000, 6)):
         _, peak, said = in_own_process(
-            "from beacontrade.runs.instances import scattered_network\n"
+            "from beacontrade.runs.exchange.instances import scattered_network\n"
             f"result = beacontrade.solve(scattered_network({devices}))\n"
             "print(f'{result.status} in {result.seconds:.1f} s')"
         )

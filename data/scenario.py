@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from beacontrade.data.errors import InputError, suggestion
+from beacontrade.data.reading.validation import Row, validate
 from beacontrade.data.schema import SECTIONS, Beacon, Device, DeviceValues, Gateway, Market, Radio
-from beacontrade.data.validation import Row, validate
 
 
 @dataclass(frozen=True)

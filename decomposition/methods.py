@@ -10,18 +10,18 @@ from pyomo.common.gc_manager import PauseGC
 from beacontrade.data.choices import Coupling, LocalMethod, Method, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import evaluate, tidy
-from beacontrade.data.loading import ScenarioLike, as_scenario
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
+from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.conflict import summarise_conflict
-from beacontrade.decomposition.local import solve_locally
+from beacontrade.decomposition.blocks.local import solve_locally
+from beacontrade.decomposition.certified.scip import solve_with_scip
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.diagnosis.conflict import summarise_conflict
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.result import DeviceRow, Result, Step
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
-from beacontrade.decomposition.scip import solve_with_scip
-from beacontrade.decomposition.search import Search
 
 LOCAL_METHODS = get_args(LocalMethod)
 

@@ -6,16 +6,16 @@ from typing import Any, get_args
 
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, suggestion, warn
-from beacontrade.data.loading import ScenarioLike, as_scenario
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
+from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.decomposition.blocks.proposals import set_row_prices
+from beacontrade.decomposition.blocks.start import start_near, wanted_contract
+from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.proposals import set_row_prices
 from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
-from beacontrade.decomposition.search import Search
-from beacontrade.decomposition.start import start_near, wanted_contract
-from beacontrade.decomposition.whole import WholeProblem
 from beacontrade.models.blocks import contract_model
 from beacontrade.models.dc import anchor_at, dc_model
 from beacontrade.models.frame import Model, load_plan

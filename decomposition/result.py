@@ -13,12 +13,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from beacontrade.data.choices import Coupling, Kind, Method, Mode, Problem, Status, StepName
 from beacontrade.data.errors import InputError, complaint
-from beacontrade.data.files import as_json, write_atomically
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schedules import matched_plan
+from beacontrade.data.reading.schedules import matched_plan
+from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.schema import FormatVersion
-from beacontrade.data.text import decode, read_bytes
+from beacontrade.data.writing.files import as_json, write_atomically
 from beacontrade.decomposition.records import Record, frame
 
 if TYPE_CHECKING:

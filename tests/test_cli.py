@@ -10,8 +10,8 @@ import pytest
 from networks import CASES, with_devices
 
 from beacontrade import InputError, load_result, solve, write_result
-from beacontrade.runs.instance_files import _as_toml
-from beacontrade.runs.instances import scattered_network
+from beacontrade.runs.exchange.instances import scattered_network
+from beacontrade.runs.exchange.library import _as_toml
 
 FIELDS = (
     "format scenario problem mode method solver seconds message status price beacon_power_w "

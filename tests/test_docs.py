@@ -13,7 +13,7 @@ import typer
 import beacontrade
 from beacontrade.cli import app
 from beacontrade.data.schema import LIMITS, SECTIONS
-from beacontrade.runs.paper_claims import CLAIMS
+from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.solvers.routes import find_route
 
 ROOT = Path(__file__).parent.parent

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from beacontrade.data.text import printable
+from beacontrade.data.reading.text import printable
 
 MOST_ROWS = 20
 LONGEST_NAME = 32

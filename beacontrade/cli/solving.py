@@ -40,7 +40,7 @@ def solve(
     as_json: flags.Json = False,
 ) -> None:
     """Find the price, the emitting time and every device's slots."""
-    from beacontrade.runs.output import check_result_folder
+    from beacontrade.runs.exchange.result_files import check_result_folder
 
     with working("Solving") as meter:
         loaded = flags.load(scenario, devices, overrides)

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from beacontrade.data.errors import InputError, InputWarning
-from beacontrade.data.text import printable
+from beacontrade.data.reading.text import printable
 
 if TYPE_CHECKING:
     from beacontrade.decomposition.result import Step

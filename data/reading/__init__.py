@@ -1,0 +1,1 @@
+"""Read what users bring: text, grids, headers, units and numbers, and check it."""

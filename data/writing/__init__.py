@@ -1,0 +1,1 @@
+"""Write files safely, and the ones that a new user starts from."""

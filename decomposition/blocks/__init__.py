@@ -1,0 +1,1 @@
+"""The paper's local methods: PA, JA and CCCP, and the ascent that drives them."""

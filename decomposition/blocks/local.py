@@ -1,0 +1,52 @@
+"""Run a local method, and check its claims about the whole problem against the bound."""
+
+from dataclasses import replace
+
+from beacontrade.data.errors import InputError
+from beacontrade.data.network import Network
+from beacontrade.decomposition.blocks.ascent import Ascent
+from beacontrade.decomposition.blocks.start import start_near, wanted_contract
+from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.run import Run, Verdict
+
+# Below this share of the typical turnover, a local plan may be the empty one in disguise.
+CLEARLY_PROFITABLE = 1e-6
+
+
+def solve_locally(run: Run, network: Network) -> Verdict:
+    whole, options = WholeProblem(run, network), run.options
+    contract = wanted_contract(whole)
+    is_whole_start = options.start_price is not None and options.start_emitting_time is not None
+    start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
+    clear_profit = CLEARLY_PROFITABLE * whole.model.reference.money
+    if start is not None and start.value > clear_profit:
+        return Ascent(whole, start).verdict()
+
+    # Climbing towards an empty plan is slow, so ask first whether anything can earn.
+    proof = Search(run, network, "trade").verdict()
+    if proof.status in ("no_trade", "infeasible"):
+        return proof
+    earning = proof.plan if proof.status == "optimal" else None
+    if start is not None:
+        ascent = Ascent(whole, start)
+        found = ascent.verdict()
+        if ascent.best.value > clear_profit or earning is None:
+            return found
+        if options.has_start or found.status == "limit":
+            return _noted(found, "It earns next to nothing, but another plan does earn.")
+    elif earning is None:
+        return replace(proof, upper_bound=None)
+    elif is_whole_start:
+        raise InputError(
+            f"start: no feasible schedule was found at price {options.start_price:g} and "
+            f"emitting time {options.start_emitting_time:g}; leave the start out, or try price "
+            f"{network.price_for(earning.power):.6g} and emitting time {earning.emitting_time:.6g}"
+        )
+    run.trace.clear()
+    again = Ascent(whole, whole.multipliers_at(run.score(network, earning))).verdict()
+    return _noted(again, "The usual start led to no profit, so the certified search gave one.")
+
+
+def _noted(verdict: Verdict, note: str) -> Verdict:
+    return replace(verdict, message=f"{verdict.message} {note}")

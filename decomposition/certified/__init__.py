@@ -1,0 +1,1 @@
+"""The global methods: the certified search with its bounds and presolve, and SCIP."""

@@ -1,0 +1,1 @@
+"""Hand models and answers to others: export, check, compare and the test set."""

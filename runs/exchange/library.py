@@ -1,0 +1,68 @@
+"""`library`: a seeded test set for global solvers, with certified optima."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from beacontrade.data.errors import InputError
+from beacontrade.data.scenario import Scenario
+from beacontrade.data.schema import SECTIONS
+from beacontrade.data.version import FORMAT
+from beacontrade.data.writing.files import OutputFolder, csv_bytes
+from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.options import Options
+from beacontrade.runs.exchange.exporting import exported_files
+from beacontrade.runs.exchange.instances import scattered_network, two_peak_network
+from beacontrade.runs.exchange.scoreboard import solu_file
+
+GAP = 1e-6
+SIZES = (3, 6, 12, 45, 150, 1000, 3000, 10_000)
+TWO_PEAK_SIZES = (3, 5, 12, 45, 150)
+
+
+def write_library(
+    folder: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    largest: int = 1000,
+    force: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> list[Path]:
+    """Write leader problems of up to `largest` devices as .nl, .gms and scenario files.
+
+    `library.solu` has their optima, and `library.csv` their sizes and bounds too.
+    """
+    if seed < 0 or largest < SIZES[0]:
+        raise InputError(f"seed must be at least 0, and largest at least {SIZES[0]}")
+    output = OutputFolder(folder, "library")
+    output.check(["library.solu", "library.csv"], force=force)
+    scenarios = [two_peak_network(size, seed) for size in TWO_PEAK_SIZES if size <= largest]
+    scenarios += [scattered_network(size, seed) for size in SIZES if size <= largest]
+    files, optima, index = {}, {}, []
+    for done, scenario in enumerate(scenarios, 1):
+        name, result = scenario.name, solve_scenario(scenario, Options(gap=GAP))
+        # Walking away is no point of the exported model, so only `optimal` gives its optimum.
+        optima[name] = (result.status, result.objective if result.status == "optimal" else None)
+        index.append((name, len(scenario.devices), *optima[name], result.upper_bound, FORMAT))
+        files[f"{name}.toml"] = _as_toml(scenario)
+        for suffix in (".nl", ".gms"):
+            exported = exported_files(scenario, Path(name + suffix))
+            files |= {path.name: content for path, content in exported.items()}
+        if progress:
+            progress(done, len(scenarios))
+    columns = ("name", "devices", "status", "optimum", "upper_bound", "format")
+    summary = {"library.solu": solu_file(optima), "library.csv": csv_bytes(columns, index)}
+    return output.write(summary | files, force=force)
+
+
+def _as_toml(scenario: Scenario) -> bytes:
+    """The values are numbers and plain names, which JSON and TOML write alike."""
+    document = scenario.to_dict()
+    tables = [("", {key: document[key] for key in ("format", "name")})]
+    tables += [(f"\n[{section}]\n", document[section]) for section in SECTIONS]
+    tables += [("\n[[devices]]\n", row) for row in document["devices"]]
+    return "".join(
+        heading + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
+        for heading, table in tables
+    ).encode("utf-8")

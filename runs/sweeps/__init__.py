@@ -1,0 +1,1 @@
+"""Studies: their files, points, workers, store and output."""

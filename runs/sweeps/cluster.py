@@ -1,0 +1,47 @@
+"""Run jobs on a Dask cluster. Jobs and answers travel by message, so no disk is shared."""
+
+import itertools
+import uuid
+from collections.abc import Generator, Iterable
+from typing import Any
+
+from beacontrade.data.errors import InputError
+from beacontrade.runs.sweeps.jobs import Answer, Job, failure, run_job
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(jobs: Iterable[Job], address: str) -> Generator[tuple[str, Answer], None, None]:
+    """Each job's key and answer, as it finishes. Dask moves a lost worker's jobs to the others."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            'scheduler: needs Dask; install it with `pip install "beacontrade[cluster]"`'
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler: no Dask scheduler answers at {address}: {error}") from None
+
+    with client:
+        waiting, run = iter(jobs), uuid.uuid4().hex
+        running: dict[Any, str] = {}
+        finishing = as_completed(loop=client.loop)
+        for turn in itertools.count():
+            if turn % 50 == 0:  # Workers may join while the study runs.
+                window = 3 * max(sum(client.nthreads().values()), 2)
+            for job in itertools.islice(waiting, max(window - len(running), 0)):
+                future = client.submit(run_job, job, key=f"point-{job.key}-{run}")
+                running[future] = job.key
+                finishing.add(future)
+            if not running:
+                return
+            future = next(finishing)
+            if future.cancelled():
+                raise ConnectionError(f"lost the scheduler at {address}; finished points are kept")
+            try:
+                answer = future.result()
+            except Exception as error:  # Dask gives up on a job that kills several workers.
+                answer = failure(f"{type(error).__name__}: {error}")
+            yield running.pop(future), answer

@@ -1,0 +1,100 @@
+"""Which figures a study draws, and whether they can be drawn."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from beacontrade.data.errors import suggestion
+from beacontrade.runs.sweeps.jobs import TASKS
+from beacontrade.runs.sweeps.study_file import FigureSpec, Part, flattened
+
+MAX_SERIES, MAX_PANELS = 24, 8
+TEXT_FIELDS = ("scenario", "problem", "mode", "method", "coupling", "solver", "status", "message")
+
+
+def figure_specs(part: Part) -> dict[str, FigureSpec]:
+    """The declared figures by file name, or else one of the headline fields."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", part.file.name).strip("-")[:60] or "figure"
+    specs = part.file.figures or _default_figures(part)
+    return {
+        spec.name or (stem if len(specs) == 1 else f"{stem}-{number}"): spec
+        for number, spec in enumerate(specs, 1)
+    }
+
+
+def _default_figures(part: Part) -> list[FigureSpec]:
+    varied = [key for key, values in part.axes.items() if len(values) > 1]
+    if not varied:
+        return []
+    varied.sort(key=lambda key: (isinstance(part.axes[key][0], str), -len(part.axes[key])))
+    has_welfare = "welfare" in (part.fixed.get("problem"), *part.axes.get("problem", ()))
+    fields = ["welfare"] if has_welfare else list(TASKS[part.file.task].headline)
+    lines = FigureSpec(x=varied[0], y=fields)
+    if _series_count(part, lines) <= MAX_SERIES // 2:
+        return [lines]
+    # Too many curves to read: a map over two keys, with the others at their first values.
+    where = {key: part.axes[key][0] for key in varied[2:]}
+    return [FigureSpec(x=varied[0], over=varied[1], y=fields, where=where)]
+
+
+def kept_values(part: Part, spec: FigureSpec) -> dict[str, list[Any]]:
+    """Each swept key's values that the figure's `where` keeps."""
+    where = {key: v if isinstance(v, list) else [v] for key, v in flattened(spec.where)}
+    return part.axes | where
+
+
+def series_keys(part: Part, spec: FigureSpec) -> list[str]:
+    """The keys that tell a figure's curves apart: by default, all that still vary."""
+    if spec.series is not None:
+        return spec.series
+    kept = kept_values(part, spec)
+    return [k for k in kept if len(kept[k]) > 1 and k not in (spec.x, spec.over, spec.panels)]
+
+
+def _series_count(part: Part, spec: FigureSpec) -> int:
+    return math.prod(len(kept_values(part, spec)[key]) for key in series_keys(part, spec))
+
+
+def figure_faults(parts: Sequence[Part]) -> list[str]:
+    faults = [
+        f"{part.source}: figures.{number}: {fault}"
+        for part in parts
+        for number, spec in enumerate(part.file.figures, 1)
+        for fault in _faults(part, spec)
+    ]
+    names = Counter(name.lower() for part in parts for name in figure_specs(part))
+    if any(len(figure_specs(p)) < len(p.file.figures) for p in parts) or names.total() > len(names):
+        faults.append(f"{parts[0].source}: figures: two have the same name; rename one")
+    return faults
+
+
+def _faults(part: Part, spec: FigureSpec) -> Iterator[str]:
+    fields = [column for column in TASKS[part.file.task].columns if column not in TEXT_FIELDS]
+    kept = kept_values(part, spec)
+    swept = [key for key in (spec.over, spec.panels, *(spec.series or ()), *kept) if key]
+    unknown = [(key, list(part.axes), "a swept key") for key in swept if key not in part.axes]
+    unknown += [(key, fields, "a number in the results") for key in spec.y if key not in fields]
+    if spec.x not in (choices := [*part.axes, *(() if spec.over else fields)]):
+        unknown.append((spec.x, choices, "a swept key or a number in the results"))
+    for key, known, what in unknown:
+        yield f"{key} is not {what}; {suggestion(key, known)}"
+    if unknown:
+        return
+    for key, values in kept.items():
+        if not values or any(value not in part.axes[key] for value in values):
+            yield f"where: {key} is not swept over {values}"
+    if len(roles := [k for k in (spec.x, spec.over, spec.panels, *(spec.series or ())) if k]) > len(
+        set(roles)
+    ):
+        yield "a key is used twice among x, over, panels and series"
+    rest = series_keys(part, spec.model_copy(update={"series": None}))
+    if spec.x in part.axes and (
+        mixed := [k for k in rest if spec.over or k not in series_keys(part, spec)]
+    ):
+        yield f"{mixed[0]} also varies; choose one of its values under where"
+    elif _series_count(part, spec) > MAX_SERIES:
+        yield f"has more than {MAX_SERIES} curves; use panels, where or over"
+    if spec.panels and len(kept[spec.panels]) > MAX_PANELS:
+        yield f"has more than {MAX_PANELS} panels; choose some under where"

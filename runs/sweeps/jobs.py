@@ -1,0 +1,140 @@
+"""The work of one point of a study, as it runs in a worker on any machine."""
+
+import functools
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from beacontrade.data.choices import LocalMethod, Mode, Problem
+from beacontrade.data.evaluator import evaluate
+from beacontrade.data.network import build_network
+from beacontrade.data.reading.loading import BUNDLED, load_scenario
+from beacontrade.data.scenario import Scenario
+from beacontrade.data.schema import Fraction, Positive, Table
+from beacontrade.data.version import FORMAT
+from beacontrade.decomposition.blocks.start import power_for_price
+from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
+from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.records import scalars
+from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.run import Run
+from beacontrade.runs.sweeps.replications import replicate
+from beacontrade.runs.sweeps.study_file import Replications, Task
+
+Answer = dict[str, Any]
+# A Dask worker may have several threads, but Ipopt's linear solver has global state.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class AnarchySettings(Table):
+    mode: Mode = "joint"
+    method: LocalMethod = "direct"
+    starts: Annotated[int, Field(ge=1)] = STARTS
+    seed: Annotated[int, Field(ge=0)] = 0
+    solver: str = "embedded"
+
+
+class ContractSettings(Table):
+    price: Positive
+    emitting_time: Fraction
+    problem: Problem = "leader"
+    mode: Mode = "joint"
+    solver: str = "embedded"
+
+
+def _solve(scenario: Scenario, options: Options) -> Answer:
+    result = solve_scenario(scenario, options)
+    return scalars(result) | {"iterations": max((s.iteration for s in result._trace), default=0)}
+
+
+def _anarchy(scenario: Scenario, settings: AnarchySettings) -> Answer:
+    found = anarchy(scenario, **settings.model_dump())
+    return scalars(found) | {"equilibria": len(found._equilibria)}
+
+
+def _contract(scenario: Scenario, settings: ContractSettings) -> Answer:
+    """The best schedule for a given price and emitting time."""
+    run = Run(Options(problem=settings.problem, mode=settings.mode, solver=settings.solver))
+    network = build_network(scenario, settings.mode)
+    power = power_for_price(network, settings.price, "price")
+    point = WholeProblem(run, network).schedule(power, settings.emitting_time)
+    answer = {"format": FORMAT, **settings.model_dump(), "beacon_power_w": power}
+    if point is not None:
+        score = evaluate(network, point.plan)
+        answer |= {
+            key: getattr(score, key) for key in ("leader_profit", "follower_profit", "welfare")
+        }
+        answer["throughput_mbit"] = float(network.count @ score.throughput)
+    status = "scheduled" if point else "no_schedule"
+    return answer | {
+        "status": status,
+        "message": run.last_message,
+        "seconds": time.perf_counter() - run.began,
+    }
+
+
+@dataclass(frozen=True)
+class TaskKind:
+    settings: Any
+    work: Callable[[Scenario, Any], Answer]
+    columns: tuple[str, ...]
+    # What a figure shows if the study declares none.
+    headline: tuple[str, ...]
+
+
+def _scalar_fields(record: Any, *more: str) -> tuple[str, ...]:
+    return (*(field.name for field in fields(record) if not field.name.startswith("_")), *more)
+
+
+_PROFITS = ("leader_profit", "follower_profit")
+_CONTRACT_COLUMNS = (
+    *("format", "scenario", "problem", "mode", "solver", "status", "message", "price"),
+    *("beacon_power_w", "emitting_time", *_PROFITS, "welfare", "throughput_mbit", "seconds"),
+)
+TASKS: dict[Task, TaskKind] = {
+    "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations"), _PROFITS),
+    "anarchy": TaskKind(
+        AnarchySettings, _anarchy, _scalar_fields(Anarchy, "equilibria"), ("price_of_anarchy",)
+    ),
+    "contract": TaskKind(ContractSettings, _contract, _CONTRACT_COLUMNS, _PROFITS),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, so that it reads no file. `key` is a digest of the rest."""
+
+    key: str
+    task: Task
+    scenario: Scenario
+    settings: Any
+    replications: Replications | None = None
+    replication: int = 0
+
+
+def run_job(job: Job) -> Answer:
+    with _ONE_AT_A_TIME:
+        try:
+            _warm_up()
+            scenario = job.scenario
+            if job.replications:
+                scenario = replicate(scenario, job.replications, job.replication)
+            return TASKS[job.task].work(scenario, job.settings)
+        except Exception as error:  # Whatever goes wrong with one point, the others go on.
+            return failure(f"{type(error).__name__}: {error}")
+
+
+def failure(message: str) -> Answer:
+    return {"format": FORMAT, "status": "failed", "message": message}
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Load the libraries, so that they do not count in the time of a worker's first point."""
+    solve_scenario(load_scenario(BUNDLED / "paper.toml"), Options())

@@ -1,0 +1,188 @@
+"""Turn a study's stored points into its files: the table, the manifest, figures and the report."""
+
+from __future__ import annotations
+
+import base64
+import io
+import platform
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from beacontrade.data.version import FORMAT, VERSION
+from beacontrade.data.writing.files import as_json, csv_bytes
+from beacontrade.runs.sweeps.figure_specs import TEXT_FIELDS, figure_specs
+from beacontrade.runs.sweeps.jobs import TASKS
+from beacontrade.runs.sweeps.points import points
+from beacontrade.runs.sweeps.store import Store
+from beacontrade.runs.sweeps.study_file import Part, StudyFile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE, MEANS, MANIFEST, REPORT = "results.csv", "means.csv", "manifest.json", "report.html"
+TEMPLATES = Path(__file__).parent / "templates"
+ROWS_IN_REPORT = 200
+_MAIN_FIELDS = (
+    "price",
+    "beacon_power_w",
+    "emitting_time",
+    "leader_profit",
+    "follower_profit",
+    "welfare",
+    "throughput_mbit",
+    "price_of_anarchy",
+    "seconds",
+)
+
+
+def output_names(parts: Sequence[Part]) -> list[str]:
+    figures = [
+        f"figures/{name}.{kind}"
+        for p in parts
+        for name in figure_specs(p)
+        for kind in ("png", "pdf")
+    ]
+    means = [MEANS] if any(part.file.replications for part in parts) else []
+    return [TABLE, MANIFEST, REPORT, *means, *figures]
+
+
+def read_results(content: bytes) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.read_csv(
+        io.BytesIO(content),
+        dtype=dict.fromkeys(("study", *TEXT_FIELDS), "str"),
+        keep_default_na=False,
+        na_values=[""],
+    )
+
+
+def study_files(
+    file: StudyFile, parts: Sequence[Part], store: Store, counts: Mapping[str, int]
+) -> dict[str, bytes]:
+    # Only now is anything drawn; a study's workers never wait for these imports.
+    import pandas as pd
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    from beacontrade.runs.figures.style import rendered
+    from beacontrade.runs.figures.sweep_figure import draw
+    from beacontrade.runs.paper.claims import CLAIMS
+    from beacontrade.runs.paper.judging import judge
+
+    tables = {
+        part.file.name: pd.DataFrame(_rows(part, store, _columns([part])), columns=_columns([part]))
+        for part in parts
+    }
+    columns = ["study"] * bool(file.include) + _columns(parts)
+    files = {
+        TABLE: csv_bytes(columns, (row for part in parts for row in _rows(part, store, columns)))
+    }
+    if replicated := [part for part in parts if part.file.replications]:
+        files[MEANS] = _means(replicated, tables)
+    manifest = _manifest(file, parts, tables, counts)
+    manifest["claims"] = [claim._asdict() for claim in judge(CLAIMS, tables)] if file.claims else []
+
+    sections = []
+    for part in parts:
+        table, pictures = tables[part.file.name], {}
+        for name, spec in figure_specs(part).items():
+            figure = draw(part, spec, table)
+            files |= {f"figures/{name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
+            pictures[name] = (
+                spec.title or name,
+                base64.b64encode(files[f"figures/{name}.png"]).decode(),
+            )
+        sections.append(_section(part, table) | {"pictures": pictures})
+    pages = Environment(
+        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
+    )
+    report = pages.get_template(REPORT).render(manifest=manifest, sections=sections)
+    return files | {REPORT: report.encode("utf-8"), MANIFEST: as_json(manifest)}
+
+
+def _swept(parts: Sequence[Part]) -> list[str]:
+    return list(dict.fromkeys(key for part in parts for key in part.axes))
+
+
+def _columns(parts: Sequence[Part]) -> list[str]:
+    replication = ["replication"] * any(part.file.replications for part in parts)
+    fields = [column for part in parts for column in TASKS[part.file.task].columns]
+    # A swept `gap` is the one asked for, and would hide the result's field of that name.
+    reached = ["gap_reached"] * ("gap" in _swept(parts))
+    return list(dict.fromkeys([*_swept(parts), *replication, *fields, *reached]))
+
+
+def _rows(part: Part, store: Store, columns: Sequence[str]) -> Iterator[list[Any]]:
+    names = {"study": part.file.name, "scenario": part.scenario.name}
+    for point in points(part):
+        answer = store.get(point.job.key) or {}
+        values = answer | {"gap_reached": answer.get("gap")} | names | point.coordinates
+        yield [values.get(column) for column in columns]
+
+
+def _means(parts: Sequence[Part], tables: Mapping[str, pd.DataFrame]) -> bytes:
+    from beacontrade.runs.sweeps.confidence import summarise
+
+    columns = ["study", *_swept(parts), "field", "n", "mean", "low", "high", "format"]
+    rows = []
+    for part in parts:
+        table = tables[part.file.name].assign(study=part.file.name)
+        for field in _MAIN_FIELDS:
+            if field in table and field not in part.axes:
+                summary = summarise(table, ["study", *part.axes], field).reset_index()
+                summary = summary.assign(field=field, format=FORMAT).reindex(columns=columns)
+                rows += summary.astype(object).to_numpy().tolist()
+    return csv_bytes(columns, rows)
+
+
+def _manifest(
+    file: StudyFile,
+    parts: Sequence[Part],
+    tables: Mapping[str, pd.DataFrame],
+    counts: Mapping[str, int],
+) -> dict[str, Any]:
+    versions = {name: metadata.version(name) for name in ("pyomo", "casadi", "numpy")}
+    statuses = Counter(status for table in tables.values() for status in table["status"])
+    return {
+        "format": FORMAT,
+        "name": file.name,
+        "description": file.description,
+        "points": statuses.total(),
+        **counts,
+        "statuses": dict(statuses.most_common()),
+        "versions": {"beacontrade": VERSION, "python": platform.python_version(), **versions},
+        "studies": [
+            {
+                "name": part.file.name,
+                "task": part.file.task,
+                "set": part.fixed,
+                "sweep": part.axes,
+                "replications": part.file.replications and part.file.replications.model_dump(),
+                "scenario": part.scenario.to_dict(),
+            }
+            for part in parts
+        ],
+    }
+
+
+def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:
+    def text(value: Any) -> str:
+        if isinstance(value, float):
+            return "" if value != value else f"{value:.6g}"
+        return "" if value is None else str(value)
+
+    wanted = [*part.axes, "replication", "status", *_MAIN_FIELDS]
+    columns = [column for column in dict.fromkeys(wanted) if column in table]
+    return {
+        "part": part,
+        "statuses": Counter(table["status"]).most_common(),
+        "failures": Counter(table["message"][table["status"] == "failed"]).most_common(10),
+        "columns": columns,
+        "rows": [
+            [text(v) for v in row]
+            for row in table[columns].head(ROWS_IN_REPORT).itertuples(index=False)
+        ],
+    }

@@ -1,0 +1,225 @@
+"""The certificate: closed forms, invariants, a second solver, and solves that fail."""
+
+import itertools
+import math
+import random
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from networks import awkward, case, quietly, with_devices
+from scipy.optimize import brentq
+
+from beacontrade import InputError, anarchy, load_scenario, solve
+from beacontrade.data.network import build_network
+from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.options import Options
+from beacontrade.runs.exchange.instances import scattered_network
+from beacontrade.solvers.embedded import EmbeddedRoute
+from beacontrade.solvers.outcome import Reply, Stop
+
+SEEDS = st.integers(0, 10_000)
+MODES = st.sampled_from(["joint", "joint", "harvest", "backscatter", "tdma"])
+TWO_PEAKS_OPTIMUM = 23.11384
+
+
+def certified(scenario, **options):
+    result = solve_scenario(scenario, Options(**options))
+    assert result.status in ("optimal", "no_trade", "infeasible")
+    return result
+
+
+def assert_same(one, other, factor=1):
+    assert one.status == other.status
+    assert (one.objective or 0) * factor == pytest.approx(other.objective or 0, rel=2e-4)
+
+
+def test_the_link_budget_has_the_published_coefficients():
+    network = build_network(load_scenario("paper"))
+    found = network.harvest_gain[2], network.active_gain[2], network.backscatter_gain[2]
+    assert found == pytest.approx((3.572321e-6, 0.2989284, 0.05642592), rel=1e-6)
+
+
+def test_active_devices_with_free_energy_match_the_closed_form():
+    """Ju and Zhang, arXiv 1304.7886."""
+    scenario = case("two-users")
+    network = build_network(scenario)
+    total = network.count @ network.active_gain * network.max_power
+    z = brentq(lambda z: z * math.log(z) - z + 1 - total, 1, 1e9)
+    assert solve(scenario).emitting_time == pytest.approx((z - 1) / (total + z - 1), rel=1e-5)
+
+
+@given(SEEDS, MODES, st.floats(0.05, 0.95))
+def test_no_plan_of_another_method_or_start_exceeds_the_bound(seed, mode, start):
+    scenario = awkward(seed)
+    best = certified(scenario, mode=mode)
+    price = build_network(scenario).price_for(start * scenario.beacon.max_power_w)
+    for options in (
+        {"method": "direct"},
+        {"method": "direct", "start_price": price},
+        {"method": ["pa", "ja"][seed % 2], "max_iterations": 2},
+        {"method": ["ja", "pa"][seed % 2], "coupling": "printed", "max_iterations": 2},
+    ):
+        other = solve_scenario(scenario, Options(mode=mode, **options))
+        if best.status == "optimal":
+            assert other.objective <= best.upper_bound * (1 + 1e-7)
+        else:
+            assert other.status == best.status
+
+
+@given(SEEDS)
+def test_the_leader_solves_welfare_at_twice_the_quadratic_cost(seed):
+    scenario = awkward(seed)
+    doubled = scenario.with_values({"market.cost_quadratic": 2 * scenario.market.cost_quadratic})
+    assert_same(certified(scenario), certified(doubled, problem="welfare"))
+
+
+@given(SEEDS, st.sampled_from([1e-6, 1e6]))
+def test_scaling_all_prices_scales_the_profit(seed, factor):
+    scenario = awkward(seed)
+    prices = {f"market.{key}": value * factor for key, value in scenario.market}
+    assert_same(certified(scenario), certified(scenario.with_values(prices)), factor)
+
+
+@given(SEEDS)
+def test_a_count_equals_that_many_rows_in_any_order(seed):
+    document = awkward(seed).to_dict()
+    rows = [row | {"count": min(row["count"], 3)} for row in document["devices"]]
+    singles = [
+        r | {"count": 1, "name": f"{r['name']}.{n}"} for r in rows for n in range(r["count"])
+    ]
+    random.Random(seed).shuffle(singles)
+    assert_same(*(certified(quietly(document | {"devices": d})) for d in (rows, singles)))
+
+
+@given(
+    SEEDS,
+    st.sampled_from(
+        [
+            "min_energy_j",
+            "max_energy_j",
+            "min_tx_power_w",
+            "max_tx_power_w",
+            "min_snr_db",
+            "min_throughput_mbit",
+        ]
+    ),
+)
+def test_lifting_a_limit_never_lowers_the_optimum(seed, key):
+    scenario = awkward(seed)
+    tight, loose = certified(scenario), certified(scenario.with_values({f"devices.*.{key}": None}))
+    if tight.status != "infeasible":
+        assert loose.upper_bound >= tight.objective * (1 - 1e-7)
+
+
+def test_presolve_keeps_the_tag_that_wins_only_by_its_weight():
+    tags = [("near", 4, 1), ("far but dear", 6, 4), ("far", 7, 1)]
+    document = case("only-passive").to_dict()
+    document["devices"] = [
+        {"name": name, "kind": "passive", "beacon_distance_m": metres, "weight": weight}
+        for name, metres, weight in tags
+    ]
+    scenario = quietly(document)
+    result = solve(scenario)
+    assert result.devices.set_index("name").backscatter_time.idxmax() == "far but dear"
+    assert result.objective == pytest.approx(solve(scenario, "direct").objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("failing", ["second", "first three", "all but the first", "sloppy"])
+def test_the_bound_stays_valid_when_node_solves_go_wrong(monkeypatch, failing):
+    real, calls, noise = EmbeddedRoute.run, itertools.count(), np.random.default_rng(0)
+
+    def run(self, problem, request):
+        reply = real(self, problem, request)
+        if problem.model.name != "relaxation":
+            return reply
+        number = next(calls)
+        if failing == "sloppy":
+            multipliers = reply.multipliers * noise.uniform(0.9, 1.1, len(reply.multipliers))
+            return Reply(reply.stop, "", reply.x * 0.999, multipliers)
+        fails = {"second": number % 2, "first three": number < 3, "all but the first": number > 0}
+        return Reply(Stop.LOCALLY_INFEASIBLE, "made to fail") if fails[failing] else reply
+
+    monkeypatch.setattr(EmbeddedRoute, "run", run)
+    result = solve(case("two-peaks-1"), max_iterations=61 if failing != "sloppy" else 9)
+    assert result.upper_bound >= TWO_PEAKS_OPTIMUM * (1 - 1e-6)
+    if failing in ("all but the first", "sloppy"):
+        assert result.status in ("stalled", "limit") and result.gap > 1e-4
+    else:
+        assert result.status == "optimal"
+
+
+@pytest.mark.parametrize("method", ["exact", "ja", "direct"])
+def test_a_solver_that_never_converges_proves_nothing(method):
+    result = solve(case("hungry-devices"), method, solver_options={"max_iter": 1})
+    assert (result.status, result.objective) == ("failed", None)
+
+
+def test_a_node_limit_and_a_wide_gap_report_the_true_gap():
+    stopped, loose = (
+        solve(case("two-peaks-1"), max_iterations=1),
+        solve(case("two-peaks-1"), gap=0.05),
+    )
+    assert (stopped.status, loose.status) == ("limit", "optimal")
+    for result in (stopped, loose):
+        assert result.objective <= TWO_PEAKS_OPTIMUM * (1 + 1e-6) <= result.upper_bound
+        assert result.gap == pytest.approx(result.upper_bound / result.objective - 1)
+    assert 1e-4 < loose.gap <= 0.05
+
+
+@pytest.mark.parametrize("method", ["exact", "ja"])
+def test_ctrl_c_returns_the_best_plan_so_far(method):
+    def interrupt(step):
+        if step.iteration == 2:
+            raise KeyboardInterrupt
+
+    result = solve(case("two-peaks-1"), method, progress=interrupt)
+    assert (result.status, result.interrupted) == ("limit", True)
+    assert result.objective > 0 and result.max_violation <= 1e-6
+    assert method == "ja" or result.upper_bound >= TWO_PEAKS_OPTIMUM
+
+
+def test_no_time_gives_no_claim():
+    assert solve("paper", time_limit=1e-9).status == "failed"
+
+
+def test_scip_certifies_the_same_value():
+    scenario = with_devices(
+        {"name": "tag", "kind": "passive", "beacon_distance_m": 5},
+        {"name": "node", "kind": "active", "min_energy_j": 0, "max_tx_power_w": 2e-6},
+    )
+    theirs, ours = solve(scenario, "scip"), solve(scenario)
+    assert theirs.status == "optimal" and theirs.solver.startswith("SCIP")
+    assert theirs.objective == pytest.approx(ours.objective, rel=1e-4)
+    assert ours.objective <= theirs.upper_bound * (1 + 1e-6)
+
+
+def test_scip_says_limit_with_its_own_bound():
+    result = solve(scattered_network(6), "scip", max_iterations=200)
+    assert result.status == "limit" and result.gap > 0.01
+
+
+def test_scip_without_the_extra_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    with pytest.raises(InputError, match=r"pip install .beacontrade\[global\]"):
+        solve("paper", "scip")
+
+
+def test_anarchy_finds_both_peaks():
+    scenario = case("two-peaks-1")
+    found = anarchy(scenario, starts=8)
+    best, worse = found.equilibria.itertuples()
+    optimum = solve(scenario, problem="welfare").welfare
+    assert best.certified and best.leader_profit == pytest.approx(TWO_PEAKS_OPTIMUM, rel=1e-5)
+    assert found.price_of_anarchy == pytest.approx(worse.welfare / optimum, rel=1e-4)
+    assert found.price_of_anarchy < found.at_best_equilibrium <= 1
+    assert anarchy(scenario, starts=8) == found
+
+
+def test_anarchy_without_a_trade():
+    assert anarchy(case("hungry-devices")).status == "infeasible"
+    assert anarchy("paper", mode="backscatter").price_of_anarchy is None
+    only_society_gains = anarchy(case("far-beacon", market__benefit_per_mbit=0.303))
+    assert (only_society_gains.status, only_society_gains.price_of_anarchy) == ("estimated", 0)

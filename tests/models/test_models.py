@@ -1,0 +1,170 @@
+"""The Pyomo algebra against the evaluator, and the blocks against the mathematics."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from networks import awkward, case
+
+from beacontrade import InputError, build_model, load_scenario, solve
+from beacontrade.data.evaluator import evaluate
+from beacontrade.data.network import build_network
+from beacontrade.data.plan import Plan
+from beacontrade.data.schema import LIMITS
+from beacontrade.decomposition import methods
+from beacontrade.decomposition.blocks.cccp import JointBlock
+from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.models.dc import anchor_at, dc_model
+from beacontrade.models.frame import load_plan
+from beacontrade.models.problems import whole_model
+from beacontrade.models.relaxation import relaxation_model, set_interval
+
+SEEDS = st.integers(0, 10_000)
+PROBLEMS = st.sampled_from(["leader", "welfare"])
+PAPER_OPTIMUM = 0.24624908
+
+
+def random_plan(network, seed):
+    random = np.random.default_rng(seed)
+    plan = Plan.equal_slots(
+        network, 10 ** random.uniform(-3, 0) * network.max_power, random.uniform(0.05, 0.95)
+    )
+    shares = random.uniform(0.1, 0.99, (2, len(network)))
+    return replace(
+        plan,
+        backscatter_time=plan.backscatter_time * shares[0],
+        active_time=plan.active_time * shares[1],
+    )
+
+
+@given(SEEDS, PROBLEMS)
+def test_every_form_of_the_objective_equals_the_evaluators(seed, problem):
+    network = build_network(awkward(seed))
+    plan = random_plan(network, seed)
+    whole, relaxed = whole_model(network, problem), relaxation_model(network, problem)
+    load_plan(whole, plan)
+    set_interval(relaxed, 0, network.max_power, plan)
+    forms = [dc_model(network, problem, "kept", surrogate=flag) for flag in (False, True)]
+    for form in forms:
+        anchor_at(form, plan)
+    score = evaluate(network, plan)
+    expected = pytest.approx(score.objective(problem), rel=1e-6, abs=1e-6 * score.revenue)
+    assert [pyo.value(model.profit) for model in (whole, relaxed, *forms)] == [expected] * 4
+
+
+@given(SEEDS)
+def test_the_surrogate_lies_below_the_true_objective(seed):
+    network = build_network(awkward(seed))
+    anchor = random_plan(network, seed)
+    true, surrogate = (
+        dc_model(network, "leader", "kept", surrogate=flag) for flag in (False, True)
+    )
+    anchor_at(surrogate, anchor)
+    anchor_at(true, replace(anchor, power=anchor.power / 3))
+    surrogate.q1.value, surrogate.q2.value = true.q1.value, true.q2.value
+    assert pyo.value(surrogate.profit) <= pyo.value(true.profit) + 1e-12 * abs(
+        pyo.value(true.profit)
+    )
+
+
+@pytest.mark.parametrize("key", LIMITS)
+def test_the_model_and_the_evaluator_agree_on_who_breaks_each_limit(key):
+    """A limit in the schema fails here until both have it, and `awkward` draws it."""
+    outcomes = set()
+    for seed in range(40):
+        network = build_network(awkward(seed))
+        model, plan = whole_model(network, "leader"), random_plan(network, seed)
+        load_plan(model, plan)
+        rows = model.component(key)
+        for name, violation in zip(
+            network.names, evaluate(network, plan).device_violations[key], strict=True
+        ):
+            assert (name in rows and rows[name].uslack() < 0) == (violation > 0)
+            outcomes |= {violation > 0} if name in rows else set()
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("name", ["paper", "near-beacon", "warehouse"])
+def test_each_cccp_step_ascends_the_leaders_profit(name):
+    network = build_network(case(name), "harvest")
+    whole = WholeProblem(Run(Options(method="ja", coupling="printed")), network)
+    best = solve(case(name), mode="harvest")
+    start = whole.schedule(0.9 * best.beacon_power_w, best.emitting_time)
+    iterates = JointBlock(whole).propose(start)
+    profits = [evaluate(network, plan).leader_profit for plan in (start.plan, *iterates)]
+    assert profits == sorted(profits) and profits[-1] > profits[0] * 1.001
+
+
+def test_printed_pa_nears_the_optimum_through_infeasible_iterates():
+    result = solve("paper", "pa", coupling="printed")
+    assert result.objective >= 0.9999 * PAPER_OPTIMUM and result.max_violation <= 1e-6
+    assert not result.trace.feasible.all() and "release" not in set(result.trace.step)
+
+
+def test_printed_ja_jumps_to_a_full_emission_where_no_schedule_exists():
+    result = solve("paper", "ja", coupling="printed")
+    assert result.trace.emitting_time.iloc[-1] == pytest.approx(1, abs=1e-4)
+    assert result.status == "stalled" and "No schedule" in result.message
+    assert result.objective == pytest.approx(result.trace.objective[result.trace.feasible].max())
+
+
+@pytest.mark.parametrize("emitting_time", [0.1, 0.5])
+def test_kept_cannot_move_the_emitting_time_so_ja_equals_pa(emitting_time):
+    start = {"coupling": "kept", "start_price": 0.62, "start_emitting_time": emitting_time}
+    pa, ja = solve("paper", "pa", **start), solve("paper", "ja", **start)
+    assert pa.status == ja.status == "stalled"
+    assert [pa.emitting_time, ja.emitting_time] == pytest.approx([emitting_time] * 2, rel=1e-4)
+    assert ja.objective == pytest.approx(pa.objective, rel=1e-4)
+    assert 0.6 < pa.objective / PAPER_OPTIMUM < 0.9
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [
+        ({"start_price": 0.4}, "must be above 0.5"),
+        ({"start_price": 0.7, "start_emitting_time": 0.9}, "no feasible schedule.*try price"),
+        ({"start_emitting_time": 2}, "start_emitting_time"),
+    ],
+)
+def test_a_bad_start_is_refused(start, cause):
+    with pytest.raises(InputError, match=cause):
+        solve("paper", "ja", **start)
+
+
+def test_a_cycle_limit_says_limit():
+    assert solve("paper", "pa", max_iterations=1).status == "limit"
+
+
+def test_a_plan_that_breaks_a_limit_is_never_returned(monkeypatch):
+    def cheat(_run, network):
+        return Verdict("optimal", "", Plan.equal_slots(network, 2 * network.max_power))
+
+    monkeypatch.setattr(methods, "decide", cheat)
+    result = solve("paper")
+    assert (result.status, result.leader_profit, len(result.devices)) == ("failed", None, 0)
+
+
+def test_an_analyst_can_add_a_constraint_and_solve():
+    model = build_model("paper")
+    assert isinstance(model, pyo.ConcreteModel)
+    model.cap = pyo.Constraint(expr=model.beacon_power <= 0.5)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.assert_optimal_termination(pyo.SolverFactory("beacontrade_ipopt").solve(model))
+    capped = [
+        solve(load_scenario("paper", overrides={"beacon.max_power_w": w})) for w in (0.5, 0.5001)
+    ]
+    assert pyo.value(model.profit) == pytest.approx(capped[0].objective, rel=1e-6)
+    assert model.dual[model.cap] == pytest.approx(
+        (capped[1].objective - capped[0].objective) / 1e-4, rel=1e-2
+    )
+
+
+def test_a_cloned_model_solves_too():
+    model = build_model("paper").clone()
+    pyo.SolverFactory("beacontrade_ipopt").solve(model)
+    assert pyo.value(model.profit) == pytest.approx(PAPER_OPTIMUM, rel=1e-6)
