@@ -1,45 +1,73 @@
-"""The fastest known peer: the relaxation written by hand in CVXPY, and solved by Clarabel."""
+"""The fastest known peer: the problem written by hand in CVXPY, and solved by Clarabel.
+
+It takes rows of one device each, under one beacon, with linear harvesters. It proves nothing.
+"""
 
 import math
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import minimize_scalar
 
-from beacontrade.data.network import Network, linear
+from beacontrade.data.network import Network
 
 
-def relaxation_bound(network: Network) -> float:
-    """The leader's root bound, for rows of one device with all five limits and no floors."""
-    size, limits, market = len(network), network.limits, network.market
-    tags, senders = np.flatnonzero(network.backscatters), np.flatnonzero(network.harvests)
-    kappa, delta = network.backscatter_gain[tags], network.active_gain[senders]
-    low = float(np.max(linear(limits["min_snr_db"][tags]) / kappa))
+class FixedPower:
+    """The leader's problem at one power. Parameters let CVXPY compile it only once."""
 
-    # Times are in average slots; in seconds, Clarabel fails on large networks.
-    # One more slot than there are backscatterers: the idle one.
-    time, energy = cp.Variable(len(tags) + 1, nonneg=True), cp.Variable(len(tags) + 1)
-    square, active = cp.Variable(len(tags) + 1), cp.Variable(len(senders), nonneg=True)
-    emitted = cp.Variable()
-    own_slot = np.full(size, len(tags))
-    own_slot[tags] = np.arange(len(tags))
-    heard = emitted - cp.multiply(network.backscatters[senders], energy[own_slot[senders]])
+    def __init__(self, network: Network) -> None:
+        self.network, size = network, len(network)
+        tags, senders = np.flatnonzero(network.backscatters), np.flatnonzero(network.harvests)
+        self.tags, self.power, self.cost = tags, cp.Parameter(nonneg=True), cp.Parameter()
+        self.rates = cp.Parameter(len(tags), nonneg=True)
 
-    scattered = -cp.rel_entr(time[:-1], time[:-1] + cp.multiply(kappa, energy[:-1]))
-    sent = -cp.rel_entr(active, active + cp.multiply(delta, heard))
-    nats = network.backscatter_bandwidth * cp.sum(scattered)
-    nats += network.active_bandwidth * cp.sum(sent)
-    cost = 2 * market.cost_quadratic * cp.sum(square) + market.cost_linear * emitted
-    gain = network.harvest_gain[senders]
-    rows = [
-        emitted == cp.sum(energy),
-        cp.sum(time) + cp.sum(active) <= size,
-        energy >= low * time,
-        energy <= network.max_power * time,
-        cp.SOC(square + time, cp.vstack([2 * energy, square - time])),
-        heard >= size * limits["min_energy_j"][senders] / gain,
-        heard <= size * limits["max_energy_j"][senders] / gain,
-        cp.multiply(gain / limits["min_tx_power_w"][senders], heard) >= active,
-        cp.multiply(gain / limits["max_tx_power_w"][senders], heard) <= active,
-    ]
-    problem = cp.Problem(cp.Maximize(market.benefit_per_mbit * nats / math.log(2) - cost), rows)
-    return float(problem.solve(solver=cp.CLARABEL)) / size
+        # Times are in average slots; in seconds, Clarabel fails on large networks.
+        emitting = cp.Variable(nonneg=True)
+        scatter, active = cp.Variable(len(tags), nonneg=True), cp.Variable(len(senders))
+        own = _placed(tags, size) @ scatter
+        heard = self.power * (emitting - own[senders])
+        nats = -cp.rel_entr(active, active + cp.multiply(network.active_gain[senders], heard))
+        sent = cp.Variable(len(senders))
+        data = _placed(tags, size) @ cp.multiply(self.rates, scatter)
+        data += _placed(senders, size) @ sent * (network.active_bandwidth / math.log(2))
+        rows = [sent <= nats, cp.sum(scatter) <= emitting, cp.sum(active) + emitting <= size]
+
+        gain, limits = network.harvest_gain[senders], network.limits
+        for key, row in {
+            "min_energy_j": lambda limit: heard >= size * limit / gain,
+            "max_energy_j": lambda limit: cp.multiply(gain / limit, heard) <= size,
+            "min_tx_power_w": lambda limit: cp.multiply(gain / limit, heard) >= active,
+            "max_tx_power_w": lambda limit: cp.multiply(gain / limit, heard) <= active,
+        }.items():
+            if not np.isnan(limits[key][senders]).any():
+                rows.append(row(limits[key][senders]))
+        if not np.isnan(floors := limits["min_throughput_mbit"]).any():
+            rows.append(data >= size * floors)
+        profit = network.benefit * (network.weight @ data) - self.cost * emitting
+        self.problem = cp.Problem(cp.Maximize(profit), rows)
+
+    def profit(self, power: float, *, once: bool = False) -> float:
+        network = self.network
+        self.power.value, self.cost.value = power, network.supply.cost(power, "leader")
+        self.rates.value = network.backscatter_rate(network.received(power))[self.tags]
+        # Compiling for parameters pays only for several solves, and not on large networks.
+        try:
+            value = self.problem.solve(solver=cp.CLARABEL, ignore_dpp=once or len(network) > 2000)
+        except cp.SolverError:
+            return -1.0
+        return float(value) / len(network) if np.isfinite(value) else -1.0
+
+
+def _placed(rows: np.ndarray, size: int) -> object:
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (size, len(rows)))
+
+
+def best_profit(network: Network) -> float:
+    """Brent's search over the power, to about the accuracy of a gap of 1e-4."""
+    model, (low, high) = FixedPower(network), network.power_range
+    found = minimize_scalar(
+        lambda power: -model.profit(power), bounds=(low, high), options={"xatol": 2e-3 * high}
+    )
+    return -float(found.fun)

@@ -55,3 +55,10 @@ def complaint(error: Any, known_keys: Iterable[str]) -> str:
     if error["type"] in ("model_type", "dict_type"):
         wanted = "must be a table of keys"
     return f"{wanted}, not {repr(error['input'])[:60]}"
+
+
+def apart(one: float, other: float, digits: int = 4) -> tuple[str, str]:
+    """Two numbers that a message compares, with digits enough to tell them apart."""
+    while digits < 17 and one != other and f"{one:.{digits}g}" == f"{other:.{digits}g}":
+        digits += 1
+    return f"{one:.{digits}g}", f"{other:.{digits}g}"

@@ -1,11 +1,13 @@
 """Score a plan in NumPy. It shares no algebra with the Pyomo models, so each checks the other."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Floats, Network, linear
+from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 
 TOLERANCE = 1e-6
@@ -19,7 +21,9 @@ class Score:
     leader_profit: float
     follower_profit: float
     throughput: Floats
+    received: Floats
     energy: Floats
+    radiated: Floats
     tx_power: Floats
     device_violations: dict[str, Floats]
     shared_violations: dict[str, float]
@@ -28,7 +32,7 @@ class Score:
     def welfare(self) -> float:
         return self.leader_profit + self.follower_profit
 
-    @property
+    @cached_property
     def worst_by_device(self) -> Floats:
         return np.asarray(np.max(list(self.device_violations.values()), axis=0))
 
@@ -47,50 +51,64 @@ class Score:
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def evaluate(network: Network, plan: Plan) -> Score:
-    power, emitting = plan.power, plan.emitting_time
+    power, emitting, served = plan.power, plan.emitting_time, plan.served_in(network)
     scattering, sending = plan.backscatter_time, plan.active_time
-    heard = np.maximum(emitting - scattering, 0) * power
-    energy = network.harvest_gain * heard
-    snr = network.backscatter_gain * power
-    per_second = np.where(sending > 0, heard / sending, 0)
-    throughput = (
-        network.backscatter_bandwidth * scattering * np.log1p(snr)
-        + network.active_bandwidth * sending * np.log1p(network.active_gain * per_second)
-    ) / np.log(2)
+    limit, spills, is_on = network.limits, network.spills, served > 0
+    received = network.received(power)
+    energy = network.harvested(received) * np.maximum(emitting - scattering, 0) * is_on
+    drawn = network.idle_power + network.circuit_power * sending
+    if spills.any():
+        energy = np.where(spills, np.fmin(energy, limit["max_energy_j"]), energy)
+    radiated = network.amplifier * np.maximum(energy - drawn, 0)
+    if spills.any():
+        radiated = np.where(spills, np.fmin(radiated, limit["max_tx_power_w"] * sending), radiated)
+    tx_power = np.where(sending > 0, radiated / sending, 0)
+    active_rate = network.active_bandwidth * np.log1p(network.snr_per_watt * tx_power) / np.log(2)
+    throughput = scattering * network.backscatter_rate(received) + sending * active_rate
 
     # A slot can be empty, so an excess of time is measured against no less than this.
     short = 0.01 / network.device_count
-    limit = network.limits
-    devices = {
-        "min_tx_power_w": _excess(sending, energy / limit["min_tx_power_w"], short),
-        "max_tx_power_w": _excess(energy / limit["max_tx_power_w"], sending, short),
+    runs_flat = _excess(drawn, energy)
+    limits = {
+        **{key: _excess(network.received_need(key), received) for key in POWER_NEEDS},
+        "idle_power_w": runs_flat * (network.idle_power > energy),
+        "circuit_power_w": runs_flat * (network.idle_power <= energy),
+        "min_tx_power_w": _excess(sending, radiated / limit["min_tx_power_w"], short),
+        "max_tx_power_w": _excess(radiated / limit["max_tx_power_w"], sending, short),
         "min_energy_j": _excess(limit["min_energy_j"], energy),
         "max_energy_j": _excess(energy, limit["max_energy_j"]),
-        "min_snr_db": _excess(linear(limit["min_snr_db"]), snr),
         "min_throughput_mbit": _excess(limit["min_throughput_mbit"], throughput),
-        "backscatter_time": _excess(np.abs(scattering), scattering * network.backscatters, short),
-        "active_time": _excess(np.abs(sending), sending * network.harvests, short),
     }
+    devices = {key: broken * is_on for key, broken in limits.items()}
+    for key, times, may in (
+        ("backscatter_time", scattering, network.backscatters),
+        ("active_time", sending, network.harvests),
+    ):
+        devices[key] = _excess(np.abs(times), times * (may & is_on), short)
+    if plan.served is not None:
+        allowed = np.clip(np.round(served), network.count * ~network.optional, network.count)
+        devices["served"] = np.abs(served - allowed) * network.sends
     shared = {
         "max_power_w": _excess(abs(power), min(power, network.max_power)),
-        "emitting_period": _excess(float(network.count @ scattering), emitting, 0.01),
-        "sleeping_period": _excess(float(network.count @ sending), 1 - emitting, 0.01),
+        "emitting_period": _excess(float(served @ scattering), emitting, 0.01),
+        "sleeping_period": _excess(float(served @ sending), 1 - emitting, 0.01),
     }
     if network.mode == "tdma":
         equal = Plan.equal_slots(network, power)
         uneven = abs(scattering - equal.backscatter_time) + abs(sending - equal.active_time)
-        devices["equal_slots"] = uneven * network.device_count
+        devices["equal_slots"] = uneven * is_on * network.device_count
         shared["equal_periods"] = np.array(abs(emitting / equal.emitting_time - 1))
 
-    market = network.market
-    revenue = market.benefit_per_mbit * float((network.count * network.weight) @ throughput)
+    revenue = float(served @ (network.benefit * network.weight * throughput + network.fee))
     return Score(
         revenue=revenue,
-        leader_profit=revenue - network.price_for(power) * emitting * power,
-        follower_profit=emitting * market.cost_quadratic * power**2,
+        leader_profit=revenue - emitting * network.supply.cost(power, "leader"),
+        follower_profit=emitting * float(network.supply.profits(power).sum()),
         throughput=throughput,
+        received=received,
         energy=energy,
-        tx_power=network.harvest_gain * per_second,
+        radiated=radiated,
+        tx_power=tx_power,
         device_violations=devices,
         shared_violations={key: float(value) for key, value in shared.items()},
     )
@@ -98,8 +116,11 @@ def evaluate(network: Network, plan: Plan) -> Score:
 
 def _excess(small: Floats | float, large: Floats | float, floor: float = 0.0) -> Floats:
     """How far `small <= large` fails, as a share of the larger side. NaN is an absent limit."""
+    fails = np.greater(small, large)
+    if not fails.any():
+        return np.zeros(fails.shape)
     size = np.maximum(np.maximum(np.abs(small), np.abs(large)), floor)
-    return np.where(np.greater(small, large), np.subtract(small, large) / size, 0.0)
+    return np.where(fails, np.fmin(np.subtract(small, large) / size, 2), 0.0)
 
 
 def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
@@ -115,6 +136,8 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
     for name in ("backscatter_time", "active_time"):
         times = getattr(plan, name)
         closed = np.where(times < sliver, 0.0, times)
+        if np.array_equal(closed, times):
+            continue
         holds = evaluate(network, replace(plan, **{name: closed})).worst_by_device <= allowed  # type: ignore[arg-type]
         candidate = replace(plan, **{name: np.where(holds, closed, times)})  # type: ignore[arg-type]
         lost = before.objective(problem) - evaluate(network, candidate).objective(problem)

@@ -1,24 +1,24 @@
-"""A scenario as arrays of coefficients, one entry for each device row: the link budget."""
+"""A scenario as arrays of coefficients, one entry for each device row."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.choices import Mode, Problem
+from beacontrade.data.curves import BUNDLED_CURVES, Curve
+from beacontrade.data.links import beacon_gains, beacons_of, best_gateways
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import LIMITS, Market
+from beacontrade.data.schema import DRAWS, LIMITS, loosening_sign
+from beacontrade.data.supply import Supply
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
-
-LIGHT_M_PER_S = 299_792_458
 # The factor k on the quadratic cost: the leader pays the follower's margin, society does not.
 MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1}
+# The limits that depend on the power alone.
+POWER_NEEDS = ("min_snr_db", "min_received_power_w")
+NO_CURVE = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +26,28 @@ class Network:
     """Coefficients under one mode. A limit is NaN where it is absent or does not apply."""
 
     mode: Mode
-    market: Market
-    max_power: float
+    benefit: float  # p_r
+    supply: Supply
     backscatter_bandwidth: float
     active_bandwidth: float
-    names: NDArray[np.object_]
-    kinds: NDArray[np.object_]
+    curves: tuple[Curve, ...]
+    names: Texts
+    kinds: Texts
+    gateways: Texts
     count: Floats
     weight: Floats
+    fee: Floats
+    optional: Flags
     backscatters: Flags
     harvests: Flags
-    beacon_gain: Floats  # g_c
+    spills: Flags
+    beacon_gains: Floats  # g_c, with a column for each beacon
     gateway_gain: Floats  # g_d
-    harvest_gain: Floats  # h
-    active_gain: Floats  # δ
-    backscatter_gain: Floats  # κ
+    snr_per_watt: Floats  # γ
+    reflection: Floats  # The share of the received power that a tag sends on.
+    efficiency: Floats  # φ, and 0 for a row with a curve
+    curve: Indices
+    amplifier: Floats
     limits: dict[str, Floats]
 
     def __len__(self) -> int:
@@ -50,83 +57,178 @@ class Network:
     def device_count(self) -> float:
         return float(self.count.sum())
 
-    def price_for(self, power: float) -> float:
-        """The price at which the follower chooses this power."""
-        return 2 * self.market.cost_quadratic * power + self.market.cost_linear
+    @cached_property
+    def max_power(self) -> float:
+        return float(self.supply.caps.sum())
 
-    def power_at(self, price: float) -> float:
-        """The follower's best response to a price, before its power limit."""
-        return (price - self.market.cost_linear) / (2 * self.market.cost_quadratic)
+    @cached_property
+    def sends(self) -> Flags:
+        return self.backscatters | self.harvests
+
+    @cached_property
+    def beacon_gain(self) -> Floats:
+        """g_c. With several beacons, the gain on their total at full power."""
+        return self.beacon_gains @ (self.supply.caps / self.max_power)
+
+    @cached_property
+    def harvest_gain(self) -> Floats:
+        """h"""
+        return self.efficiency * self.beacon_gain
+
+    @cached_property
+    def active_gain(self) -> Floats:
+        """δ"""
+        return self.snr_per_watt * self.amplifier * self.harvest_gain
+
+    @cached_property
+    def backscatter_gain(self) -> Floats:
+        """κ"""
+        return self.snr_per_watt * self.reflection * self.beacon_gain
+
+    @cached_property
+    def idle_power(self) -> Floats:
+        return np.nan_to_num(self.limits["idle_power_w"])
+
+    @cached_property
+    def circuit_power(self) -> Floats:
+        return np.nan_to_num(self.limits["circuit_power_w"])
+
+    @cached_property
+    def budgets(self) -> Flags:
+        """The harvesters that may radiate less than their amplifier could make of their store."""
+        draws = np.any([self.limits[key] > 0 for key in DRAWS], axis=0)
+        return np.asarray(self.harvests & (self.spills | self.optional | draws))
+
+    @cached_property
+    def rough_keys(self) -> list[str]:
+        """The keys in use that make the problem nonsmooth or discrete."""
+        used = {
+            "harvester": (self.curve != NO_CURVE).any(),
+            "beacons": len(self.supply) > 1,
+            "optional": self.optional.any(),
+        }
+        return [key for key, is_used in used.items() if is_used]
+
+    def received(self, power: float) -> Floats:
+        """R, in W, when the beacons send this total."""
+        return self.beacon_gains @ self.supply.powers(power)
+
+    def harvested(self, received: Floats) -> Floats:
+        """H, in W. The rows are the last axis."""
+        output = self.efficiency * received
+        for curve, rows in self.curve_rows:
+            output[..., rows] = curve(received[..., rows])
+        return output
+
+    @cached_property
+    def curve_rows(self) -> list[tuple[Curve, Indices]]:
+        groups = [(curve, np.flatnonzero(self.curve == n)) for n, curve in enumerate(self.curves)]
+        return [(curve, rows) for curve, rows in groups if len(rows)]
+
+    def backscatter_rate(self, received: Floats) -> Floats:
+        """c, in Mbit/s. The rows are the last axis."""
+        snr = self.snr_per_watt * self.reflection * received
+        return np.asarray(self.backscatter_bandwidth / np.log(2) * np.log1p(snr))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def received_need(self, key: str) -> Floats:
+        """The least received power that one of the `POWER_NEEDS` allows, or NaN."""
+        if key == "min_snr_db":
+            return linear(self.limits[key]) / (self.snr_per_watt * self.reflection)
+        return self.limits[key]
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def power_for(self, received: Floats) -> Floats:
+        """The least total power at which each row receives this much, caps aside at the top."""
+        power = np.full(len(self), np.nan)
+        for stretch in self.supply.stretches:
+            short = received - self.beacon_gains @ stretch.start_powers
+            beyond = stretch.start + short / (self.beacon_gains @ stretch.shares)
+            power = np.where(short > 0, beyond, power)
+        return power
+
+    @cached_property
+    def wake_power(self) -> Floats:
+        """The least total power at which each row can be served."""
+        needs = np.fmax.reduce([self.received_need(key) for key in POWER_NEEDS])
+        return np.nan_to_num(self.power_for(needs), posinf=np.inf)
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        """The powers that wake every row that must be served. Empty if the first is larger."""
+        return float(self.wake_power[~self.optional].max(initial=0)), self.max_power
 
     def subset(self, rows: Indices) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
         return replace(self, **cut, limits={key: v[rows] for key, v in self.limits.items()})
 
-
-def linear(decibels: Floats | float) -> Floats:
-    return np.power(10.0, np.divide(decibels, 10))
-
-
-def wavelength(scenario: Scenario) -> float:
-    return LIGHT_M_PER_S / (scenario.radio.carrier_ghz * 1e9)
-
-
-def column(scenario: Scenario, key: str, fallback: float = np.nan) -> Floats:
-    """A numeric key of every row: its own value, else the default, else the fallback."""
-    default = getattr(scenario.device_defaults, key)
-    default = fallback if default is None else default
-    values = map(attrgetter(key), scenario.devices)
-    return np.array([default if value is None else value for value in values], dtype=float)
+    def with_caps(self, caps: Floats) -> Self:
+        return replace(self, supply=replace(self.supply, caps=caps))
 
 
 def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
-    radio = scenario.radio
-    default_kind = scenario.device_defaults.kind
-    kinds = np.array([device.kind or default_kind for device in scenario.devices], dtype=object)
+    radio, column = scenario.radio, scenario.column
+    kinds = scenario.texts("kind")
     backscatters = (kinds != "active") & (mode != "harvest")
     harvests = (kinds != "passive") & (mode != "backscatter")
-    groups = {
-        "harvesters": harvests,
-        "backscatterers": backscatters,
-        "all": harvests | backscatters,
-    }
-
-    beacon_gain, gateway_gain = _gain(scenario, "beacon"), _gain(scenario, "gateway")
-    noise = linear(column(scenario, "noise_dbm", radio.noise_dbm) - 30)
-    link = linear(radio.performance_gap_db) * beacon_gain * gateway_gain / noise
-    efficiency = np.where(harvests, column(scenario, "harvest_efficiency"), 0)
-    reflected = linear(-column(scenario, "scatter_loss_db"))
-    reflected *= (2 / np.pi * column(scenario, "reflection_difference")) ** 2
-
+    sends = harvests | backscatters
+    groups = {"harvesters": harvests, "backscatterers": backscatters, "all": sends}
     limits = {}
     for key, limit in LIMITS.items():
-        values = column(scenario, key)
-        says_nothing = (values == 0) & key.startswith("min_") & (not key.endswith("_db"))
+        values = column(key)
+        says_nothing = (values == 0) & (loosening_sign(key) < 0 and not key.endswith("_db"))
         limits[key] = np.where(groups[limit.group] & ~says_nothing, values, np.nan)
+
+    gateways, gateway_gain = best_gateways(scenario)
+    noise = linear(column("noise_dbm", radio.noise_dbm) - 30)
+    reflection = linear(-column("scatter_loss_db"))
+    reflection *= (2 / np.pi * column("reflection_difference")) ** 2
+    curves, curve = _curves(scenario, harvests)
     return Network(
         mode=mode,
-        market=scenario.market,
-        max_power=scenario.beacon.max_power_w,
+        benefit=scenario.market.benefit_per_mbit,
+        supply=_supply(scenario),
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
         active_bandwidth=radio.active_bandwidth_mhz,
-        names=np.array([device.name for device in scenario.devices], dtype=object),
+        curves=curves,
+        names=scenario.texts("name"),
         kinds=kinds,
-        count=column(scenario, "count", 1),
-        weight=column(scenario, "weight", 1),
+        gateways=gateways,
+        count=column("count", 1),
+        weight=column("weight", 1),
+        fee=column("fee", 0) * sends,
+        optional=(column("optional", 0) > 0) & sends,
         backscatters=backscatters,
         harvests=harvests,
-        beacon_gain=beacon_gain,
+        spills=harvests & ((column("spills", 0) > 0) | (curve != NO_CURVE)),
+        beacon_gains=beacon_gains(scenario),
         gateway_gain=gateway_gain,
-        harvest_gain=efficiency * beacon_gain,
-        active_gain=efficiency * link,
-        backscatter_gain=np.where(backscatters, reflected * link, 0),
+        snr_per_watt=linear(radio.performance_gap_db) * gateway_gain / noise,
+        reflection=np.where(backscatters, reflection, 0),
+        efficiency=np.where(harvests & (curve == NO_CURVE), column("harvest_efficiency"), 0),
+        curve=curve,
+        amplifier=column("amplifier_efficiency", 1),
         limits=limits,
     )
 
 
-def _gain(scenario: Scenario, end: str) -> Floats:
-    measured = column(scenario, f"{end}_channel_gain_db")
-    antennas = column(scenario, "antenna_gain_dbi") + (getattr(scenario, end).antenna_gain_dbi or 0)
-    spreading = (wavelength(scenario) / (4 * np.pi * column(scenario, f"{end}_distance_m"))) ** 2
-    return np.where(np.isnan(measured), linear(antennas) * spreading, linear(measured))
+def _supply(scenario: Scenario) -> Supply:
+    beacons = beacons_of(scenario)
+    keys = ("cost_quadratic", "cost_linear", "max_power_w")
+    columns = (np.array([beacon[key] for beacon in beacons], dtype=float) for key in keys)
+    return Supply(tuple(beacon["name"] for beacon in beacons), *columns)
+
+
+def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:
+    """A row's own `harvest_efficiency` wins over a curve in the defaults."""
+    index = np.full(len(harvests), NO_CURVE, dtype=np.intp)
+    if not scenario.uses("harvester"):
+        return (), index
+    has_own = scenario.in_rows("harvest_efficiency") & ~scenario.in_rows("harvester")
+    chosen = np.where(harvests & ~has_own, scenario.texts("harvester"), np.array(None))
+    known = BUNDLED_CURVES | {name: vars(own) for name, own in scenario.harvesters.items()}
+    names = [name for name in dict.fromkeys(chosen.tolist()) if name is not None]
+    for number, name in enumerate(names):
+        index[chosen == name] = number
+    return tuple(Curve.measured(**known[name]) for name in names), index

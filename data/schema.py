@@ -1,5 +1,6 @@
-"""The keys of a scenario, with their units and ranges."""
+"""The keys of a scenario, with their meanings, units and ranges."""
 
+import functools
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args
 
@@ -16,9 +17,13 @@ Group = Literal["harvesters", "backscatterers", "all"]
 
 @dataclass(frozen=True)
 class Limit:
-    """Marks a device key as a limit, and says which devices it applies to."""
+    """Marks a device key as a limit, and says which devices it applies to.
+
+    A draw is power that a device uses up. All draws share one family of rows.
+    """
 
     group: Group
+    is_draw: bool = False
 
 
 def _kind(value: Any) -> Any:
@@ -31,6 +36,19 @@ def _kind(value: Any) -> Any:
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _curved(value: Any) -> Any:
+    if value == 0 and not isinstance(value, bool):
+        raise ValueError(
+            "must be above 0, since with a linear cost no price selects a power; for a cost "
+            "that is as good as linear, use 1e-12"
+        )
+    return value
 
 
 def _known_format(value: Any) -> Any:
@@ -49,12 +67,26 @@ Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30), AfterValidator(abs)]  # No minus zero.
 Fraction = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
+Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
+Curvature = Annotated[Positive, BeforeValidator(_curved)]
+
+
+def required(meaning: str) -> Any:
+    return Field(description=meaning, json_schema_extra={"absent": "required"})
+
+
+def given(meaning: str, absent: str = "none") -> Any:
+    """A key that is None unless it is given. `absent` tells the manual what holds then."""
+    return Field(None, description=meaning, json_schema_extra={"absent": absent})
 
 
 class Table(BaseModel):
     """A frozen table of a TOML file that rejects unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, strict=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, strict=True, defer_build=True
+    )
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -71,10 +103,8 @@ class PowerTable(Table):
     def _dbm_to_watts(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
-        for key in [key for key in values if str(key).endswith("power_dbm")]:
+        for key in _dbm_twins(cls) & values.keys():
             watts, level = key.removesuffix("_dbm") + "_w", values[key]
-            if watts not in cls.model_fields:
-                continue
             if watts in values:
                 raise ValueError(f"{watts} and {key} are both given; keep one")
             if type(level) not in (int, float) or not abs(level) <= 300:
@@ -84,66 +114,175 @@ class PowerTable(Table):
         return values
 
 
+@functools.cache
+def _dbm_twins(table: type[Table]) -> frozenset[str]:
+    return frozenset(table.known_keys()) - set(table.model_fields)
+
+
+class Placed(PowerTable):
+    x_m: Metres | None = given("The position on the floor plan, along one wall")
+    y_m: Metres | None = given("The position along the other wall")
+    z_m: Metres | None = given("The height", "0")
+
+
 class Radio(Table):
-    carrier_ghz: Positive
-    backscatter_bandwidth_mhz: Positive
-    active_bandwidth_mhz: Positive
-    noise_dbm: Decibels
-    performance_gap_db: Decibels
+    carrier_ghz: Positive = required("The beacon's frequency; it sets the path loss")
+    backscatter_bandwidth_mhz: Positive = required("The bandwidth of a backscatter link")
+    active_bandwidth_mhz: Positive = required("The bandwidth of an active radio")
+    noise_dbm: Decibels = required("The noise power at the gateway, over the whole band")
+    performance_gap_db: Decibels = required("How far real coding falls short of capacity; negative")
+    path_loss_exponent: Annotated[float, Field(ge=1, le=10)] | None = given(
+        "Beyond 1 m, the gain falls with this power of the distance", "2"
+    )
 
 
-class Beacon(PowerTable):
-    antenna_gain_dbi: Decibels | None = None
-    max_power_w: Positive
+class Beacon(Placed):
+    antenna_gain_dbi: Decibels | None = given(
+        "The beacon's antenna gain", "required, unless gains are measured"
+    )
+    max_power_w: Positive | None = given("The most that the beacon can emit", "required")
 
 
-class Gateway(Table):
-    antenna_gain_dbi: Decibels | None = None
+class NamedBeacon(Beacon):
+    name: Name = required("Any unique text")
+    cost_quadratic: Curvature | None = given("This owner's own a", "that of `[market]`")
+    cost_linear: NonNegative | None = given("This owner's own b", "that of `[market]`")
+
+
+class Gateway(Placed):
+    antenna_gain_dbi: Decibels | None = given(
+        "The gateway's antenna gain", "required, unless gains are measured"
+    )
+
+
+class NamedGateway(Gateway):
+    name: Name = required("Any unique text")
 
 
 class Market(Table):
-    benefit_per_mbit: NonNegative
-    cost_quadratic: Positive
-    cost_linear: NonNegative
+    benefit_per_mbit: NonNegative = required("What the provider earns for each Mbit delivered")
+    cost_quadratic: Curvature | None = given(
+        "a, where a second at power P costs the beacon's owner aP² + bP", "required"
+    )
+    cost_linear: NonNegative | None = given("b in that cost", "required")
 
 
-class DeviceValues(PowerTable):
+class Harvester(Table):
+    """A measured curve. One that a scenario gives as a `table` is read into these lists."""
+
+    input_dbm: Annotated[tuple[Decibels, ...], Field(strict=False)] = required(
+        "The received powers at which the harvester was measured"
+    )
+    efficiency: Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(strict=False)] = (
+        required("The share that it stored at each of them")
+    )
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> "Harvester":
+        levels = self.input_dbm
+        if len(levels) != len(self.efficiency) or not levels:
+            raise ValueError(
+                f"input_dbm has {len(levels)} values and efficiency {len(self.efficiency)}; "
+                "give one of each for every point"
+            )
+        if repeated := sorted({level for level in levels if levels.count(level) > 1}):
+            named = ", ".join(f"{level:g}" for level in repeated)
+            raise ValueError(f"input_dbm repeats {named}; keep one point for each level")
+        return self
+
+
+_TO_LINK = "required, unless there is a position or a measured gain"
+
+
+class DeviceValues(Placed):
     """The keys that a device row and `device_defaults` share. None means not given."""
 
-    kind: Annotated[Kind, BeforeValidator(_kind)] | None = None
-    count: Count | None = None
-    beacon_distance_m: Positive | None = None
-    gateway_distance_m: Positive | None = None
-    antenna_gain_dbi: Decibels | None = None
-    beacon_channel_gain_db: Decibels | None = None
-    gateway_channel_gain_db: Decibels | None = None
-    harvest_efficiency: Fraction | None = None
-    scatter_loss_db: Annotated[float, Field(ge=0, le=300)] | None = None
-    reflection_difference: Annotated[float, Field(gt=0, le=2)] | None = None
-    weight: NonNegative | None = None
-    noise_dbm: Decibels | None = None
-    min_tx_power_w: Annotated[NonNegative | None, Limit("harvesters")] = None
-    max_tx_power_w: Annotated[Positive | None, Limit("harvesters")] = None
-    min_energy_j: Annotated[NonNegative | None, Limit("harvesters")] = None
-    max_energy_j: Annotated[Positive | None, Limit("harvesters")] = None
-    min_snr_db: Annotated[Decibels | None, Limit("backscatterers")] = None
-    min_throughput_mbit: Annotated[NonNegative | None, Limit("all")] = None
+    kind: Annotated[Kind, BeforeValidator(_kind)] | None = given(
+        "`active` harvests and then transmits, `passive` backscatters, and `hybrid` does both",
+        "required",
+    )
+    count: Count | None = given("How many identical devices the row stands for", "1")
+    beacon_distance_m: Positive | None = given("The distance to the beacon", _TO_LINK)
+    gateway_distance_m: Positive | None = given("The distance to the gateway", _TO_LINK)
+    antenna_gain_dbi: Decibels | None = given(
+        "The device's antenna gain", "required, unless both gains are measured"
+    )
+    beacon_channel_gain_db: Decibels | None = given(
+        "The measured gain from the beacon, antennas included"
+    )
+    gateway_channel_gain_db: Decibels | None = given("The same, to the gateway")
+    beacon_gains_db: dict[str, Decibels] | None = given(
+        "With several beacons, the measured gain from each, by its name"
+    )
+    beacon_distances_m: dict[str, Positive] | None = given("Likewise, the distance to each")
+    harvest_efficiency: Fraction | None = given(
+        "The share of the received power that is stored, at any level",
+        "required of harvesters without a curve",
+    )
+    harvester: Name | None = given("The name of a measured curve, in place of that share")
+    spills: bool | None = given(
+        "Whether it may waste energy, so that a full store or a capped radio limits nobody else",
+        "false; true with a curve",
+    )
+    amplifier_efficiency: Fraction | None = given(
+        "The radiated energy over the energy given to the amplifier", "1"
+    )
+    scatter_loss_db: Annotated[float, Field(ge=0, le=300)] | None = given(
+        "The loss in reflecting; positive", "required of backscatterers"
+    )
+    reflection_difference: Annotated[float, Field(gt=0, le=2)] | None = given(
+        "The distance between the tag's two reflection coefficients", "required of backscatterers"
+    )
+    weight: NonNegative | None = given("Multiplies the benefit of this device's data", "1")
+    noise_dbm: Decibels | None = given("The noise on this device's link", "that of `[radio]`")
+    optional: bool | None = given("Whether the provider may leave some of the row out", "false")
+    fee: NonNegative | None = given(
+        "Earned in each frame for each served device; it needs a throughput floor", "0"
+    )
+    idle_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
+        "Drawn by a harvester through the whole frame", "0"
+    )
+    circuit_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
+        "Drawn while its active radio is on", "0"
+    )
+    min_received_power_w: Annotated[NonNegative | None, Limit("all")] = given(
+        "The device wakes only if it receives this much"
+    )
+    min_tx_power_w: Annotated[NonNegative | None, Limit("harvesters")] = given(
+        "The least power that its active radio can send at"
+    )
+    max_tx_power_w: Annotated[Positive | None, Limit("harvesters")] = given("The most")
+    min_energy_j: Annotated[NonNegative | None, Limit("harvesters")] = given(
+        "The least that it must store in a frame"
+    )
+    max_energy_j: Annotated[Positive | None, Limit("harvesters")] = given(
+        "The most that its store holds"
+    )
+    min_snr_db: Annotated[Decibels | None, Limit("backscatterers")] = given(
+        "The least signal-to-noise ratio of its backscatter link"
+    )
+    min_throughput_mbit: Annotated[NonNegative | None, Limit("all")] = given(
+        "The floor: the least that it must deliver in a frame"
+    )
 
 
 class Device(DeviceValues):
-    name: Annotated[str, Field(min_length=1)]
+    name: Name = required("Any unique text")
 
 
 class Settings(Table):
     """A scenario without its device rows."""
 
     format: FormatVersion
-    name: str = "scenario"
+    name: Annotated[str, BeforeValidator(_as_text)] = "scenario"
     radio: Radio
-    beacon: Beacon
-    gateway: Gateway = Gateway()
+    beacon: Beacon = Field(default_factory=Beacon)
+    gateway: Gateway = Field(default_factory=Gateway)
     market: Market
-    device_defaults: DeviceValues = DeviceValues()
+    device_defaults: DeviceValues = Field(default_factory=DeviceValues)
+    beacons: Annotated[tuple[NamedBeacon, ...], Field(strict=False)] = ()
+    gateways: Annotated[tuple[NamedGateway, ...], Field(strict=False)] = ()
+    harvesters: dict[str, Harvester] = Field(default_factory=dict)
 
 
 SECTIONS: dict[str, type[Table]] = {
@@ -153,14 +292,21 @@ SECTIONS: dict[str, type[Table]] = {
     "market": Market,
     "device_defaults": DeviceValues,
 }
+# The tables of which a scenario can have many, each under a name.
+NAMED_SECTIONS: dict[str, type[Table]] = {
+    "beacons": NamedBeacon,
+    "gateways": NamedGateway,
+    "harvesters": Harvester,
+}
 
-# Each limit's key starts with `min_` or `max_`, and names its rows in the models.
+# But for the draws, each key starts with `min_` or `max_`, and names its rows in the models.
 LIMITS: dict[str, Limit] = {
     key: mark
     for key, field in DeviceValues.model_fields.items()
     for mark in field.metadata
     if isinstance(mark, Limit)
 }
+DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
 
 _UNITS = {"w": "W", "j": "J", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm", "mbit": "Mbit"}
 _UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s"}
@@ -173,4 +319,4 @@ def unit_of(key: str) -> str:
 
 def loosening_sign(key: str) -> int:
     """The direction in which a limit's value moves to allow more."""
-    return -1 if key.startswith("min_") else 1
+    return 1 if key.startswith("max_") else -1

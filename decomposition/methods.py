@@ -3,10 +3,12 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from beacontrade.data.arrays import decibels
 from beacontrade.data.choices import Coupling, LocalMethod, Method, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import evaluate, tidy
@@ -18,9 +20,9 @@ from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.blocks.local import solve_locally
 from beacontrade.decomposition.certified.scip import solve_with_scip
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.diagnosis.conflict import summarise_conflict
+from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import DeviceRow, Result, Step
+from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
 
 LOCAL_METHODS = get_args(LocalMethod)
@@ -80,7 +82,7 @@ def solve(
     )
     if options.has_start and method not in LOCAL_METHODS:
         raise InputError(f"start: the method {method} needs none; choose pa, ja or direct")
-    return solve_scenario(as_scenario(scenario), options, progress, diagnose=True, is_last=True)
+    return solve_scenario(as_scenario(scenario), options, progress, diagnosis="full", is_last=True)
 
 
 def solve_scenario(
@@ -88,27 +90,37 @@ def solve_scenario(
     options: Options,
     progress: Callable[[Step], None] | None = None,
     *,
-    diagnose: bool = False,
+    diagnosis: Literal["none", "cause", "full"] = "none",
     is_last: bool = False,
 ) -> Result:
-    """`diagnose` spends further solves on naming the cause of an infeasibility.
+    """`diagnosis` spends further solves on the cause of an infeasibility, or on a remedy too.
 
     Ctrl-C gives the best plan so far if this solve `is_last`, and else ends the caller's work.
     """
     # A model is a great many objects that all live to the end; sweeping them would find nothing.
     with PauseGC():
         run, network = Run(options, progress), build_network(scenario, options.mode)
+        check_method(options.method, network)
         verdict = decide(run, network)
-        if diagnose and verdict.status == "infeasible":
-            verdict = replace(verdict, message=summarise_conflict(run, network))
+        if diagnosis != "none" and verdict.status == "infeasible":
+            message = (summarise if diagnosis == "full" else cause_of)(run, network)
+            verdict = replace(verdict, message=message)
         if run.interrupted and not is_last:
             raise KeyboardInterrupt
-        return build_result(scenario.name, run, network, verdict)
+        return build_result(scenario, run, network, verdict)
+
+
+def check_method(method: Method, network: Network) -> None:
+    if method in LOCAL_METHODS and network.rough_keys:
+        raise InputError(
+            f"{', '.join(network.rough_keys)}: the method {method} needs a smooth problem, with "
+            "one beacon, no measured curve and no optional device; use the method exact"
+        )
 
 
 def decide(run: Run, network: Network) -> Verdict:
     try:
-        if not (network.backscatters | network.harvests).any():
+        if not network.sends.any():
             return Verdict("no_trade", f"No device can send in the mode {network.mode}.", None, 0.0)
         if run.options.method == "exact":
             return Search(run, network).verdict()
@@ -119,7 +131,7 @@ def decide(run: Run, network: Network) -> Verdict:
         return Verdict("failed", f"The solver failed: {error}")
 
 
-def build_result(name: str, run: Run, network: Network, verdict: Verdict) -> Result:
+def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdict) -> Result:
     options, plan = run.options, verdict.plan
     if verdict.status == "no_trade":
         plan = Plan.idle(network)
@@ -129,7 +141,7 @@ def build_result(name: str, run: Run, network: Network, verdict: Verdict) -> Res
             plan, verdict = None, Verdict("failed", "The method's plan breaks a limit.")
     return Result(
         format=FORMAT,
-        scenario=name,
+        scenario=scenario.name,
         problem=options.problem,
         mode=options.mode,
         method=options.method,
@@ -142,6 +154,7 @@ def build_result(name: str, run: Run, network: Network, verdict: Verdict) -> Res
         solver_seconds=run.solver_seconds,
         subproblems=run.subproblems,
         interrupted=run.interrupted,
+        warnings=scenario.warnings,
         _trace=tuple(run.trace),
     )
 
@@ -155,20 +168,27 @@ def _plan_fields(
     columns = (
         *(network.names, network.kinds, network.count.astype(int)),
         *(plan.backscatter_time, plan.active_time, score.throughput, score.energy, score.tx_power),
+        plan.served_in(network).astype(int),
+        np.where(score.received > 0, decibels(score.received) + 30, np.array(None)),
+        network.gateways,
     )
+    supply, is_leader = network.supply, problem == "leader"
+    profits = (plan.emitting_time * supply.profits(plan.power)).tolist()
+    beacons = zip(supply.names, supply.powers(plan.power).tolist(), profits, strict=True)
     fields: dict[str, Any] = {
         "beacon_power_w": plan.power,
         "emitting_time": plan.emitting_time,
         "welfare": score.welfare,
-        "throughput_mbit": float(network.count @ score.throughput),
+        "throughput_mbit": float(plan.served_in(network) @ score.throughput),
         "upper_bound": bound,
         "gap": 0.0 if is_idle else (bound - value) / value if bound and value > 0 else None,
         # The limits bind a trade; walking away breaks none.
         "max_violation": 0.0 if is_idle else score.max_violation,
+        "_beacons": tuple(BeaconRow(n, w, gain if is_leader else None) for n, w, gain in beacons),
         "_devices": tuple(map(DeviceRow._make, zip(*(c.tolist() for c in columns), strict=True))),
     }
-    if problem == "leader":
-        fields["price"] = network.price_for(plan.power)
+    if is_leader:
+        fields["price"] = supply.price(plan.power)
         fields["leader_profit"], fields["follower_profit"] = (
             score.leader_profit,
             score.follower_profit,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
-from beacontrade.data.errors import InputError, suggestion, warn
+from beacontrade.data.errors import InputError, apart, suggestion, warn
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
@@ -18,13 +18,15 @@ from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
 from beacontrade.models.blocks import contract_model
 from beacontrade.models.dc import anchor_at, dc_model
-from beacontrade.models.frame import Model, load_plan
+from beacontrade.models.frame import Model
+from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
-from beacontrade.models.relaxation import power_range, relaxation_model, set_interval
+from beacontrade.models.relaxation import relaxation_model, set_interval
 from beacontrade.solvers.plugin import register_solver
 
 ResultLike = Result | str | os.PathLike[str]
 WHOLE_MODELS = ("leader", "welfare")
+_NO_START = "no feasible plan was found, so the model starts at an infeasible point"
 
 
 def build_model(
@@ -75,6 +77,8 @@ def given_plan(at: ResultLike | None, network: Network) -> Plan | None:
 
 
 def prepare(network: Network, name: ModelName, options: Options, at: Plan | None) -> Model:
+    if network.rough_keys:
+        return _site_model(network, name, options, at)
     whole = WholeProblem(Run(options), network)
     point = _feasible_point(whole) if at is None else _given_point(whole, at)
     if point is None and name not in (*WHOLE_MODELS, "relaxation"):
@@ -83,7 +87,7 @@ def prepare(network: Network, name: ModelName, options: Options, at: Plan | None
             "`beacontrade explain` shows the limits in conflict"
         )
     if point is None:
-        warn("no feasible plan was found, so the model starts at an infeasible point")
+        warn(_NO_START)
     if name == "relaxation":
         return _relaxation(network, options.problem, point.plan if point else None)
 
@@ -105,6 +109,23 @@ def prepare(network: Network, name: ModelName, options: Options, at: Plan | None
     return model
 
 
+def _site_model(network: Network, name: ModelName, options: Options, at: Plan | None) -> Model:
+    if name not in WHOLE_MODELS:
+        raise InputError(
+            f"{', '.join(network.rough_keys)}: the {name} model needs a smooth problem, with one "
+            "beacon, no measured curve and no optional device; use the model leader or welfare, "
+            "or solve by the method exact"
+        )
+    run, model = Run(options), whole_model(network, options.problem)
+    if at is not None:
+        _check_given(run.score(network, at), network)
+    elif (at := Search(run, network, "feasibility").verdict().plan) is None:
+        warn(_NO_START)
+    if at is not None:
+        load_plan(model, at)
+    return model
+
+
 def _feasible_point(whole: WholeProblem) -> Point | None:
     """Where the local methods start: a start at the optimum would spoil a comparison."""
     if point := start_near(whole, *wanted_contract(whole)):
@@ -115,20 +136,25 @@ def _feasible_point(whole: WholeProblem) -> Point | None:
 
 def _given_point(whole: WholeProblem, plan: Plan) -> Point:
     point = whole.run.score(whole.network, plan)
-    if not point.is_feasible:
-        raise InputError(
-            f"at: the result breaks a limit of this scenario in the mode {whole.network.mode}; "
-            "`beacontrade check` shows which"
-        )
+    _check_given(point, whole.network)
     return replace(point, solution=whole.multipliers_at(point).solution)
 
 
-def _relaxation(network: Network, problem: Problem, plan: Plan | None) -> Model:
-    low, high = power_range(network)
-    if low > high:
+def _check_given(point: Point, network: Network) -> None:
+    if not point.is_feasible:
         raise InputError(
-            f"model: min_snr_db needs {low:.4g} W, above max_power_w, so the relaxation has no "
-            "interval of power"
+            f"at: the result breaks a limit of this scenario in the mode {network.mode}; "
+            "`beacontrade check` shows which"
+        )
+
+
+def _relaxation(network: Network, problem: Problem, plan: Plan | None) -> Model:
+    low, high = network.power_range
+    if low > high:
+        needed, most = apart(low, high)
+        raise InputError(
+            f"model: min_snr_db or min_received_power_w needs {needed} W, above max_power_w = "
+            f"{most}, so the relaxation has no interval of power"
         )
     model = relaxation_model(network, problem)
     set_interval(model, low, high, plan)

@@ -20,7 +20,13 @@ class Record:
 
 def scalars(record: Record) -> dict[str, Any]:
     fields = {key: value for key, value in vars(record).items() if not key.startswith("_")}
-    return {key: v.to_dict() if isinstance(v, Record) else v for key, v in fields.items()}
+    return {key: _plain(value) for key, value in fields.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Record):
+        return value.to_dict()
+    return list(value) if isinstance(value, tuple) else value
 
 
 def frame(rows: Iterable[Any], row_type: Any) -> pd.DataFrame:

@@ -50,6 +50,18 @@ class DeviceRow(NamedTuple):
     throughput_mbit: float
     energy_j: float
     tx_power_w: float
+    # None in a result of the first release, which served every device.
+    served: int | None = None
+    received_power_dbm: float | None = None
+    gateway: str | None = None
+
+
+class BeaconRow(NamedTuple):
+    """A beacon's answer to the price, and its owner's profit in a frame; None for welfare."""
+
+    name: str
+    power_w: float
+    profit: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +91,8 @@ class Result(Record):
     solver_seconds: float = 0.0
     subproblems: int = 0
     interrupted: bool = False
+    warnings: tuple[str, ...] = ()
+    _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)
 
@@ -91,6 +105,11 @@ class Result(Record):
     def devices(self) -> pd.DataFrame:
         """One row for each input row, in order; empty if there is no plan."""
         return frame(self._devices, DeviceRow)
+
+    @property
+    def beacons(self) -> pd.DataFrame:
+        """One row for each beacon; empty if there is no plan."""
+        return frame(self._beacons, BeaconRow)
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -110,7 +129,7 @@ def proven_optimum(result: Result) -> float | None:
 def plan_of(result: Result, network: Network, source: str) -> Plan:
     if result.beacon_power_w is None or result.emitting_time is None:
         raise InputError(f"{source}: a result with the status {result.status} holds no plan")
-    slots = ((row.name, row.backscatter_time, row.active_time) for row in result._devices)
+    slots = ((r.name, r.backscatter_time, r.active_time, r.served) for r in result._devices)
     return matched_plan(network, result.beacon_power_w, result.emitting_time, slots, source)
 
 
@@ -123,7 +142,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{file}: not a saved result: {error}") from None
     if not isinstance(document, dict) or not {"format", "status"} <= document.keys():
         raise InputError(f"{file}: not a saved result: it needs the keys format and status")
-    tables = {"_devices": document.get("devices", ()), "_trace": document.get("trace", ())}
+    tables = {f"_{key}": document.get(key, ()) for key in ("beacons", "devices", "trace")}
     try:
         return TypeAdapter(Result).validate_python(document | tables)
     except ValidationError as failure:

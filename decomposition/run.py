@@ -34,6 +34,15 @@ _LEAN: Tuning = {
     "min_refinement_steps": 0,
 }
 COLD: Tuning = {**_LEAN, "mu_strategy": "adaptive", "mu_oracle": "probing"}
+# For a start from the solution and the multipliers of a neighbouring problem.
+NEARBY: Tuning = {
+    **_LEAN,
+    **{f"warm_start_{part}_push": 1e-3 for part in ("bound", "slack_bound", "mult_bound")},
+    **{f"warm_start_{part}_frac": 1e-3 for part in ("bound", "slack_bound")},
+    "mu_init": 1e-3,
+    "max_iter": 80,
+    "max_resto_iter": 0,
+}
 # For a trial step, many of which have no solution: one that needs restoration is just dropped.
 TRIAL: Tuning = {**COLD, "max_resto_iter": 0}
 # A small barrier keeps Ipopt near the point that it was given.
@@ -95,6 +104,7 @@ class Run:
         self, model: Model, tuning: Tuning = COLD, warm_from: Solution | None = None
     ) -> Solution | None:
         """Solve one subproblem. The model's values change only if it returns a solution."""
+        self.watch_clock()
         request = Request(
             {**SCALED_MODEL_TUNING, **_ORDERING, **tuning},
             self.options.solver_options,
@@ -115,6 +125,10 @@ class Run:
         if outcome.stop is Stop.TIME_LIMIT:
             raise OutOfTime
         return outcome.solution
+
+    def watch_clock(self) -> None:
+        if time.perf_counter() >= self.deadline:
+            raise OutOfTime
 
     def score(self, network: Network, plan: Plan, solution: Solution | None = None) -> Point:
         score = evaluate(network, plan)

@@ -10,7 +10,7 @@ from pyomo.core.expr import identify_variables
 from beacontrade.data.choices import Coupling, Problem
 from beacontrade.data.network import Network
 from beacontrade.models.frame import Model, maximise
-from beacontrade.models.limits import device_rows
+from beacontrade.models.limits import BUDGET, device_rows
 from beacontrade.models.problems import fix_schedule, whole_model
 
 
@@ -29,7 +29,8 @@ def couple(model: Model, objective: Any, coupling: Coupling) -> None:
         return
     # Without the frame rows, nothing else keeps a hybrid's slot inside the emitting period.
     hybrids = [i for i in model.harvesters if i in model.backscatterers]
-    model.hearing = pyo.Constraint(hybrids, rule=lambda m, i: -m.heard[i] <= 0, doc="x ≥ 0, in J")
+    rule = {i: -model.heard[i] <= 0 for i in hybrids}
+    model.hearing = pyo.Constraint(hybrids, rule=rule or None, doc="x ≥ 0, in J")
     leaving = frame_rows
     if coupling == "priced":
         leaving = frame_rows + [row for row in device_rows(model) if _involves_schedule(model, row)]
@@ -46,6 +47,8 @@ def couple(model: Model, objective: Any, coupling: Coupling) -> None:
 
 
 def _involves_schedule(model: Model, row: Any) -> bool:
+    if row.parent_component() is model.component(BUDGET):  # It ties the amplifier to the contract.
+        return False
     components = (variable.parent_component() for variable in identify_variables(row.body))
     return any(c is model.backscatter_time or c is model.active_time for c in components)
 

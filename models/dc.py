@@ -10,22 +10,14 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.choices import Coupling, Problem
-from beacontrade.data.network import MARKUP, Network
+from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.models.blocks import couple
-from beacontrade.models.frame import (
-    Model,
-    add_active_slots,
-    add_backscatter_slots,
-    add_throughput,
-    load_slots,
-    maximise,
-    new_model,
-    revenue,
-    set_scale,
-    set_values,
-)
+from beacontrade.models.frame import Model, add_slots, maximise, new_model, set_scale, set_values
 from beacontrade.models.limits import add_limits
+from beacontrade.models.plans import load_slots
+from beacontrade.models.problems import cost_factors
+from beacontrade.models.radios import add_throughput, at_one_power, revenue
 
 
 def dc_model(network: Network, problem: Problem, coupling: Coupling, *, surrogate: bool) -> Model:
@@ -36,8 +28,8 @@ def dc_model(network: Network, problem: Problem, coupling: Coupling, *, surrogat
         model.q2_anchor = pyo.Param(initialize=0.0, mutable=True, within=pyo.Reals)
     if surrogate and coupling == "priced":
         linearise_emitting_time(model)
-    add_backscatter_slots(model)
-    add_active_slots(model)
+    add_slots(model)
+    at_one_power(model)
     add_throughput(model)
     add_limits(model)
     convex = convex_tangent(model) if surrogate else cost_term(model, model.q2)
@@ -61,13 +53,13 @@ def add_q_contract(model: Model) -> None:
 
 def cost_term(model: Model, q: Any) -> Any:
     """The cost of the energy is this at q₁ less this at q₂."""
-    market = model.network.market
-    return MARKUP[model.problem] * market.cost_quadratic * q**2 + market.cost_linear * q
+    quadratic, linear = cost_factors(model)
+    return quadratic * q**2 + linear * q
 
 
 def convex_tangent(model: Model) -> Any:
-    market, anchor = model.network.market, model.q2_anchor
-    slope = 2 * MARKUP[model.problem] * market.cost_quadratic * anchor + market.cost_linear
+    (quadratic, linear), anchor = cost_factors(model), model.q2_anchor
+    slope = 2 * quadratic * anchor + linear
     return cost_term(model, anchor) + slope * (model.q2 - anchor)
 
 

@@ -1,7 +1,6 @@
-"""The frame that every model shares: its sets, its slots, and what devices hear and send."""
+"""The frame that every model shares: its sets, its variables, and their scales."""
 
 import contextlib
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,10 +8,11 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Flags, Floats, Network
+from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.models.reference import reference
+from beacontrade.models.reference import Reference, energy_unit, reference
 
 Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
 
@@ -20,16 +20,21 @@ Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
 SLIVER = 1e-9
 
 
-def new_model(network: Network, problem: Problem, name: str) -> Model:
+def new_model(
+    network: Network, problem: Problem, name: str, scale: Reference | None = None
+) -> Model:
     """A model with the sets of device names, and nothing to decide yet."""
     model = pyo.ConcreteModel(name=name)
-    model.network, model.problem, model.reference = network, problem, reference(network, problem)
+    model.network, model.problem = network, problem
+    model.reference, model.energy_unit = scale or reference(network, problem), energy_unit(network)
     model.slot_variables = []
+    # Of each optional row: the share of it that is served, and that share's part of β.
+    model.share, model.listening = {}, {}
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for label, members in (
         ("backscatterers", network.backscatters),
         ("harvesters", network.harvests),
-        ("senders", network.backscatters | network.harvests),
+        ("senders", network.sends),
     ):
         model.add_component(label, pyo.Set(initialize=network.names[members].tolist(), dimen=1))
     return model
@@ -45,47 +50,50 @@ def each(network: Network, members: Flags, *columns: Floats) -> Iterator[tuple[A
     return zip(*(array[members].tolist() for array in (network.names, *columns)), strict=True)
 
 
+def names(network: Network, members: Flags) -> list[str]:
+    return list(network.names[members].tolist())
+
+
+def sliver(model: Model) -> float:
+    return float(SLIVER / model.network.device_count)
+
+
 def slot_variable(model: Model, index: Any, doc: str) -> Any:
-    slots = pyo.Var(*index, bounds=(SLIVER / model.network.device_count, 1), doc=doc)
+    """An optional row's slot is the mean over all its devices, served or not, so it can be 0."""
+    slots = pyo.Var(*index, bounds=(sliver(model), 1), doc=doc)
     model.slot_variables.append(slots)
     return slots
 
 
 def free_slots(model: Model) -> list[Any]:
-    return [slot for slots in model.slot_variables for slot in slots.values() if not slot.fixed]
+    """The slots that are kept above a sliver."""
+    slots = (slot for family in model.slot_variables for slot in family.values())
+    return [slot for slot in slots if not slot.fixed and slot.lb]
 
 
 @contextlib.contextmanager
 def magnified(model: Model, objective: Any, zoom: float) -> Iterator[None]:
     """Resolve an objective `zoom` times below its typical size, which slivers would eat."""
-    scale, sliver = model.scaling_factor[objective], SLIVER / model.network.device_count
-    slots = free_slots(model) if zoom > 1 else []
+    scale, slots = model.scaling_factor[objective], free_slots(model) if zoom > 1 else []
     model.scaling_factor[objective] = scale * zoom
     for slot in slots:
-        slot.setlb(sliver / zoom)
+        slot.setlb(sliver(model) / zoom)
     try:
         yield
     finally:
         model.scaling_factor[objective] = scale
         for slot in slots:
-            slot.setlb(sliver)
+            slot.setlb(sliver(model))
 
 
-def add_contract(model: Model) -> None:
-    model.beacon_power = pyo.Var(bounds=(0, model.network.max_power), doc="P, in W")
-    model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
-    model.emitted_energy = pyo.Expression(
-        expr=model.emitting_time * model.beacon_power, doc="E, in J"
-    )
-    set_scale(model, model.beacon_power, model.reference.power)
-
-
-def add_backscatter_slots(model: Model) -> None:
-    """Slots in which the beacon sends at its one power."""
+def add_slots(model: Model) -> None:
     model.backscatter_time = slot_variable(model, [model.backscatterers], "t (θ and τ), in s")
     set_scale(model, model.backscatter_time, 1 / model.network.device_count)
-    model.slot_power = dict.fromkeys(model.backscatterers, model.beacon_power)
-    model.slot_energy = {i: model.beacon_power * t for i, t in model.backscatter_time.items()}
+    add_active_slots(model)
+    for slots in (model.backscatter_time, model.active_time):
+        for i in model.share:
+            if i in slots:
+                slots[i].setlb(0)
 
 
 def add_active_slots(model: Model) -> None:
@@ -93,26 +101,38 @@ def add_active_slots(model: Model) -> None:
     set_scale(model, model.active_time, 1 / model.network.device_count)
 
 
-def add_throughput(model: Model) -> None:
-    network, emitted, own_slot = model.network, model.emitted_energy, model.slot_energy
-    model.heard = pyo.Expression(
-        model.harvesters,
-        initialize={
-            i: emitted - own_slot[i] if i in own_slot else emitted for i in model.harvesters
-        },
-        doc="x, the beacon's output while a device harvests, in J",
-    )
-    sent: dict[str, Any] = {}
-    per_nat = network.backscatter_bandwidth / math.log(2)
-    for i, gain in each(network, network.backscatters, network.backscatter_gain):
-        snr = gain * model.slot_power[i]
-        sent[i] = per_nat * (model.backscatter_time[i] * pyo.log(1 + snr))
-    per_nat = network.active_bandwidth / math.log(2)
-    for i, gain in each(network, network.harvests, network.active_gain):
-        slot = model.active_time[i]
-        active = per_nat * (slot * pyo.log(1 + gain * model.heard[i] / slot))
-        sent[i] = sent[i] + active if i in sent else active
-    model.throughput = pyo.Expression(model.senders, initialize=sent, doc="r, in Mbit")
+def add_served(model: Model, domain: Any) -> None:
+    network = model.network
+    counts = dict(each(network, network.optional, network.count))
+    if counts:
+        bounds = {i: (0, count) for i, count in counts.items()}
+        doc = "k, how many of the row are served, in devices"
+        model.served = pyo.Var(list(counts), within=domain, bounds=bounds, doc=doc)
+        model.share = {
+            i: model.served[i] / n if n > 1 else model.served[i] for i, n in counts.items()
+        }
+        for i, count in counts.items():
+            if count > 1:
+                set_scale(model, model.served[i], count)
+
+
+def equalise_slots(model: Model) -> None:
+    """The mode tdma: half of the frame for each period, and an equal slot for each device."""
+    network = model.network
+    equal = Plan.equal_slots(network, 0.0)
+    model.emitting_time.fix(equal.emitting_time)
+    for key, members in (("backscatter", network.backscatters), ("active", network.harvests)):
+        slots, ties = model.component(f"{key}_time"), {}
+        for i, length in each(network, members, getattr(equal, f"{key}_time")):
+            if i in model.share:
+                ties[i] = slots[i] - length * model.share[i] == 0
+            else:
+                slots[i].fix(length)
+        if ties:
+            doc = "A served device has an equal slot, in s"
+            model.add_component(
+                f"equal_{key}_slots", pyo.Constraint(list(ties), rule=ties, doc=doc)
+            )
 
 
 def total(counts: Floats, parts: Iterable[Any]) -> Any:
@@ -125,12 +145,6 @@ def total(counts: Floats, parts: Iterable[Any]) -> Any:
     return SumExpression([p if n == 1 else n * p for n, p in pairs])
 
 
-def revenue(model: Model) -> Any:
-    network = model.network
-    worth = (network.count * network.weight)[network.backscatters | network.harvests]
-    return network.market.benefit_per_mbit * total(worth, model.throughput.values())
-
-
 def maximise(model: Model, name: str, expression: Any) -> None:
     """Make this the model's one active objective, in the scenario's currency."""
     for other in model.component_objects(pyo.Objective):
@@ -141,35 +155,15 @@ def maximise(model: Model, name: str, expression: Any) -> None:
 
 def set_values(variables: Any, values: Floats) -> None:
     """Write values within the bounds, since a fixed value a hair outside them stops a writer."""
-    members = list(variables.values())
-    if members:
-        within = np.clip(values, *members[0].bounds).tolist()
-        for variable, value in zip(members, within, strict=True):
-            variable.set_value(value, skip_validation=True)
+    for variable, value in zip(variables.values(), values.tolist(), strict=True):
+        low, high = variable.bounds
+        within = value if low is None or value >= low else low
+        variable.set_value(within if high is None or within <= high else high, True)
 
 
 def get_values(variables: Any, members: Flags) -> Floats:
     """An indexed variable's values for every row, with 0 for rows that it lacks."""
     values = np.zeros(len(members))
-    values[members] = [variable.value for variable in variables.values()]
+    if members.any():
+        values[members] = [variable.value for variable in variables.values()]
     return values
-
-
-def load_slots(model: Model, plan: Plan) -> None:
-    set_values(model.backscatter_time, plan.backscatter_time[model.network.backscatters])
-    set_values(model.active_time, plan.active_time[model.network.harvests])
-
-
-def load_plan(model: Model, plan: Plan) -> None:
-    set_values(model.beacon_power, np.array([plan.power]))
-    set_values(model.emitting_time, np.array([plan.emitting_time]))
-    load_slots(model, plan)
-
-
-def read_plan(model: Model) -> Plan:
-    return Plan(
-        float(pyo.value(model.beacon_power)),
-        float(pyo.value(model.emitting_time)),
-        get_values(model.backscatter_time, model.network.backscatters),
-        get_values(model.active_time, model.network.harvests),
-    )

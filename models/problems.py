@@ -5,35 +5,27 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import MARKUP, Network
-from beacontrade.data.plan import Plan
-from beacontrade.models.frame import (
-    Model,
-    add_active_slots,
-    add_backscatter_slots,
-    add_contract,
-    add_throughput,
-    load_plan,
-    maximise,
-    new_model,
-    revenue,
-    set_scale,
-)
+from beacontrade.models import frame, sites
+from beacontrade.models.frame import Model, set_scale
 from beacontrade.models.limits import add_limits, device_rows
+from beacontrade.models.plans import guess, load_plan
+from beacontrade.models.radios import add_throughput, at_one_power, revenue
 
 # An elastic model stops once every limit has this much room.
 MARGIN = 0.01
 
 
 def whole_model(network: Network, problem: Problem, *, elastic: bool = False) -> Model:
-    """The problem as stated, with the follower's best response substituted.
+    """The problem as stated, with the followers' best responses substituted.
 
     An elastic model instead minimises the most by which any device limit is broken.
     """
     with PauseGC():
-        model = new_model(network, problem, problem)
+        model = frame.new_model(network, problem, problem)
         add_contract(model)
-        add_backscatter_slots(model)
-        add_active_slots(model)
+        frame.add_served(model, pyo.Integers)
+        frame.add_slots(model)
+        (add_site if network.rough_keys else at_one_power)(model)
         add_throughput(model)
         if elastic:
             add_excess(model)
@@ -42,24 +34,38 @@ def whole_model(network: Network, problem: Problem, *, elastic: bool = False) ->
             add_profit(model)
     load_plan(model, guess(network, model.reference.power / 2))
     if network.mode == "tdma":
-        model.emitting_time.fix()
-        fix_schedule(model)
+        frame.equalise_slots(model)
     return model
 
 
-def guess(network: Network, power: float, emitting_time: float = 0.5) -> Plan:
-    """A point inside the frame for a solver to start from."""
-    if network.mode == "tdma":
-        return Plan.equal_slots(network, power)
-    return Plan.equal_slots(network, power, emitting_time, fill=0.9)
+def add_contract(model: Model) -> None:
+    model.beacon_power = pyo.Var(bounds=(0, model.network.max_power), doc="P, in W")
+    model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
+    model.emitted_energy = pyo.Expression(
+        expr=model.emitting_time * model.beacon_power, doc="E, in J"
+    )
+    set_scale(model, model.beacon_power, model.reference.power)
+
+
+def add_site(model: Model) -> None:
+    sites.add_dispatch(model)
+    sites.add_admission(model)
+    sites.add_reception(model)
+
+
+def cost_factors(model: Model) -> tuple[float, float]:
+    """With one beacon, a second at power P costs the first times P² plus the second times P."""
+    supply = model.network.supply
+    return MARKUP[model.problem] * float(supply.quadratic[0]), float(supply.linear[0])
 
 
 def add_profit(model: Model) -> None:
-    market = model.network.market
-    unit_cost = (
-        MARKUP[model.problem] * market.cost_quadratic * model.beacon_power + market.cost_linear
-    )
-    maximise(model, "profit", revenue(model) - model.emitted_energy * unit_cost)
+    if model.network.rough_keys:
+        cost = model.emitting_time * model.cost_per_second
+    else:
+        quadratic, linear = cost_factors(model)
+        cost = model.emitted_energy * (quadratic * model.beacon_power + linear)
+    frame.maximise(model, "profit", revenue(model) - cost)
 
 
 def add_excess(model: Model) -> None:
@@ -83,7 +89,7 @@ def loosen(model: Model) -> None:
 
 def pull_towards(model: Model, power: float, emitting_time: float) -> None:
     """Among the contracts with most room in an elastic model, prefer the one nearest to this."""
-    distance = ((model.beacon_power - power) / model.network.max_power) ** 2
+    distance = ((model.beacon_power - power) / max(model.reference.power, power)) ** 2
     distance += (model.emitting_time - emitting_time) ** 2
     model.room.expr -= MARGIN * distance
 

@@ -10,36 +10,29 @@ import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import MARKUP, Network
+from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
-from beacontrade.models import frame
+from beacontrade.models import frame, plans, radios
 from beacontrade.models.frame import Model, get_values, set_scale, set_values, slot_variable, total
-from beacontrade.models.limits import add_limits, power_for_snr
-from beacontrade.models.problems import add_excess, guess, whole_model
+from beacontrade.models.limits import add_limits
+from beacontrade.models.problems import cost_factors, whole_model
 
 
-def power_range(network: Network) -> tuple[float, float]:
-    """The powers that the SNR limits and the beacon allow. Empty if the first is larger."""
-    return float(np.nan_to_num(power_for_snr(network)).max()), network.max_power
-
-
-def relaxation_model(network: Network, problem: Problem, *, elastic: bool = False) -> Model:
+def relaxation_model(network: Network, problem: Problem) -> Model:
     """A convex problem whose optimum bounds the true one on the interval of `set_interval`."""
     if network.mode == "tdma":  # Only the power is free, and the problem is concave in it.
-        return whole_model(network, problem, elastic=elastic)
+        return whole_model(network, problem)
     with PauseGC():
         model = frame.new_model(network, problem, "relaxation")
         add_two_power_slots(model)
         frame.add_active_slots(model)
-        frame.add_throughput(model)
-        if elastic:
-            add_excess(model)
+        radios.hear_one_beacon(model)
+        radios.add_throughput(model)
         add_limits(model)
-        # The idle slot takes the place of the first, and the interval that of the second.
-        model.emitting_period.deactivate()
-        model.min_snr_db.deactivate()
-        if not elastic:
-            add_relaxed_profit(model)
+        # The idle slot takes the place of the first, and the interval that of the others.
+        for key in ("emitting_period", *POWER_NEEDS):
+            model.component(key).deactivate()
+        add_relaxed_profit(model)
     return model
 
 
@@ -82,26 +75,24 @@ def add_two_power_slots(model: Model) -> None:
 
 
 def add_relaxed_profit(model: Model) -> None:
-    network, market = model.network, model.network.market
+    network, (quadratic, linear) = model.network, cost_factors(model)
     idle_energy = model.low_power * model.idle_low_time + model.high_power * model.idle_high_time
     squares = idle_energy**2 / (model.idle_low_time + model.idle_high_time) + total(
         network.count[network.backscatters],
         (energy**2 / model.backscatter_time[i] for i, energy in model.slot_energy.items()),
     )
-    cost = MARKUP[model.problem] * market.cost_quadratic * squares
-    frame.maximise(
-        model, "profit", frame.revenue(model) - cost - market.cost_linear * model.emitted_energy
-    )
+    cost = quadratic * squares + linear * model.emitted_energy
+    frame.maximise(model, "profit", radios.revenue(model) - cost)
 
 
 def set_interval(model: Model, low: float, high: float, plan: Plan | None = None) -> None:
     """Choose the interval, and start from a plan inside it: by default, equal slots."""
     network = model.network
-    plan = plan or guess(network, low + min(0.5, model.reference.power / high) * (high - low))
+    plan = plan or plans.guess(network, low + min(0.5, model.reference.power / high) * (high - low))
     share_high = (plan.power - low) / (high - low) if high > low else 0.5
     if network.mode == "tdma":
         model.beacon_power.bounds = (low, high)
-        frame.load_plan(model, plan)
+        plans.load_plan(model, plan)
         return
     model.low_power.set_value(low)
     model.high_power.set_value(high)
@@ -115,13 +106,14 @@ def set_interval(model: Model, low: float, high: float, plan: Plan | None = None
     set_values(model.active_time, plan.active_time[network.harvests])
     model.emitting_time.set_value(plan.emitting_time)
     model.emitted_energy.set_value(plan.energy)
+    plans.load_spending(model, plan)
 
 
 def read_relaxed_plan(model: Model) -> Plan:
     """The relaxed slots at their mean power. It is a true plan if they all have that power."""
     network = model.network
     if network.mode == "tdma":
-        return frame.read_plan(model)
+        return plans.read_plan(model)
     emitting_time, low, high = (
         model.emitting_time.value,
         model.low_power.value,

@@ -68,7 +68,7 @@ def starting_multipliers(
 ) -> tuple[Request, Floats, Floats, Floats]:
     """The request, and the multipliers of the rows and of both bounds to start from."""
     if warm := request.warm_from and request.warm_from.warm_start(problem):
-        return replace(request, tuning={**request.tuning, **_WARM_START}), *warm
+        return replace(request, tuning={**_WARM_START, **request.tuning}), *warm
     rows, columns = len(problem.rows), len(problem.columns)
     return request, np.zeros(rows), np.zeros(columns), np.zeros(columns)
 

@@ -1,6 +1,6 @@
 """What a solve gives back: why it stopped, kept apart from whether a solution exists."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -46,6 +46,19 @@ class Reply:
     bound_multipliers: tuple[Floats, Floats] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """`constant` plus the sum of each variable times its slope."""
+
+    constant: float
+    _slopes: Floats
+    _column_of: dict[int, int]
+
+    def slopes(self, variables: Iterable[Any]) -> Floats:
+        columns = [self._column_of.get(id(variable), -1) for variable in variables]
+        return np.append(self._slopes, 0.0)[columns]
+
+
 class Solution:
     """A solved point in the model's units.
 
@@ -73,13 +86,8 @@ class Solution:
             -(upward + downward) * problem.row_scales / problem.objective_scale
         )
 
-        weights = -self._multipliers
-        weights[problem.objective_row] = 1
-        weight = weights[translation.jacobian_rows]
-        entries = np.where(weight != 0, weight * problem.all_derivatives(x), 0)
-        self._reduced_costs = np.bincount(
-            translation.jacobian_columns, entries, len(translation.variables)
-        )
+        self._objective_row, self._derivatives = problem.objective_row, problem.all_derivatives(x)
+        self._reduced_costs = self._gradient(self._multipliers)
         self.variables = problem.free_variables
         self.values = np.clip(x / problem.scales, *problem.bounds)
         self.objective = float(problem.all_rows(x)[problem.objective_row])
@@ -92,6 +100,35 @@ class Solution:
             (upward + downward) @ slack / abs(problem.objective_scale)
             + descent @ np.where(descent != 0, room, 0)
         )
+        self._point = problem.all_values.copy()
+        self._point[problem.columns] = x / problem.scales
+        self._slacks = np.zeros(len(translation.parts))
+        self._slacks[rows] = slack / problem.row_scales
+
+    def _gradient(self, multipliers: Floats) -> Floats:
+        translation, weights = self._translation, -multipliers
+        weights[self._objective_row] = 1
+        weight = weights[translation.jacobian_rows]
+        entries = np.where(weight != 0, weight * self._derivatives, 0)
+        return np.asarray(
+            np.bincount(translation.jacobian_columns, entries, len(translation.variables)), float
+        )
+
+    def tangent(self, without: Sequence[Any] = ()) -> Plane:
+        """The Lagrangian's tangent plane in every variable, fixed or free, leaving out some rows.
+
+        If the Lagrangian is concave, no point that meets the other rows earns more than this.
+        """
+        multipliers, row_of = self._multipliers.copy(), self._translation.row_of
+        multipliers[[row_of[id(row)] for row in without if id(row) in row_of]] = 0
+        slopes = self._gradient(multipliers)
+        height = self.objective + multipliers @ self._slacks
+        return Plane(float(height - slopes @ self._point), slopes, self._translation.column_of)
+
+    def load(self) -> None:
+        """Give the model's free variables these values."""
+        for variable, x in zip(self.variables, self.values.tolist(), strict=True):
+            variable.set_value(x, skip_validation=True)
 
     def warm_start(self, problem: Subproblem) -> tuple[Floats, Floats, Floats] | None:
         """Copies of the row and bound multipliers, if they fit the other problem."""
@@ -115,9 +152,7 @@ class Solution:
         return 0.0 if column is None else float(self._reduced_costs[column])
 
     def reduced_costs(self, variables: Sequence[Any]) -> Floats:
-        column_of = self._translation.column_of
-        columns = [column_of.get(id(variable), -1) for variable in variables]
-        return np.append(self._reduced_costs, 0.0)[columns]
+        return Plane(0.0, self._reduced_costs, self._translation.column_of).slopes(variables)
 
 
 @dataclass(frozen=True, eq=False)

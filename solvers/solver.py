@@ -74,8 +74,7 @@ class Solver:
                 reply = Reply(Stop.NUMERICAL, "the solver's answer breaks the model's rows")
             solution = Solution(problem, reply) if reply.stop.has_solution else None
             if solution and load:
-                for variable, x in zip(solution.variables, solution.values.tolist(), strict=True):
-                    variable.set_value(x, skip_validation=True)
+                solution.load()
         return Outcome(reply.stop, reply.message, solution, reply.iterations, seconds)
 
     def _run(self, problem: Subproblem, request: Request) -> Reply:

@@ -91,3 +91,62 @@ def awkward(seed):
         "cost_linear": currency * (0 if sometimes(0.15) else between(0.02, 3)),
     }
     return quietly(document | {"name": f"awkward-{seed}", "devices": rows})
+
+
+def awkward_site(seed, *, smooth=False, optional=0.0):
+    """Up to five rows with real radios, under up to three beacons whose prices can jump."""
+    random = np.random.default_rng([seed, 1])
+
+    def between(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    def sometimes(chance):
+        return bool(random.random() < chance)
+
+    def spot():
+        return {"x_m": random.uniform(0, 12), "y_m": random.uniform(0, 8)}
+
+    rows, currency = [], between(1e-3, 1e3)
+    for number in range(random.integers(1, 6)):
+        kind = str(random.choice(["active", "passive", "hybrid"]))
+        row = {"name": f"d{number}", "kind": kind, "count": int(random.choice([1, 1, 1, 2, 3]))}
+        row |= spot() | {"weight": float(random.choice([1, 1, 0, 0.3, 3]))}
+        ranges = {"min_received_power_w": (5e-6, 1e-4), "min_throughput_mbit": (2e-3, 0.3)}
+        if kind != "passive":
+            ranges |= {"idle_power_w": (1e-7, 1e-5), "circuit_power_w": (1e-5, 1e-3)}
+            ranges |= {"max_tx_power_w": (1e-4, 1e-2), "max_energy_j": (1e-5, 1e-3)}
+            ranges |= {"min_tx_power_w": (1e-6, 1e-4), "min_energy_j": (1e-7, 1e-5)}
+            row |= {"harvest_efficiency": 0.4, "spills": sometimes(0.5)}
+            if not smooth and sometimes(0.6):
+                del row["harvest_efficiency"], row["spills"]
+                row["harvester"] = str(random.choice(["p2110b", "aem40940"]))
+        row |= {key: between(*span) for key, span in ranges.items() if sometimes(0.45)}
+        row["optional"] = sometimes(optional)
+        if "min_throughput_mbit" in row and sometimes(0.6):
+            row["fee"] = currency * between(0.01, 0.5)
+        rows.append(row)
+    beacons = [
+        {"name": f"b{number}", **spot(), "max_power_w": between(0.5, 6)}
+        | {
+            "cost_quadratic": currency * between(0.01, 1),
+            "cost_linear": currency * between(0.01, 1),
+        }
+        for number in range(1 if smooth else random.integers(1, 4))
+    ]
+    radio = {"carrier_ghz": 0.915, "noise_dbm": -80, "performance_gap_db": -8}
+    radio |= {"backscatter_bandwidth_mhz": between(0.1, 2), "active_bandwidth_mhz": 0.7}
+    defaults = {"antenna_gain_dbi": 2, "scatter_loss_db": 3, "reflection_difference": 0.8}
+    return quietly(
+        {
+            "format": 1,
+            "name": f"awkward-site-{seed}",
+            "radio": radio | {"path_loss_exponent": random.uniform(1.8, 2.6)},
+            "beacon": {"antenna_gain_dbi": 6, "z_m": 3},
+            "gateway": {"antenna_gain_dbi": 3, "z_m": 3, "y_m": 4},
+            "market": {"benefit_per_mbit": currency * between(0.05, 1)},
+            "device_defaults": defaults | {"z_m": 1, "amplifier_efficiency": 0.3},
+            "beacons": beacons,
+            "gateways": [{"name": "west", "x_m": -15}, {"name": "east", "x_m": 25}],
+            "devices": rows,
+        }
+    )

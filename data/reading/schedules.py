@@ -15,6 +15,7 @@ from beacontrade.data.version import FORMAT
 
 SLOT_KEYS = ("backscatter_time", "active_time")
 _OTHER_KEYS = ("kind", "count", "throughput_mbit", "energy_j", "tx_power_w", "format")
+_OTHER_KEYS += ("served", "received_power_dbm", "gateway")  # type: ignore[assignment]
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 
 
@@ -29,11 +30,12 @@ def read_schedule(path: str | os.PathLike[str], network: Network) -> Plan:
         raise InputError(f"{path}: format: this version reads format {FORMAT}; upgrade beacontrade")
     power, price = _single(rows, "beacon_power_w", path), _single(rows, "price", path)
     if power is None and price is not None:
-        power = min(max(network.power_at(price), 0), network.max_power)
+        power = network.supply.total_at(price)
     emitting_time = _single(rows, "emitting_time", path)
     if power is None or emitting_time is None:
         raise InputError(f"{path}: needs the columns emitting_time, and beacon_power_w or price")
-    slots = [(r.values["name"], *(r.values.get(key, 0.0) for key in SLOT_KEYS)) for r in rows]
+    cells = [row.values for row in rows]
+    slots = [(c["name"], *(c.get(key, 0.0) for key in SLOT_KEYS), c.get("served")) for c in cells]
     return matched_plan(network, power, emitting_time, slots, str(path))
 
 
@@ -47,23 +49,30 @@ def _single(rows: list[Row], key: str, path: object) -> float | None:
 def matched_plan(
     network: Network, power: float, emitting_time: float, slots: Iterable[Any], source: str
 ) -> Plan:
-    """`slots` has a name, a backscatter time and an active time for each row, in any order."""
+    """`slots` has each row's name, its two times and how many it serves, in any order.
+
+    Where that number is None, an optional row is served if it has any time.
+    """
     names = network.names.tolist()
     # A table's reader trims spaces, and our CSV files put an apostrophe before formulas.
     row_of = {f"{mark}{name}".strip(): row for mark in ("'", "") for row, name in enumerate(names)}
     row_of |= {name: row for row, name in enumerate(names)}
     times = np.full((2, len(network)), np.nan)
-    for name, *pair in slots:
+    served = np.full(len(network), np.nan)
+    for name, *pair, number in slots:
         if name not in row_of:
             raise InputError(
                 f"{source}: the scenario has no device {name!r}; {suggestion(name, names)}"
             )
         if not np.isnan(times[0, row_of[name]]):
             raise InputError(f"{source}: the device {name!r} appears twice; keep one row")
-        times[:, row_of[name]] = pair
+        times[:, row_of[name]], served[row_of[name]] = pair, number
     if (absent := np.isnan(times[0])).any():
         warn(f"{source}: no slots for {some(network.names[absent].tolist())}; taken as zero")
     times[:, absent] = 0
     if not np.isfinite([power, emitting_time, *times.ravel()]).all():
         raise InputError(f"{source}: holds a value that is not finite")
-    return Plan(power, emitting_time, times[0], times[1])
+    implied = network.count * (~network.optional | times.any(axis=0))
+    return Plan(
+        power, emitting_time, times[0], times[1], np.where(np.isnan(served), implied, served)
+    )

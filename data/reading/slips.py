@@ -2,51 +2,115 @@
 
 import numpy as np
 
-from beacontrade.data.errors import some, warn
-from beacontrade.data.network import Flags, build_network, column, wavelength
+from beacontrade.data.arrays import Flags
+from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.links import link, wavelength
+from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import LIMITS
+from beacontrade.data.stations import stations
 
 NEAR_FIELD_WAVELENGTHS = 2
+_MINUS = "is a minus sign missing?"
+# Above each of these values, a key is more likely in another unit or of the wrong sign.
+_RADIO_DOUBTS = {
+    "performance_gap_db": (0, "0 dB; a loss needs a minus sign"),
+    "noise_dbm": (0, f"0 dBm; {_MINUS}"),
+    "carrier_ghz": (300, "300; is it in MHz or Hz?"),
+    "backscatter_bandwidth_mhz": (2000, "2000; is it in kHz or Hz?"),
+    "active_bandwidth_mhz": (2000, "2000; is it in kHz or Hz?"),
+}
+_DEVICE_DOUBTS = {
+    "noise_dbm": (0, f"0 dBm; {_MINUS}"),
+    "antenna_gain_dbi": (40, "40 dBi; is it a ratio, and not in decibels?"),
+    "min_received_power_w": (1, f"1 W (30 dBm); {_MINUS}"),
+    "min_tx_power_w": (1, "1 W; is it in mW or dBm?"),
+    "idle_power_w": (0.1, "0.1 W; is it in µW or mW?"),
+    "circuit_power_w": (1, "1 W; is it in µW or mW?"),
+    "min_energy_j": (0.1, "0.1 J; is it in µJ or mJ?"),
+}
 
 
 def warn_of_slips(scenario: Scenario, source: str) -> None:
-    network = build_network(scenario)
+    doubts = _Doubts(scenario, source)
+    doubts.of_links()
+    doubts.of_sizes()
+    doubts.of_unused_keys()
 
-    def doubt(rows: Flags, text: str) -> None:
+
+class _Doubts:
+    def __init__(self, scenario: Scenario, source: str) -> None:
+        self._scenario, self._source = scenario, source
+        with np.errstate(all="ignore"):
+            self._network: Network = build_network(scenario)
+
+    def _say(self, rows: Flags, text: str) -> None:
         if rows.any():
-            warn(f"{source}: {some(network.names[rows].tolist())}: {text}")
+            warn(f"{self._source}: {some(self._network.names[rows].tolist())}: {text}")
 
-    def given_in_row(key: str) -> Flags:
-        return np.array([getattr(device, key) is not None for device in scenario.devices])
+    def of_links(self) -> None:
+        scenario, in_rows = self._scenario, self._scenario.in_rows
+        near = NEAR_FIELD_WAVELENGTHS * wavelength(scenario)
+        for end in ("beacon", "gateway"):
+            gain_key, distance_key = f"{end}_channel_gain_db", f"{end}_distance_m"
+            ends = stations(scenario, end)
+            measured, metres = np.array([link(scenario, end, each) for each in ends]).swapaxes(0, 1)
+            metres = np.where(np.isnan(measured), metres, np.inf)
+            if (touching := (metres == 0).any(axis=0)).any():
+                raise InputError(
+                    f"{self._source}: {some(self._network.names[touching].tolist())}: x_m, y_m "
+                    f"and z_m are those of a {end}; move it, or give the {end}'s height as z_m"
+                )
+            self._say(
+                (measured > 0).any(axis=0),
+                f"{gain_key} is above 0 dB; a path loss needs a minus sign",
+            )
+            self._say(
+                (metres < near).any(axis=0),
+                f"{distance_key} is inside the near field ({near:.3g} m), where the free-space "
+                "model fails; is it in metres, and carrier_ghz in GHz?",
+            )
+            by_gain = ~np.isnan(scenario.column(gain_key)) & ~in_rows(gain_key)
+            by_distance = ~np.isnan(scenario.column(distance_key)) & ~in_rows(distance_key)
+            unused = f"is unused, because device_defaults gives {gain_key}"
+            self._say(by_gain & in_rows(distance_key), f"{distance_key} {unused}")
+            if "x_m" in ends[0]:
+                self._say(
+                    (by_gain | by_distance) & in_rows("x_m"),
+                    f"the position is unused for the link to the {end}, because device_defaults "
+                    "gives that link's distance or gain",
+                )
 
-    near = NEAR_FIELD_WAVELENGTHS * wavelength(scenario)
-    for end in ("beacon", "gateway"):
-        gain_key, distance_key = f"{end}_channel_gain_db", f"{end}_distance_m"
-        measured = column(scenario, gain_key)
-        doubt(measured > 0, f"{gain_key} is above 0 dB; a path loss needs a minus sign")
-        doubt(
-            np.isnan(measured) & (column(scenario, distance_key) < near),
-            f"{distance_key} is inside the near field ({near:.3g} m), where the free-space "
-            "model fails; is it in metres, and carrier_ghz in GHz?",
-        )
-        doubt(
-            ~np.isnan(measured) & given_in_row(distance_key) & ~given_in_row(gain_key),
-            f"{distance_key} is unused, because device_defaults gives {gain_key}",
-        )
-    for key, limit in LIMITS.items():
-        unused = np.isnan(network.limits[key]) & (column(scenario, key) != 0) & given_in_row(key)
-        doubt(unused, f"{key} is unused, because it applies to {limit.group} only")
+    def of_sizes(self) -> None:
+        scenario, network, source = self._scenario, self._network, self._source
+        for key, (most, text) in _RADIO_DOUBTS.items():
+            if getattr(scenario.radio, key) > most:
+                warn(f"{source}: radio.{key} is above {text}")
+        for key, (most, text) in _DEVICE_DOUBTS.items():
+            self._say(scenario.column(key) > most, f"{key} is above {text}")
+        for name, curve in scenario.harvesters.items():
+            if min(curve.input_dbm) > 0 and list(curve.input_dbm) != sorted(curve.input_dbm):
+                warn(f"{source}: harvesters.{name}.input_dbm is above 0 dBm throughout; {_MINUS}")
+        full = network.max_power
+        harvested = float(network.count @ network.harvested(network.received(full))) / full
+        if harvested > 1:
+            warn(
+                f"{source}: together the devices harvest {harvested:.3g} times what the beacon "
+                "sends; check the counts, distances and gains"
+            )
 
-    harvested = float(network.count @ network.harvest_gain)
-    if harvested > 1:
-        warn(
-            f"{source}: together the devices harvest {harvested:.3g} times what the beacon "
-            "sends; check the counts, distances and gains"
-        )
-    if scenario.radio.performance_gap_db > 0:
-        warn(f"{source}: radio.performance_gap_db is above 0 dB; a loss needs a minus sign")
-    if scenario.radio.noise_dbm > 0:
-        warn(f"{source}: radio.noise_dbm is above 0 dBm; is a minus sign missing?")
-    if scenario.radio.carrier_ghz > 300:
-        warn(f"{source}: radio.carrier_ghz is above 300; is it in MHz or Hz?")
+    def of_unused_keys(self) -> None:
+        scenario, network = self._scenario, self._network
+        for key in filter(scenario.uses, LIMITS):
+            is_given = scenario.in_rows(key) & (scenario.column(key) != 0)
+            unused = np.isnan(network.limits[key]) & is_given
+            self._say(unused, f"{key} is unused, because it applies to {LIMITS[key].group} only")
+        for key in filter(scenario.uses, ("harvester", "spills", "amplifier_efficiency")):
+            unused = scenario.in_rows(key) & ~network.harvests
+            if key == "spills":
+                unused &= scenario.column(key) > 0
+            self._say(unused, f"{key} is unused, because it applies to harvesters only")
+        if scenario.uses("spills"):
+            denied = scenario.in_rows("spills") & (scenario.column("spills") == 0)
+            has_curve = network.curve != NO_CURVE
+            self._say(denied & has_curve, "spills is taken as true, as always with a harvester")

@@ -19,7 +19,7 @@ from beacontrade.data.reading.validation import Row
 if TYPE_CHECKING:
     import pandas as pd
 
-_TEXT_KEYS = ("name", "kind")
+_TEXT_KEYS = ("name", "kind", "harvester", "gateway")
 _FRACTIONS = ("harvest_efficiency", "reflection_difference")
 _LOOK_ALIKES = {"height", "eight", "country", "county", "amount", "mount", "account", "frame"}
 _LIMIT_LIKE = re.compile(

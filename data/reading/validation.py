@@ -5,17 +5,13 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from beacontrade.data.errors import InputError, complaint
-from beacontrade.data.schema import LIMITS, SECTIONS, Device, Settings
+from beacontrade.data.errors import InputError, apart, complaint
+from beacontrade.data.reading.completeness import Completeness
+from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
 
 _RANGES = [
     (key, "max" + key[3:]) for key in LIMITS if key[:3] == "min" and "max" + key[3:] in LIMITS
 ]
-_NEEDED_BY_KIND = {
-    "active": ["harvest_efficiency"],
-    "passive": ["scatter_loss_db", "reflection_difference"],
-    "hybrid": ["harvest_efficiency", "scatter_loss_db", "reflection_difference"],
-}
 
 
 class Row(NamedTuple):
@@ -48,6 +44,9 @@ def validate(
         f"{source}: device_defaults.{key}: {why}" for key, why in _crossed(defaults, defaults)
     ]
 
+    completeness = Completeness(settings) if settings else None
+    found += [f"{source}: {fault}" for fault in completeness.of_settings()] if completeness else []
+
     devices = []
     first_use: dict[str, str] = {}
     for row in rows:
@@ -65,10 +64,11 @@ def validate(
             why = f"{device.name!r} is also the name in {first_use[device.name]}; rename one"
             found.append(row.fault("name", why))
         first_use.setdefault(device.name, row.place)
-        if settings and not row.unread:
-            own = {key: value for key, value in vars(device).items() if value is not None}
+        if completeness and not row.unread:
+            given = vars(device)
+            own = {key: given[key] for key in device.model_fields_set if given[key] is not None}
             merged = defaults | own
-            found += [row.fault(key, why) for key, why in _lacking(merged, settings)]
+            found += [row.fault(key, why) for key, why in completeness.of_device(merged, own)]
             found += [row.fault(key, why) for key, why in _crossed(merged, own)]
     if found or settings is None:
         raise InputError(*found)
@@ -76,34 +76,17 @@ def validate(
 
 
 def _settings_fault(error: Any, source: str) -> str:
-    path = [str(part) for part in error["loc"]]
+    path = [str(part + 1 if isinstance(part, int) else part) for part in error["loc"]]
     top_level = [*Settings.known_keys(), "device_table", "devices"]
-    known = SECTIONS[path[0]].known_keys() if len(path) > 1 else top_level
+    known = (SECTIONS | NAMED_SECTIONS)[path[0]].known_keys() if len(path) > 1 else top_level
     cause = complaint(error, known)
     if path == ["format"] and error["type"] == "missing":
         cause = "missing; put format = 1 on the first line"
     return f"{source}: {'.'.join(path)}: {cause}"
 
 
-def _lacking(device: Mapping[str, Any], settings: Settings) -> Iterator[tuple[str, str]]:
-    fix = "missing; give it here or in [device_defaults]"
-    for key in _NEEDED_BY_KIND.get(device.get("kind", ""), ["kind"]):
-        if key not in device:
-            yield key, fix
-    free_space = [end for end in ("beacon", "gateway") if f"{end}_channel_gain_db" not in device]
-    for end in free_space:
-        if f"{end}_distance_m" not in device:
-            yield f"{end}_distance_m", f"{fix}, or give {end}_channel_gain_db"
-        elif getattr(settings, end).antenna_gain_dbi is None:
-            yield f"{end}_distance_m", f"a distance needs antenna_gain_dbi in [{end}]; add it"
-    if free_space and "antenna_gain_dbi" not in device:
-        yield "antenna_gain_dbi", fix
-
-
 def _crossed(merged: Mapping[str, Any], own: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for low, high in _RANGES:
         if (low in own or high in own) and merged.get(low, -1e300) > merged.get(high, 1e300):
-            yield (
-                low,
-                f"{merged[low]:g} is above {high} = {merged[high]:g}; lower it, or raise that",
-            )
+            least, most = apart(merged[low], merged[high])
+            yield low, f"{least} is above {high} = {most}; lower it, or raise that"

@@ -41,7 +41,7 @@ def solve_locally(run: Run, network: Network) -> Verdict:
         raise InputError(
             f"start: no feasible schedule was found at price {options.start_price:g} and "
             f"emitting time {options.start_emitting_time:g}; leave the start out, or try price "
-            f"{network.price_for(earning.power):.6g} and emitting time {earning.emitting_time:.6g}"
+            f"{network.supply.price(earning.power):.6g} and emitting time {earning.emitting_time:.6g}"
         )
     run.trace.clear()
     again = Ascent(whole, whole.multipliers_at(run.score(network, earning))).verdict()

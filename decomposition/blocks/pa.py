@@ -6,7 +6,8 @@ from beacontrade.decomposition.blocks.proposals import Block, set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point
 from beacontrade.models.blocks import contract_model, fixed
-from beacontrade.models.frame import Model, load_plan, read_plan
+from beacontrade.models.frame import Model
+from beacontrade.models.plans import load_plan, read_plan
 
 
 def pa_blocks(whole: WholeProblem) -> list[Block]:

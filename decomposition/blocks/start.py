@@ -4,8 +4,8 @@ from beacontrade.data.errors import InputError
 from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point
-from beacontrade.models.frame import load_plan, read_plan
-from beacontrade.models.problems import guess, loosen, pull_towards, whole_model
+from beacontrade.models.plans import guess, load_plan, read_plan
+from beacontrade.models.problems import loosen, pull_towards, whole_model
 
 
 def wanted_contract(whole: WholeProblem) -> tuple[float, float]:
@@ -17,13 +17,13 @@ def wanted_contract(whole: WholeProblem) -> tuple[float, float]:
 
 
 def power_for_price(network: Network, price: float, key: str) -> float:
-    lowest, highest = network.price_for(0), network.price_for(network.max_power)
+    lowest, highest = network.supply.price(0), network.supply.price(network.max_power)
     if not lowest < price <= highest * (1 + 1e-9):
         raise InputError(
             f"{key}: must be above {lowest:.9g}, where the beacon is off, and at most "
             f"{highest:.9g}, where it is at full power, not {price:g}"
         )
-    return min(network.power_at(price), network.max_power)
+    return network.supply.total_at(price)
 
 
 def start_near(whole: WholeProblem, power: float, emitting_time: float) -> Point | None:

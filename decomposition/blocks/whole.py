@@ -6,8 +6,8 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Run, Tuning
 from beacontrade.models.blocks import confined, fixed
-from beacontrade.models.frame import load_plan, read_plan
-from beacontrade.models.problems import guess, whole_model
+from beacontrade.models.plans import guess, load_plan, read_plan
+from beacontrade.models.problems import whole_model
 from beacontrade.solvers.outcome import Solution
 
 # At a KKT point, no feasible direction gains this share of the profit, to first order.

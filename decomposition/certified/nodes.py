@@ -1,125 +1,142 @@
-"""What the certified search can learn about one interval of beacon power."""
+"""A node of the search: an interval of power and a box, with the solves that bound it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beacontrade.data.evaluator import TOLERANCE
+from beacontrade.data.arrays import Floats
+from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
-from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, WARM, Point, Run
-from beacontrade.models.blocks import confined
-from beacontrade.models.frame import SLIVER, Model, free_slots, load_plan, magnified, read_plan
-from beacontrade.models.problems import loosen, whole_model
-from beacontrade.models.reference import reference
-from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, set_interval
-from beacontrade.solvers.outcome import Solution
+from beacontrade.decomposition.certified.bounds import Box, Cells, cell_edges, wake_powers
+from beacontrade.decomposition.certified.probes import Probe
 
-# A profit below this share of the network's typical turnover cannot be told from zero.
-NEGLIGIBLE = 1e-8
-# The least excess over the limits that proves an interval infeasible.
+# The least excess over the limits that proves that no plan exists.
 PROVEN_EXCESS = 1e-9
-ZOOM = 1e3
-# Ipopt's settings, and the objective's magnification, until one pair gives a tight bound.
-_ATTEMPTS = [(COLD, 1), (CAUTIOUS, 1), (COLD, ZOOM), (LOOSE, 1), (CAUTIOUS, 1e-4)]
+MOST_ZOOMS = 40
+# A new solve keeps this share of the interval from its ends, or the smaller one where plans cease
+# to exist, and lies within this factor of an earlier solve.
+MARGIN, SLIM_MARGIN, FARTHEST = 0.2, 0.03, 30.0
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A bound, −∞ if no plan exists and +∞ if nothing was shown, and the relaxed plan."""
+@dataclass(frozen=True, eq=False)
+class Node:
+    low: float
+    high: float
+    box: Box
+    bound: float = math.inf
+    probes: tuple[Probe, ...] = ()
+    # The bound at `low` and at `high`, and the range in which it is highest.
+    at_ends: tuple[float, float] = (math.inf, math.inf)
+    peak: tuple[float, float] | None = None
+    failures: int = 0
 
-    bound: float
-    plan: Plan | None = None
+    def nearest(self, cost_weight: float) -> list[Probe]:
+        """The probes of one kind that lie nearest below and above. The later of two wins."""
+        probes = [p for p in reversed(self.probes) if p.dual.cost_weight == cost_weight]
+        below = max((p for p in probes if p.power <= self.low), key=_power, default=None)
+        above = min((p for p in probes if p.power >= self.high), key=_power, default=None)
+        return list(dict.fromkeys(probe for probe in (below, above) if probe))
+
+    def probe_at(self, power: float, cost_weight: float) -> Probe | None:
+        return next((p for p in self.nearest(cost_weight) if p.power == power), None)
+
+    def split(self, power: float, probes: Iterable[Probe]) -> list["Node"]:
+        node = replace(self, probes=(*self.nearest(1), *self.nearest(0), *probes))
+        if not self.low < power < self.high:
+            return [node]
+        return [replace(node, high=power), replace(node, low=power)]
 
 
-class NodeSolver:
-    """Each model is built when it is first needed, and serves every interval."""
+def _power(probe: Probe) -> float:
+    return probe.power
 
-    def __init__(self, run: Run, network: Network) -> None:
-        self._run, self._network, self._problem = run, network, run.options.problem
-        self.zero = NEGLIGIBLE * reference(network, self._problem).money
 
-    @cached_property
-    def _relaxed(self) -> Model:
-        return relaxation_model(self._network, self._problem)
+class Bounder:
+    """Learns all that it can of a node without a solve."""
 
-    @cached_property
-    def _relaxed_elastic(self) -> Model:
-        return relaxation_model(self._network, self._problem, elastic=True)
+    def __init__(self, network: Network, problem: Problem, money: float) -> None:
+        self._network, self._problem = network, problem
+        self._no_room = -PROVEN_EXCESS * money
+        self._wakes = wake_powers(network)
+        self._corners = np.union1d(self._wakes, [*network.supply.knots, network.max_power])
+        # The highest bound of all that was cut off.
+        self.highest = -math.inf
 
-    @cached_property
-    def _whole(self) -> Model:
-        return whole_model(self._network, self._problem)
+    def _values(self, node: Node, edges: Floats) -> tuple[Floats, Floats]:
+        """The bounds on the profit, −∞ where no plan exists, and on the limits' room."""
+        cells = Cells(self._network, self._problem, node.box, edges)
+        profit, room = (
+            cells.bound([probe.dual for probe in probes])
+            if (probes := node.nearest(weight))
+            else np.full((len(edges) - 1, 3), np.inf)
+            for weight in (1, 0)
+        )
+        profit[room.max(axis=1) < self._no_room] = -np.inf
+        return profit, room
 
-    @cached_property
-    def _whole_elastic(self) -> Model:
-        return whole_model(self._network, self._problem, elastic=True)
-
-    def bound_profit(self, low: float, high: float) -> Estimate:
-        model, best = self._relaxed, Estimate(math.inf)
-        for attempt, (tuning, zoom) in enumerate(_ATTEMPTS):
-            set_interval(model, low, high)
-            with magnified(model, model.profit, zoom):
-                solution = self._run.solve(model, tuning)
-                bound = _dual_bound(model, solution) if solution else math.inf
-            if solution is None:
-                if attempt == 0 and (best := self.bound_feasibility(low, high)).bound < 0:
-                    break
-                continue
-            if bound < best.bound:
-                best = Estimate(bound, read_relaxed_plan(model))
-            if (
-                bound <= self.zero
-                or bound - solution.objective <= self._run.options.gap * bound / 10
-            ):
+    @np.errstate(all="ignore")
+    def trim(self, node: Node, settled: float) -> Node | None:
+        """Cut off the cells whose bound is at most `settled`, for as long as that helps."""
+        low = float(self._wakes[node.box.fewest > 0].max(initial=node.low))
+        if low > node.high:
+            return None
+        node = replace(node, low=low)
+        for _ in range(MOST_ZOOMS):
+            edges = cell_edges(self._network, node.low, node.high)
+            profit, room = self._values(node, edges)
+            bounds = np.minimum(profit.max(axis=1), node.bound)
+            live = np.flatnonzero(bounds > settled)
+            first, last = (live[0], live[-1]) if len(live) else (len(bounds), len(bounds))
+            cut = np.concatenate([bounds[:first], bounds[last + 1 :]])
+            self.highest = float(cut.max(initial=self.highest))
+            if not len(live):
+                return None
+            top = int(self._promise(profit, room).max(axis=1).argmax())
+            node = replace(
+                node,
+                low=float(edges[first]),
+                high=float(edges[last + 1]),
+                bound=float(bounds.max()),
+                at_ends=(float(profit[first, 0]), float(profit[last, 2])),
+                peak=(float(edges[max(top - 1, first)]), float(edges[min(top + 1, last) + 1])),
+            )
+            if 2 * (last + 1 - first) > len(bounds) or node.high - node.low < 1e-13 * node.high:
                 break
-        return best
+        return node
 
-    def bound_feasibility(self, low: float, high: float) -> Estimate:
-        """Rule the interval out only if the least excess over the limits is provably positive."""
-        model = self._relaxed_elastic
-        plan = None
-        for tuning, zoom in ((COLD, 1), (CAUTIOUS, 1), (COLD, ZOOM)):
-            set_interval(model, low, high)
-            loosen(model)
-            with magnified(model, model.room, zoom):
-                solution = self._run.solve(model, tuning)
-                if solution and _dual_bound(model, solution) < -PROVEN_EXCESS:
-                    return Estimate(-math.inf)
-            if solution and solution.objective > -TOLERANCE:
-                plan = read_relaxed_plan(model)
-                if solution.objective > -PROVEN_EXCESS:
-                    break
-        return Estimate(math.inf, plan)
+    def _promise(self, profit: Floats, room: Floats) -> Floats:
+        """Where to look next: for profit if that is bounded, and else for room."""
+        return np.where(
+            np.isposinf(profit).any(), np.where(profit > -np.inf, room, -np.inf), profit
+        )
 
-    def improve(self, plan: Plan, low: float, high: float, bound: float) -> Point | None:
-        """A local optimum of the true problem near a plan, within the interval."""
-        model = self._whole
-        is_small = bound * self._run.options.gap < 100 * SLIVER * model.reference.money
-        for tuning, zoom in [(WARM, ZOOM)] * is_small + [(WARM, 1), (CAUTIOUS, 1), (LOOSE, 1)]:
-            load_plan(model, plan)
-            with confined(model.beacon_power, low, high), magnified(model, model.profit, zoom):
-                if self._run.solve(model, tuning):
-                    return self._run.score(self._network, read_plan(model))
-        return None
+    @np.errstate(all="ignore")
+    def next_power(self, node: Node, fallback: float, *, wants_profit: bool) -> float:
+        """Where the bound is highest, but not too near an earlier solve, nor too far from all."""
+        low, high = node.low, node.high
+        near = [*node.nearest(1), *node.nearest(0)]
+        if node.peak is None or not near:
+            return fallback if low < fallback <= high and not node.failures else (low + high) / 2
+        has_room = not wants_profit and node.nearest(0)
+        edges = cell_edges(self._network, *((low, high) if has_room else node.peak))
+        profit, room = self._values(node, edges)
+        promise = room if has_room else self._promise(profit, room)
+        cell, part = np.unravel_index(promise.argmax(), promise.shape)
+        power = float(np.interp(part, (0, 2), edges[cell : cell + 2]))
 
-    def repair(self, plan: Plan, low: float, high: float) -> Point | None:
-        """The true plan near this one that breaks the limits least."""
-        model = self._whole_elastic
-        load_plan(model, plan)
-        loosen(model)
-        with confined(model.beacon_power, low, high):
-            solved = self._run.solve(model, CAUTIOUS)
-        return self._run.score(self._network, read_plan(model)) if solved else None
-
-
-def _dual_bound(model: Model, solution: Solution) -> float:
-    """The bound from the multipliers by weak duality, which a sloppy solve only loosens.
-
-    The models keep each slot above a sliver, but the bound must cover empty slots too.
-    """
-    slots = free_slots(model)
-    if_emptied = np.maximum(-solution.reduced_costs(slots), 0).sum() * slots[0].lb if slots else 0
-    return float(solution.objective + solution.first_order_gap + if_emptied)
+        # The optimum is often just where a device wakes or a beacon saturates.
+        tried = {probe.power for probe in near if probe.box is node.box}
+        start, end = edges[max(cell - 1, 0)], edges[min(cell + 2, len(edges) - 1)]
+        corners = [
+            c for c in self._corners[self._corners.searchsorted(start) :].tolist() if c <= end
+        ]
+        corners = [corner for corner in corners if corner > 0 and corner not in tried]
+        if corners:
+            power = min(corners, key=lambda corner: abs(corner - power))
+        elif power != self._network.power_range[0] or power in tried or not power:
+            margin = (SLIM_MARGIN if node.nearest(0) or len(near) < 2 else MARGIN) * (high - low)
+            power = min(max(power, low + min(margin, low or margin)), high - margin)
+        powers = [probe.power for probe in near]
+        return min(max(power, min(powers) / FARTHEST, low), max(max(powers) * FARTHEST, low), high)

@@ -11,7 +11,8 @@ from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import OutOfTime, Run, Verdict
-from beacontrade.models.frame import Model, read_plan
+from beacontrade.models.frame import Model
+from beacontrade.models.plans import read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.solvers.outcome import SolverSetupError
 from beacontrade.solvers.routes import scip_version

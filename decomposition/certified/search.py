@@ -1,58 +1,67 @@
-"""The certified search: branch and bound on the one nonconvex scalar, the beacon's power."""
+"""The certified search: branch and bound on the price, and where needed on β and whom to serve.
+
+The price is represented by the total power that it buys.
+"""
 
 import heapq
+import itertools
 import math
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import replace
+from typing import Any, Literal
 
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.decomposition.certified.nodes import PROVEN_EXCESS, NodeSolver
+from beacontrade.decomposition.certified.admission import branches
+from beacontrade.decomposition.certified.bounds import Box
+from beacontrade.decomposition.certified.incumbent import CLEAN, POLISHED, Incumbent
+from beacontrade.decomposition.certified.nodes import PROVEN_EXCESS, Bounder, Node
 from beacontrade.decomposition.certified.presolve import presolve
-from beacontrade.decomposition.run import OutOfTime, Point, Run, Verdict
-from beacontrade.models.relaxation import power_range
+from beacontrade.decomposition.certified.prices import EFFORTS, PriceSolver
+from beacontrade.decomposition.certified.probes import Probe
+from beacontrade.decomposition.certified.root import climb, relax, root_pays
+from beacontrade.decomposition.run import OutOfTime, Run, Verdict
+from beacontrade.models.reference import reference
 
 # What ends the search early: a plan within the gap, any profitable plan, or any plan at all.
 Goal = Literal["optimum", "trade", "feasibility"]
 
 MAX_NODES = 1000
 # An interval is split no further once this many solves in a row have failed on the way to it.
-MAX_FAILURES = 4
-NARROWEST = 1e-9
-# Plans closer to the limits' tolerance than this could earn visibly more than the true optimum.
-CLEAN = 1e-8
-POLISHED = 1e-7
-
-
-@dataclass(order=True)
-class Node:
-    priority: tuple[float, float] = field(init=False)
-    low: float = field(compare=False)
-    high: float = field(compare=False)
-    bound: float = field(compare=False)
-    split: float = field(compare=False)
-    failures: int = field(compare=False)
-
-    def __post_init__(self) -> None:
-        self.priority = (-self.bound, self.low - self.high)
+MAX_FAILURES = 3
+NARROWEST = 1e-12
+# A profit below this share of the network's typical turnover cannot be told from zero.
+NEGLIGIBLE = 1e-8
+# A solve stops within this share of what its node could still gain, or of the turnover.
+LOOSENESS, LOOSEST = 3e-3, 1e-4
+# Up to this many rows, a local solve of the whole problem is the cheapest way to the last digits.
+FEW_ROWS = 40
+REMEMBERED = 200
 
 
 class Search:
-    def __init__(self, run: Run, network: Network, goal: Goal = "optimum") -> None:
-        self._run, self._goal = run, goal
+    def __init__(
+        self, run: Run, network: Network, goal: Goal = "optimum", *, is_quiet: bool = False
+    ) -> None:
+        """A quiet search serves another's question, and stays out of the run's trace."""
+        self._run, self._goal, self._is_quiet = run, goal, is_quiet
         self._presolved = presolve(network)
-        self._network = self._presolved.network
-        self._solver = NodeSolver(run, self._network)
-        self._open: list[Node] = []
+        network = self._network = self._presolved.network
+        self._scale = reference(network, run.options.problem)
+        self._zero = NEGLIGIBLE * self._scale.money
+        self._solver = PriceSolver(run, network, self._scale)
+        self._bounder = Bounder(network, run.options.problem, self._scale.money)
+        self._best = Incumbent(run, self._solver, self._scale)
+        self._open: list[tuple[float, int, Node]] = []
         self._stuck: list[Node] = []
-        self._best: Point | None = None
+        self._branches: dict[Probe, list[Box]] = {}
+        self._solved: dict[tuple[Box, float, bool], list[Probe]] = {}
+        self._order = itertools.count()
         self._nodes = 0
-        # The bound of the intervals in hand, which are in neither list.
+        # The bound of the node in hand, which is in neither list.
         self._pending = math.inf
 
     def verdict(self) -> Verdict:
         """Search until the goal is met, or the clock or the user says stop."""
-        reason = ""
         try:
             reason = self._explore()
         except (OutOfTime, KeyboardInterrupt) as stop:
@@ -62,108 +71,211 @@ class Search:
         return self._conclude(reason)
 
     def _explore(self) -> str:
-        low, high = power_range(self._network)
+        network, most = self._network, self._run.options.max_iterations
+        if self._goal != "optimum" or not most:
+            most = MAX_NODES * (20 if network.optional.any() else 1)
+        low, high = network.power_range
+        self._best.offer_plan(Plan.idle(network))
         if low <= high * (1 + PROVEN_EXCESS):
-            self._visit(min(low, high), high, Node(low, high, math.inf, high, 0), is_last=True)
+            # The margin covers a lowest power that lies just where the price jumps.
+            root = Node(min(low, high) * (1 - 1e-14), high, Box.whole(network))
+            self._push(self._relaxed(root))
         self._pending = -math.inf
-        most = (self._goal == "optimum" and self._run.options.max_iterations) or MAX_NODES
-        while self._open and not self._is_settled(self._open[0].bound):
-            if self._nodes + 2 > most:
+        while self._open and -self._open[0][0] > self._settled():
+            if self._nodes >= most:
                 return "Iterations ran out"
-            self._pending = self._open[0].bound
-            node = heapq.heappop(self._open)
-            self._visit(node.low, node.split, node, is_last=False)
-            self._visit(node.split, node.high, node, is_last=True)
-        if self._goal == "optimum" and self._nodes > 1 and self._has_trade():
-            assert self._best is not None
-            # The best plan may lean on the edge of an interval, which is no limit of the problem.
-            self._offer(self._solver.improve(self._best.plan, low, high, self._best.value))
-            self._run.record(self._nodes, "release", self._best, self._upper_bound())
+            self._run.watch_clock()
+            self._pending = -self._open[0][0]
+            before = self._nodes
+            for child in self._children(heapq.heappop(self._open)[2]):
+                self._push(self._bounder.trim(child, self._settled()))
+            self._pending = -math.inf
+            if self._nodes > before:
+                self._record("node")
+        if self._goal == "optimum" and self._nodes > 1 and self._best.value > self._zero:
+            self._polish()
         return ""
 
-    def _visit(self, low: float, high: float, parent: Node, *, is_last: bool) -> None:
+    def _push(self, node: Node | None) -> None:
+        if node is not None:
+            heapq.heappush(self._open, (-node.bound, next(self._order), node))
+
+    def _record(self, step: Literal["node", "release"]) -> None:
+        if self._goal == "optimum" and self._best.point and not self._is_quiet:
+            self._run.record(self._nodes, step, self._best.point, self._upper_bound())
+
+    def _relaxed(self, root: Node) -> Node:
+        """Try the root relaxation where it pays. It bounds no better than a few pooled solves."""
+        run, network, best = self._run, self._network, self._best
+        if self._goal == "feasibility" or not root_pays(network) or self._solver.pooler.pays():
+            return root
         self._nodes += 1
+        bound, plan = relax(run, network, root.low, root.high)
+        if plan is not None:
+            self._pending = bound
+            best.offer_plan(plan)
+            is_rough = self._goal == "optimum" and bound - best.value > POLISHED * bound
+            if bound > self._zero and (is_rough or bound > self._settled()):
+                best.offer(climb(run, network, plan, root.low, root.high))
+            self._record("node")
+        return replace(root, bound=bound)
+
+    def _polish(self) -> None:
+        network, best = self._network, self._best
+        assert best.point is not None
+        is_small = len(network) <= FEW_ROWS and not network.rough_keys
+        plan = best.point.plan
+        if not (is_small and best.offer(climb(self._run, network, plan, *network.power_range))):
+            best.polish()
+        self._record("release")
+
+    def _children(self, node: Node) -> list[Node]:
+        """Work on whatever explains most of the node's gap."""
         # Once no profit is possible, all that is left to learn is whether any plan exists.
-        wants_profit = self._goal != "feasibility" and parent.bound > self._solver.zero
-        solver = self._solver
-        estimate = (solver.bound_profit if wants_profit else solver.bound_feasibility)(low, high)
-        bound = min(estimate.bound, parent.bound)
-        if bound > -math.inf:
-            failed = estimate.plan is None or (wants_profit and estimate.bound == math.inf)
-            node = Node(
-                low, high, bound, _split(low, high, estimate.plan), (parent.failures + 1) * failed
+        wants_profit = self._goal != "feasibility" and node.bound > self._zero
+        if probe := self._culprit(node, wants_profit):
+            accuracy = self._accuracy(probe.ceiling) if wants_profit else 0.0
+            if probe.is_rough or probe.box is not node.box or probe.accuracy > 3 * accuracy > 0:
+                return self._solve_at(node, probe.power, wants_profit, accuracy)
+            gap = probe.ceiling - max(self._best.value, 0)
+            # The nodes on both sides of a probe branch alike, and then share their solves.
+            if wants_profit and not self._branches.get(probe):
+                self._branches[probe] = branches(self._network, probe, gap)
+            if boxes := self._branches.get(probe):
+                return [replace(node, box=box) for box in boxes]
+            if probe.effort + 1 < len(EFFORTS) and self._is_unmatched(probe):
+                return self._solve_at(node, probe.power, wants_profit, accuracy, probe.effort + 1)
+            if self._is_unmatched(probe):
+                node = replace(node, failures=node.failures + 1)
+        is_tried = node.probes and node.high - node.low <= NARROWEST * node.high
+        if node.failures >= MAX_FAILURES or (is_tried and self._is_probed(node)):
+            self._stuck.append(node)
+            return []
+        known = self._best.point.plan.power if self._best.point else 0
+        first = known or max(self._scale.power, min(1.5 * node.low, node.high))
+        power = self._bounder.next_power(node, first, wants_profit=wants_profit)
+        return self._solve_at(node, power, wants_profit, self._accuracy(node.bound))
+
+    def _is_probed(self, node: Node) -> bool:
+        return any(node.low <= p.power <= node.high and p.box is node.box for p in node.probes)
+
+    def _culprit(self, node: Node, wants_profit: bool) -> Probe | None:
+        """A solve at an end that stays so far above the best plan that no finer price can help."""
+        ends = sorted(zip(node.at_ends, (node.low, node.high), strict=True), reverse=True)
+        for value, power in ends:
+            probe = node.probe_at(power, float(wants_profit))
+            if probe is None or probe.is_infeasible:
+                continue
+            if not wants_profit:
+                if probe.ceiling >= -PROVEN_EXCESS * self._scale.money:
+                    return probe
+            elif (own := min(value, probe.ceiling)) > self._settled() and (
+                node.bound - own <= own - self._best.value
+            ):
+                return probe
+        return None
+
+    def _is_unmatched(self, probe: Probe) -> bool:
+        """Whether no plan that was found comes near the probe's own bound."""
+        return probe.ceiling > self._settled() or self._best.point is None
+
+    def _accuracy(self, bound: float) -> float:
+        """A solve far from the answer need only be rough, since any multipliers give a bound."""
+        best = max(self._best.value, 0)
+        finest = max(self._run.options.gap * best / 20, self._zero / 10)
+        return max(finest, min(LOOSENESS * (bound - best), LOOSEST * self._scale.money))
+
+    def _solve_at(
+        self, node: Node, power: float, wants_profit: bool, accuracy: float, effort: int = 0
+    ) -> list[Node]:
+        probes = self._solved.get(key := (node.box, power, wants_profit), [])
+        if probes and not (probes[0].is_rough or probes[0] in node.probes):
+            return node.split(power, probes)
+        self._nodes += 1
+        probes = []
+        if wants_profit and (probe := self._probe(node, power, accuracy, effort, True)):
+            probes = self._follow_up(node, probe)
+        elif probe := self._probe(node, power, self._zero / 2, effort, False):
+            probes = [probe]
+        has_failed = not probes or (
+            wants_profit and len(probes) == 1 and not probes[0].dual.cost_weight
+        )
+        if has_failed and not (probes and probes[0].is_infeasible):
+            node = replace(node, failures=node.failures + 1)
+        self._solved[key] = probes
+        _forget_oldest(self._solved, self._branches)
+        return node.split(power, probes)
+
+    def _probe(
+        self, node: Node, power: float, accuracy: float, effort: int, wants_profit: bool
+    ) -> Probe | None:
+        solver, money = self._solver, self._scale.money
+        probe = solver.probe(power, node.box, accuracy, effort=effort, wants_profit=wants_profit)
+        if probe is None:
+            return None
+        if not wants_profit and probe.ceiling < -PROVEN_EXCESS * money:
+            return replace(probe, is_infeasible=True)
+        self._best.take(probe)
+        is_strained = wants_profit and probe.excess > max(CLEAN, accuracy / money)
+        if self._is_unmatched(probe) and not is_strained and solver.pooler.refine(probe):
+            return replace(probe, is_rough=True)
+        return probe
+
+    def _follow_up(self, node: Node, probe: Probe) -> list[Probe]:
+        """A solve that pays the penalty is at a price with no plan, or the penalty is too low."""
+        if not self._is_unmatched(probe):
+            return [probe]
+        if probe.excess > max(CLEAN / 10, probe.accuracy / self._scale.money / 10):
+            least = self._probe(node, probe.power, self._zero / 2, 0, False)
+            if least and least.is_infeasible:
+                return [replace(probe, is_infeasible=True), least]
+            is_cheap = least and probe.excess > 10 * least.excess
+            if (least and least.is_rough) or (is_cheap and self._solver.raise_penalty()):
+                probe = replace(probe, is_rough=True)
+        if self._network.optional.any():
+            self._best.round(
+                probe, self._accuracy(-math.inf if self._best.value > 0 else probe.ceiling)
             )
-            if node.failures >= MAX_FAILURES or high - low <= NARROWEST * high:
-                self._stuck.append(node)
-            else:
-                heapq.heappush(self._open, node)
-        if is_last:
-            self._pending = -math.inf
-        if estimate.plan is not None:
-            self._seek_plan(estimate.plan, low, high, bound)
-        if self._goal == "optimum" and self._best:
-            self._run.record(self._nodes, "node", self._best, self._upper_bound())
+        return [probe]
 
-    def _seek_plan(self, plan: Plan, low: float, high: float, bound: float) -> None:
-        """Look for a true plan near a node's relaxed one, if that could help."""
-        relaxed, is_root = self._run.score(self._network, plan), self._nodes == 1
-        self._offer(relaxed)
-        # A search that ends at its root still polishes a plan that is visibly short of the bound.
-        is_rough = is_root and self._has_trade() and bound - relaxed.value > POLISHED * bound
-        if self._is_settled(bound) and not (is_rough and self._goal == "optimum"):
-            return
-        best = self._best
-        is_known = best and relaxed.value <= best.value and low <= best.plan.power <= high
-        if self._goal != "feasibility" and bound > self._solver.zero and (is_root or not is_known):
-            self._offer(self._solver.improve(plan, low, high, bound))
-        if self._best is None:
-            self._offer(self._solver.repair(plan, low, high))
-
-    def _offer(self, point: Point | None) -> None:
-        if (
-            point
-            and point.violation <= CLEAN
-            and (not self._best or point.value > self._best.value)
-        ):
-            self._best = point
-
-    def _has_trade(self) -> bool:
-        return self._best is not None and self._best.value > self._solver.zero
-
-    def _is_settled(self, bound: float) -> bool:
-        """Whether an interval with this bound could no longer change the answer."""
-        if self._best is None:
-            return False
-        if self._goal == "feasibility" or bound <= self._solver.zero:
-            return True
-        if self._goal == "trade" and self._has_trade():
-            return True
+    def _settled(self) -> float:
+        """The bound at which a node can no longer change the answer."""
+        best = self._best.value
+        if self._best.point is None:
+            return -math.inf
+        if self._goal == "feasibility" or (self._goal == "trade" and best > self._zero):
+            return math.inf
         # The margin leaves room for closing the plan's slivers afterwards.
-        return bound <= self._best.value * (1 + 0.99 * self._run.options.gap)
+        return max(self._zero, best * (1 + 0.99 * self._run.options.gap))
 
     def _upper_bound(self) -> float:
-        bounds = [self._pending, *(node.bound for node in self._open[:1] + self._stuck)]
-        return max(bounds + ([self._best.value] if self._best else []))
+        nodes = [*(entry[2] for entry in self._open[:1]), *self._stuck]
+        return max(
+            self._pending, self._best.value, self._bounder.highest, *(n.bound for n in nodes)
+        )
 
     def _conclude(self, reason: str) -> Verdict:
-        bound = self._upper_bound()
+        bound, best = self._upper_bound(), self._best.point
         known = bound if math.isfinite(bound) else None
         trouble = f"Some subproblems could not be solved closely enough ({self._run.last_message})"
-        if self._best is None:
+        if best is None:
             if bound == -math.inf:
                 return Verdict("infeasible", "No plan meets the limits.")
             return Verdict("failed", f"{reason or trouble} before any plan was found.", None, known)
-        plan = self._presolved.restore(self._best.plan)
-        if bound <= self._solver.zero:
+        plan = self._presolved.restore(best.plan)
+        if bound <= self._zero and self._goal != "feasibility":
             return Verdict("no_trade", "No feasible plan earns more than zero.", plan, 0.0)
-        if self._is_settled(bound):
-            nodes = f"{self._nodes} node{'s' * (self._nodes > 1)}"
-            return Verdict("optimal", f"Certified over all beacon powers in {nodes}.", plan, known)
+        if bound <= self._settled():
+            nodes = f"{self._nodes} node{'s' * (self._nodes != 1)}"
+            over = "all prices" + " and all choices of whom to serve" * bool(
+                self._network.optional.any()
+            )
+            return Verdict("optimal", f"Certified over {over} in {nodes}.", plan, known)
         status: Literal["limit", "stalled"] = "limit" if reason else "stalled"
         return Verdict(status, f"{reason or trouble}, and the gap is still open.", plan, known)
 
 
-def _split(low: float, high: float, plan: Plan | None) -> float:
-    """The relaxation is exact at an interval's ends, so cut where its answer lies."""
-    margin = (high - low) / 10
-    return min(max(plan.power, low + margin), high - margin) if plan else (low + high) / 2
+def _forget_oldest(*memories: dict[Any, Any]) -> None:
+    for memory in memories:
+        while len(memory) > REMEMBERED:
+            del memory[next(iter(memory))]

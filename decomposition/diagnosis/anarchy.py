@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from beacontrade.data.choices import LocalMethod, Mode
+from beacontrade.data.choices import LocalMethod, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network, build_network
@@ -20,12 +21,12 @@ from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.blocks.start import start_near
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.methods import LOCAL_METHODS, solve_scenario
+from beacontrade.decomposition.diagnosis.landscape import peaks_from
+from beacontrade.decomposition.methods import LOCAL_METHODS, check_method, solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import plan_of, proven_optimum
-from beacontrade.decomposition.run import Run, SolverBroke
-from beacontrade.models.relaxation import power_range
+from beacontrade.decomposition.result import Result, plan_of, proven_optimum
+from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +79,7 @@ def anarchy(
     seed: int = 0,
     solver: str = "embedded",
     progress: Callable[[int, int], None] | None = None,
+    time_limit: float | None = None,
 ) -> Anarchy:
     """Certify the welfare optimum and the equilibrium, then look for worse local equilibria.
 
@@ -89,6 +91,7 @@ def anarchy(
         seed: Chooses the starts.
         solver: As for `solve`.
         progress: Called with the number of starts done, and their total.
+        time_limit: In seconds, for all of it. The starts that it cuts off are left out.
     """
     if method not in LOCAL_METHODS:
         raise InputError(f"method: must be one of {', '.join(LOCAL_METHODS)}, not {method!r}")
@@ -98,30 +101,42 @@ def anarchy(
     head: dict[str, Any] = {"format": FORMAT, "scenario": scenario.name, "mode": mode}
     head |= {"method": method, "starts": starts, "seed": seed}
 
-    social = solve_scenario(scenario, checked_options(problem="welfare", **shared), diagnose=True)
+    options = checked_options(method=method, time_limit=time_limit, **shared)
+    run, network = Run(options), build_network(scenario, mode)
+    if method != "direct":
+        check_method(method, network)
+
+    def certify(problem: Problem) -> Result:
+        left = time_limit and max(run.deadline - time.perf_counter(), 1e-9)
+        own = checked_options(problem=problem, time_limit=left, **shared)
+        return solve_scenario(scenario, own, diagnosis="full" if problem == "welfare" else "none")
+
+    social = certify("welfare")
     if social.status == "no_trade" or social.status == "infeasible":
         return Anarchy(**head, status=social.status, message=social.message)
-    best = solve_scenario(scenario, checked_options(**shared))
+    best = certify("leader")
     for result in (social, best):
         if proven_optimum(result) is None:
             return Anarchy(**head, status="failed", message=f"No certificate: {result.message}")
 
-    network = build_network(scenario, mode)
     found = [_equilibrium(network, plan_of(best, network, "result"), certified=True)]
     message = "The leader walks away from a trade that would add welfare."
     if best.status == "optimal":
-        whole = WholeProblem(Run(checked_options(method=method, **shared)), network)
-        contracts = _contracts(network, best.beacon_power_w or 0, starts, seed)
+        contracts, cut_short = list(_contracts(network, best.beacon_power_w or 0, starts, seed)), ""
         try:
-            for done, contract in enumerate(contracts, 1):
-                if plan := _climb(whole, *contract):
+            for done, plan in enumerate(_local_equilibria(run, network, contracts), 1):
+                if plan:
                     _merge(found, _equilibrium(network, plan, certified=False))
                 if progress:
                     progress(done, starts)
+        except OutOfTime:
+            cut_short = " before time ran out"
         except SolverBroke as error:
             return Anarchy(**head, status="failed", message=f"The solver failed: {error}")
-        reached = sum(equilibrium.starts for equilibrium in found)
-        message = f"{reached} of {starts} starts reached an equilibrium; a worse one may exist."
+        reached = f"{sum(equilibrium.starts for equilibrium in found)} of {starts} starts"
+        message = f"{reached} reached an equilibrium{cut_short}; a worse one may exist."
+        if len(network.supply) > 1:
+            message += " The best welfare is that of one price for all beacons."
     optimum = max(social.welfare or 0, *(equilibrium.welfare for equilibrium in found))
     return Anarchy(
         **head,
@@ -138,10 +153,20 @@ def _contracts(network: Network, best_power: float, count: int, seed: int) -> It
     """A Latin hypercube. Peaks lie orders of magnitude apart, so power is spread by its log."""
     random = np.random.default_rng(seed)
     shares = np.array([(random.permutation(count) + random.random(count)) / count for _ in "Pβ"])
-    low, high = power_range(network)
+    low, high = network.power_range
     low, high = max(low, best_power / 50), min(high, best_power * 200)
     powers, times = low * (high / low) ** shares[0], 0.02 + 0.96 * shares[1]
     return zip(powers.tolist(), times.tolist(), strict=True)
+
+
+def _local_equilibria(run: Run, network: Network, contracts: list[Any]) -> Iterator[Plan | None]:
+    if network.rough_keys:
+        yield from peaks_from(run, network, [power for power, _ in contracts])
+        return
+    whole = WholeProblem(run, network)
+    for contract in contracts:
+        yield _climb(whole, *contract)
+        run.watch_clock()
 
 
 def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | None:
@@ -159,7 +184,7 @@ def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | No
 
 def _equilibrium(network: Network, plan: Plan, *, certified: bool) -> Equilibrium:
     score = evaluate(network, plan)
-    contract = network.price_for(plan.power), plan.power, plan.emitting_time
+    contract = network.supply.price(plan.power), plan.power, plan.emitting_time
     profits = score.leader_profit, score.follower_profit, score.welfare
     return Equilibrium(*contract, *profits, starts=int(not certified), certified=certified)
 

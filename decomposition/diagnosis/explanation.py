@@ -7,18 +7,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.choices import Kind, Mode, Problem
-from beacontrade.data.network import Flags, Floats, Network, build_network
+from beacontrade.data.errors import apart
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.schema import POWER_LIMIT
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.diagnosis.conflict import Diagnosis, advise, describe
-from beacontrade.decomposition.diagnosis.shadow_prices import ShadowPrice, break_even, shadow_prices
+from beacontrade.decomposition.diagnosis.break_even import break_even
+from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
+from beacontrade.decomposition.diagnosis.shadow_prices import (
+    ShadowPrice,
+    beacon_or_device,
+    shadow_prices,
+)
+from beacontrade.decomposition.diagnosis.shortfalls import Shortfall
+from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, plan_of
-from beacontrade.decomposition.run import Run, SolverBroke
+from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +44,8 @@ class Link(NamedTuple):
     backscatter_snr_db: float | None
     # When it transmits for as long as it harvested.
     active_snr_db: float | None
+    received_power_dbm: float
+    gateway: str | None
 
 
 class IdleDevice(NamedTuple):
@@ -46,6 +57,11 @@ class Conflict(NamedTuple):
     key: str
     device: str | None
     value: float
+
+
+class LeftOut(NamedTuple):
+    device: str
+    left_out: int
 
 
 class Change(NamedTuple):
@@ -71,6 +87,24 @@ class Explanation(Record):
     _idle_devices: tuple[IdleDevice, ...] = field(default=(), repr=False)
     _conflict: tuple[Conflict, ...] = field(default=(), repr=False)
     _remedies: tuple[Change, ...] = field(default=(), repr=False)
+    _shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
+    _leave_out: tuple[LeftOut, ...] = field(default=(), repr=False)
+    _unserved: tuple[Unserved, ...] = field(default=(), repr=False)
+
+    @property
+    def shortfalls(self) -> pd.DataFrame:
+        """Limits that a device misses even with the frame to itself, the worst first."""
+        return frame(self._shortfalls, Shortfall)
+
+    @property
+    def leave_out(self) -> pd.DataFrame:
+        """The fewest devices without which an infeasible scenario is feasible."""
+        return frame(self._leave_out, LeftOut)
+
+    @property
+    def unserved(self) -> pd.DataFrame:
+        """Why each optional row is left out, and the fee at which it would be served."""
+        return frame(self._unserved, Unserved)
 
     @property
     def link_budget(self) -> pd.DataFrame:
@@ -109,39 +143,52 @@ def explain(
     problem: Problem = "leader",
     mode: Mode = "joint",
     solver: str = "embedded",
+    time_limit: float | None = None,
 ) -> Explanation:
-    """Solve, then price the binding limits, name those in conflict, or find the break-even."""
+    """Solve, then price the binding limits, name those in conflict, or find the break-even.
+
+    `time_limit` is in seconds, for all of that. What was found by then is returned.
+    """
     scenario = as_scenario(scenario)
-    options = checked_options(problem=problem, mode=mode, solver=solver)
+    options = checked_options(problem=problem, mode=mode, solver=solver, time_limit=time_limit)
+    run, findings = Run(options), dict[str, Any]()
     result, network = solve_scenario(scenario, options), build_network(scenario, mode)
-    run, findings = Run(options), {}
     try:
         if result.status == "infeasible":
             findings = _why_infeasible(run, network)
             result = replace(result, message=findings["message"])
-        elif result.status == "no_trade":
-            findings = _why_no_trade(run, network)
         elif result.status != "failed":
-            findings = _what_binds(run, network, result)
+            findings = (_why_no_trade if result.status == "no_trade" else _what_binds)(
+                run, network, result
+            )
+            if network.optional.any():
+                plan = plan_of(result, network, "result")
+                findings["_unserved"] = tuple(unserved_rows(run, network, plan))
+    except OutOfTime:
+        said = findings.get("message", result.message)
+        findings["message"] = f"{said} Time ran out before all of it was explained."
     except SolverBroke as error:
-        findings = {"message": f"The solver failed while explaining the result: {error}"}
+        findings["message"] = f"The solver failed while explaining the result: {error}"
     links = _links(build_network(scenario))
     findings.setdefault("message", result.message)
     return Explanation(format=FORMAT, result=result, _link_budget=links, **findings)
 
 
-@np.errstate(divide="ignore")
 def _links(network: Network) -> tuple[Link, ...]:
     def where(rows: Flags, values: Floats) -> list[float | None]:
-        return [value if has else None for has, value in zip(rows, values.tolist(), strict=True)]
+        return list(np.where(rows & np.isfinite(values), values, np.array(None)).tolist())
 
+    received = network.received(network.max_power)
+    harvested, per_watt = network.harvested(received), network.snr_per_watt
     columns = (
         *(network.names, network.kinds),
-        (10 * np.log10(network.beacon_gain)).tolist(),
-        (10 * np.log10(network.gateway_gain)).tolist(),
-        where(network.harvests, network.harvest_gain * network.max_power),
-        where(network.backscatters, 10 * np.log10(network.backscatter_gain * network.max_power)),
-        where(network.harvests, 10 * np.log10(network.active_gain * network.max_power)),
+        decibels(network.beacon_gain).tolist(),
+        decibels(network.gateway_gain).tolist(),
+        where(network.harvests, harvested),
+        where(network.backscatters, decibels(per_watt * network.reflection * received)),
+        where(network.harvests, decibels(per_watt * network.amplifier * harvested)),
+        (decibels(received) + 30).tolist(),
+        network.gateways,
     )
     return tuple(map(Link._make, zip(*columns, strict=True)))
 
@@ -149,10 +196,18 @@ def _links(network: Network) -> tuple[Link, ...]:
 def _what_binds(run: Run, network: Network, result: Result) -> dict[str, Any]:
     plan = plan_of(result, network, "result")
     idle = (plan.backscatter_time + plan.active_time) * network.device_count < 1e-6
+    idle &= plan.served_in(network) > 0
     prices = shadow_prices(run, network, plan)
     message = f"Limits that bind: {len(prices)}." if prices else "No limit binds."
     if prices is None:
         message = f"No shadow prices: the solve for multipliers failed ({run.last_message})."
+    cannot_spill = set(network.names[~network.spills])
+    full = [p.device for p in prices or () if p.key == "max_energy_j" and p.device in cannot_spill]
+    if full:
+        message += (
+            f" The full store of {full[0]} holds the beacon back for everybody; if it can "
+            "waste what it cannot store, give it spills = true."
+        )
     return {
         "message": message,
         "_shadow_prices": tuple(prices or ()),
@@ -160,34 +215,43 @@ def _what_binds(run: Run, network: Network, result: Result) -> dict[str, Any]:
     }
 
 
-def _why_no_trade(run: Run, network: Network) -> dict[str, Any]:
-    can_earn = (network.weight * (network.backscatters | network.harvests)).any()
-    value = break_even(run, network) if can_earn else None
+def _why_no_trade(run: Run, network: Network, _: Result) -> dict[str, Any]:
+    value = break_even(run, network) if (network.weight * network.sends).any() else None
     message = "No benefit_per_mbit was found at which a trade pays."
     if value is not None:
-        now = network.market.benefit_per_mbit
-        message = f"A trade pays once benefit_per_mbit is above {value:.5g}; it is {now:g}."
+        needed, now = apart(value, network.benefit, 5)
+        message = f"A trade pays once benefit_per_mbit is above {needed}; it is {now}."
     return {"message": message, "break_even_benefit_per_mbit": value}
 
 
 def _why_infeasible(run: Run, network: Network) -> dict[str, Any]:
-    row_of = {name: row for row, name in enumerate(network.names)}
+    found = Infeasibility(run, network)
+    found.study(in_brief=False)
+    if run.interrupted:
+        raise KeyboardInterrupt
+    devices = {name: row for row, name in enumerate(network.names)}
 
-    def value(key: str, name: str | None) -> float:
-        return network.max_power if key == POWER_LIMIT else float(network.limits[key][row_of[name]])
+    def limit(key: str, row: int) -> tuple[str, str | None, float]:
+        values = network.supply.caps if key == POWER_LIMIT else network.limits[key]
+        return key, beacon_or_device(network, key, row), float(values[row])
 
-    diagnosis = Diagnosis(run, network)
-    keys = diagnosis.conflicting_keys()
-    items, options = diagnosis.conflict(keys), list(diagnosis.remedies(keys))
-    named = [(key, network.names[row] if row >= 0 else None) for key, row in items]
-    doubt = "" if diagnosis.is_decided else " Some solves failed, so fewer limits may conflict."
+    def row_of(key: str, name: str) -> int:
+        return network.supply.names.index(name) if key == POWER_LIMIT else devices[name]
+
+    beacons, gone = range(len(network.supply)), np.flatnonzero(found.left_out * found.serves_some())
     return {
-        "message": f"{describe(network, items)} {advise(options[0])}{doubt}",
-        "_conflict": tuple(Conflict(key, name, value(key, name)) for key, name in named),
+        "message": found.message(),
+        "_shortfalls": tuple(found.shortfalls),
+        "_leave_out": tuple(LeftOut(network.names[row], int(found.left_out[row])) for row in gone),
+        "_conflict": tuple(
+            Conflict(*limit(key, each))
+            for key, row in found.items
+            for each in (beacons if key == POWER_LIMIT else [row])
+        ),
         "_remedies": tuple(
-            Change(number, remedy.key, name, value(remedy.key, name), remedy.value)
-            for number, option in enumerate(options, 1)
+            Change(number, *limit(remedy.key, row_of(remedy.key, name)), value)
+            for number, option in enumerate(found.options, 1)
             for remedy in option
-            for name in ([None] if remedy.key == POWER_LIMIT else remedy.names)
+            for name, value in remedy.values.items()
         ),
     }

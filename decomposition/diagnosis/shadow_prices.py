@@ -1,4 +1,4 @@
-"""What the limits cost at the optimum, and the benefit at which a trade starts to pay."""
+"""What the limits cost at the optimum."""
 
 import functools
 import math
@@ -9,15 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import Floats, Network
+from beacontrade.data.arrays import Floats
+from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import POWER_LIMIT, loosening_sign, unit_of
-from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.certified.search import Search
+from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
+from beacontrade.decomposition.certified.bounds import Box
+from beacontrade.decomposition.certified.prices import PriceSolver
 from beacontrade.decomposition.run import CAUTIOUS, LOOSE, WARM, Run
-from beacontrade.models.frame import load_plan
+from beacontrade.models.frame import Model
+from beacontrade.models.limits import BUDGET
+from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
+from beacontrade.models.reference import reference
+from beacontrade.models.sites import keep_to_pieces
 from beacontrade.solvers.outcome import Solution
 
 # Limits move by this share to find a row's slope, and by this one to part limits that meet.
@@ -26,8 +30,6 @@ SLOPE_STEP, PARTING_STEP = 1e-7, 1e-4
 WORTH_LISTING = 1e-7
 # Limits are priced by a solve of their own until this many device rows have been solved.
 PARTING_BUDGET = 2000
-BREAK_EVEN_STEP = 1e-4
-MAX_BREAK_EVEN_SOLVES = 60
 
 Prices = dict[str, Floats]
 
@@ -49,9 +51,13 @@ class ShadowPrice(NamedTuple):
 
 def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] | None:
     """The limits that bind, dearest first, or None if no multipliers could be found."""
+    if network.optional.any():
+        network, plan = _as_served(network, plan)
     prices = _prices(run, network, plan)
     if prices is None:
         return None
+    if len(network.supply) > 1:
+        prices[POWER_LIMIT] = _cap_prices(run, network, plan)
     limits = _limits(network)
     least = WORTH_LISTING * abs(run.score(network, plan).value)
     worth = {key: np.nan_to_num(abs(prices[key]) * _size(key, limits[key])) for key in limits}
@@ -64,6 +70,8 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     @functools.cache
     def after_loosening(key: str, *chosen: int) -> float:
         rows = list(chosen)
+        if key in DRAWS or (key == POWER_LIMIT and len(network.supply) > 1):
+            return float(prices[key][rows].sum())
         step = np.zeros(len(limits[key]))
         step[rows] = PARTING_STEP * np.nanmin(_size(key, limits[key][rows]))
         parted = _prices(run, _loosened(network, {key: step}), plan) or prices
@@ -74,7 +82,7 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     return [
         ShadowPrice(
             key,
-            None if key == POWER_LIMIT else network.names[row],
+            beacon_or_device(network, key, row),
             float(limits[key][row]),
             unit_of(key),
             after_loosening(key, row)
@@ -86,8 +94,29 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     ]
 
 
+def beacon_or_device(network: Network, key: str, row: int) -> str | None:
+    if key != POWER_LIMIT:
+        return str(network.names[row])
+    return network.supply.names[row] if network.supply.names != ("beacon",) else None
+
+
+def _as_served(network: Network, plan: Plan) -> tuple[Network, Plan]:
+    """Prices hold for the devices that are served. In tdma, the others keep their empty slots."""
+    served, required = plan.served_in(network), np.zeros(len(network), dtype=bool)
+    if network.mode == "tdma":
+        limits = {key: np.where(served > 0, v, np.nan) for key, v in network.limits.items()}
+        share = served / network.count
+        earning = {"weight": network.weight * share, "fee": network.fee * share}
+        fixed = replace(network, optional=required, limits=limits, **earning)  # type: ignore[arg-type]
+        return fixed, Plan.equal_slots(fixed, plan.power)
+    rows = np.flatnonzero(served)
+    slots = plan.backscatter_time[rows], plan.active_time[rows]
+    fixed = replace(network, optional=required, count=served).subset(rows)
+    return fixed, Plan(plan.power, plan.emitting_time, *slots)
+
+
 def _limits(network: Network) -> dict[str, Floats]:
-    return {POWER_LIMIT: np.array([network.max_power]), **network.limits}
+    return {POWER_LIMIT: network.supply.caps, **network.limits}
 
 
 def _size(key: str, values: Floats) -> Floats:
@@ -98,29 +127,68 @@ def _size(key: str, values: Floats) -> Floats:
 def _loosened(network: Network, steps: dict[str, Floats]) -> Network:
     limits = _limits(network)
     limits |= {key: limits[key] + loosening_sign(key) * step for key, step in steps.items()}
-    return replace(network, max_power=float(limits.pop(POWER_LIMIT)[0]), limits=limits)
+    caps = limits.pop(POWER_LIMIT)
+    return replace(network, limits=limits).with_caps(caps)
+
+
+def _solved(run: Run, network: Network, plan: Plan) -> tuple[Model, Solution] | None:
+    model = whole_model(network, run.options.problem)
+    for tuning in (WARM, CAUTIOUS, LOOSE):
+        load_plan(model, plan)
+        keep_to_pieces(model)
+        if solution := run.solve(model, tuning):
+            return model, solution
+    return None
 
 
 def _prices(run: Run, network: Network, plan: Plan) -> Prices | None:
     """Multipliers, turned into the user's units by how fast each row moves with its limit."""
-    whole = WholeProblem(run, network)
-    point = next(filter(None, (whole.release(plan, t) for t in (WARM, CAUTIOUS, LOOSE))), None)
-    if point is None or point.solution is None:
+    if (solved := _solved(run, network, plan)) is None:
         return None
-    steps = {key: SLOPE_STEP * _size(key, values) for key, values in network.limits.items()}
-    nudged = whole_model(_loosened(network, steps), run.options.problem)
-    load_plan(nudged, point.plan)
+    model, solution = solved
     row_of = {name: row for row, name in enumerate(network.names)}
     prices = {key: np.zeros(len(network)) for key in network.limits}
-    for key, step in steps.items():
-        for name, multiplier, body in _active_rows(whole.model, key, point.solution):
-            eased = body - pyo.value(nudged.component(key)[name].body)
-            prices[key][row_of[name]] = (
-                multiplier * eased / (loosening_sign(key) * step[row_of[name]])
-            )
-    at_limit = point.plan.power >= network.max_power * (1 - 1e-6)
-    push = max(point.solution.reduced_cost(whole.model.beacon_power), 0) * at_limit
-    return prices | {POWER_LIMIT: np.array([push])}
+    # A draw stands in several families of rows, so it is nudged by itself.
+    others = [key for key in network.limits if key not in DRAWS]
+    draws = [[key] for key in DRAWS if not np.isnan(network.limits[key]).all()]
+    for keys in (others, *draws):
+        steps = {key: SLOPE_STEP * _size(key, network.limits[key]) for key in keys}
+        nudged = whole_model(_loosened(network, steps), run.options.problem)
+        for family in model.component_objects(pyo.Var):
+            for index, variable in family.items():
+                nudged.component(family.name)[index].set_value(variable.value, True)
+        for key, step in steps.items():
+            for family in (BUDGET, *others) if key in DRAWS else (key,):
+                for name, multiplier, body in _active_rows(model, family, solution):
+                    if change := np.nan_to_num(loosening_sign(key) * step[row_of[name]]):
+                        eased = body - pyo.value(nudged.component(family)[name].body)
+                        prices[key][row_of[name]] += multiplier * eased / change
+    push = 0.0
+    if model.beacon_power.value >= network.max_power * (1 - 1e-6) and len(network.supply) == 1:
+        push = solution.reduced_cost(model.beacon_power)
+        if network.rough_keys:  # The last piece of each curve ends at the cap too.
+            push = float(_cap_prices(run, network, plan)[0])
+    return prices | {POWER_LIMIT: np.full(len(network.supply), max(push, 0))}
+
+
+def _cap_prices(run: Run, network: Network, plan: Plan) -> Floats:
+    """By the envelope theorem: at the same price, or at the one that fills the higher cap."""
+    supply, problem = network.supply, run.options.problem
+    scale, prices = reference(network, problem), np.zeros(len(supply))
+    solver, price = PriceSolver(run, network, scale), supply.price(plan.power)
+    probe = solver.probe(
+        plan.power, Box.whole(network), 1e-8 * scale.money, effort=1, wants_profit=True
+    )
+    if probe is None:
+        return prices
+    for beacon in np.flatnonzero(supply.powers(plan.power) >= supply.caps * (1 - 1e-6)):
+        step = 1e-6 * supply.caps * (np.arange(len(supply)) == beacon)
+        raised = network.with_caps(supply.caps + step)
+        fills = supply.linear[beacon] + 2 * supply.quadratic[beacon] * raised.supply.caps[beacon]
+        power = max(raised.supply.total_at(max(price, fills)), plan.power + step.sum())
+        gain = probe.lagrangian(raised, problem, power) - probe.lagrangian(network, problem)
+        prices[beacon] = max(gain / step.sum(), 0)
+    return prices
 
 
 def _active_rows(model: Any, key: str, solution: Solution) -> Iterator[tuple[str, float, float]]:
@@ -131,28 +199,3 @@ def _active_rows(model: Any, key: str, solution: Solution) -> Iterator[tuple[str
         multiplier, body = solution.multiplier(row), pyo.value(row.body)
         if multiplier * money_scale / row_scale > (row.ub - body) * row_scale:
             yield name, multiplier, body
-
-
-def break_even(run: Run, network: Network) -> float | None:
-    """The least `benefit_per_mbit` with a trade, or None if no such value was found.
-
-    Each optimal plan breaks even at its own cost for each Mbit. Solving again just below that
-    (Dinkelbach's method) ends when the search proves that nothing earns there.
-    """
-    market = network.market
-    benefit = 2 * market.benefit_per_mbit or network.price_for(network.max_power)
-    lowest = None
-    for _ in range(MAX_BREAK_EVEN_SOLVES):
-        variant = replace(network, market=market.model_copy(update={"benefit_per_mbit": benefit}))
-        verdict = Search(run, variant).verdict()
-        if run.interrupted:
-            raise KeyboardInterrupt
-        score = evaluate(variant, verdict.plan) if verdict.plan else None
-        if verdict.status != "no_trade" and score and score.objective(run.options.problem) > 0:
-            lowest = benefit * (1 - score.objective(run.options.problem) / score.revenue)
-            benefit = lowest * (1 - BREAK_EVEN_STEP)
-        elif lowest is not None or verdict.status != "no_trade":
-            return lowest
-        else:
-            benefit *= 4
-    return lowest

@@ -1,5 +1,6 @@
 """Seeded networks in which every device differs, for benchmarks and test sets."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -55,10 +56,92 @@ def two_peak_network(devices: int, seed: int = 0) -> Scenario:
         document["devices"].append({"name": f"{name}-tag", "kind": "passive", **place})
 
     network = build_network(load_scenario(document))
-    powers, market = np.linspace(0.01, network.max_power, 1000), network.market
-    cost = powers * np.vectorize(network.price_for)(powers)
-    worth = market.benefit_per_mbit * network.backscatter_bandwidth
+    powers = np.linspace(0.01, network.max_power, 1000)
+    cost = powers * np.vectorize(network.supply.price)(powers)
+    worth = network.benefit * network.backscatter_bandwidth
     near, far = (worth * np.log2(1 + gain * powers) for gain in network.backscatter_gain[-2:])
     height = (near - cost).max() * (1 + random.choice([-1, 1]) * random.uniform(0.02, 0.05))
     document["devices"][-1]["weight"] = round(float(((height + cost) / far).min()), 4)
     return load_scenario(document)
+
+
+def floored_network(devices: int, seed: int = 0, *, distinct_weights: bool = False) -> Scenario:
+    """A network in which every device has a throughput floor, and most floors bind."""
+    random = np.random.default_rng([seed, devices, 3])
+    document = load_scenario("paper").to_dict()
+    document["name"] = f"floors-{devices}-{seed}"
+    document["radio"] |= {"backscatter_bandwidth_mhz": 10, "active_bandwidth_mhz": 1}
+    document["radio"] |= {"noise_dbm": -100}
+    document["beacon"]["max_power_w"] = 4
+    document["market"] = {"benefit_per_mbit": 0.05, "cost_quadratic": 0.2, "cost_linear": 0.1}
+    defaults = document["device_defaults"].items()
+    document["device_defaults"] = {k: v for k, v in defaults if k[:4] not in ("min_", "max_")}
+    document["device_defaults"] |= {"max_tx_power_w": 0.1, "max_energy_j": 1e-3}
+    nearest = 5.0 if devices <= 30_000 else 7.0
+    weights = random.uniform(1, 2, devices).round(6 if distinct_weights else 0)
+    rows = [
+        {
+            "name": f"{KINDS[number % 3]}-{number}",
+            "kind": KINDS[number % 3],
+            "beacon_distance_m": round(random.uniform(nearest, 12), 3),
+            "gateway_distance_m": round(random.uniform(50, 110), 2),
+            "weight": float(weights[number]),
+            "min_throughput_mbit": float(f"{random.uniform(0.75, 2.25) / devices:.3g}"),
+        }
+        for number in range(devices)
+    ]
+    return load_scenario(document | {"devices": rows})
+
+
+def random_site(
+    devices: int, seed: int = 0, *, beacons: int = 1, optional: bool = False, curves: bool = True
+) -> Scenario:
+    """A hall with a grid of beacons, and devices with floors, wake-up levels and real radios.
+
+    Optional devices stand further out and ask for more, so that not all of them can be served.
+    """
+    random = np.random.default_rng([seed, devices, beacons, 4])
+    across = math.ceil(math.sqrt(beacons))
+    spacing = 12.0 if optional else 7.0
+    spots = [(spacing * (n % across + 0.5), spacing * (n // across + 0.5)) for n in range(beacons)]
+
+    def device(number: int) -> dict[str, Any]:
+        kind = KINDS[number % 3]
+        x, y = np.array(spots[number // 3 % beacons]) + spacing * random.uniform(-0.5, 0.5, 2)
+        floor = random.uniform(0.5, 1.5) * (2.5 if optional else 0.6) / devices
+        row = {"name": f"{kind}-{number}", "kind": kind, "x_m": round(x, 2), "y_m": round(y, 2)}
+        row |= {"min_throughput_mbit": float(f"{floor:.3g}")}
+        row |= {"weight": round(random.uniform(0.5, 2), 2)}
+        if kind != "active":
+            row["min_received_power_dbm"] = float(random.choice([-22, -18, -15]))
+        if kind != "passive":
+            row["circuit_power_w"] = float(f"{random.uniform(5e-5, 3e-4):.3g}")
+            row["idle_power_w"] = float(f"{random.uniform(2e-7, 1e-6):.3g}")
+            curve = "p2110b" if random.random() < 0.4 else "aem40940"
+            row |= {"harvester": curve} if curves else {"harvest_efficiency": 0.3, "spills": True}
+        if optional:
+            row |= {"optional": True, "fee": float(f"{random.uniform(0.2, 2) / devices:.3g}")}
+        return row
+
+    bands = {"backscatter_bandwidth_mhz": 0.25, "active_bandwidth_mhz": 0.7}
+    return load_scenario(
+        {
+            "format": 1,
+            "name": f"{'admission' if optional else 'site'}-{devices}-{seed}",
+            "radio": {"carrier_ghz": 0.915, "noise_dbm": -80, "performance_gap_db": -8, **bands},
+            "beacon": {"antenna_gain_dbi": 6, "max_power_w": 3, "z_m": 3},
+            "gateway": {"antenna_gain_dbi": 3, "x_m": -12, "y_m": spacing * across / 2, "z_m": 3},
+            "market": {"benefit_per_mbit": 0.3, "cost_quadratic": 0.1, "cost_linear": 0.02},
+            "device_defaults": {
+                **{"antenna_gain_dbi": 2, "scatter_loss_db": 3, "reflection_difference": 0.8},
+                **{"z_m": 1, "amplifier_efficiency": 0.3},
+                **{"max_tx_power_w": 1e-3, "max_energy_j": 1e-4},
+            },
+            "beacons": [
+                {"name": f"beacon-{number}", "x_m": x, "y_m": y}
+                | {"cost_quadratic": round(random.uniform(0.1, 0.3) / beacons, 5)}
+                for number, (x, y) in enumerate(spots, 1)
+            ],
+            "devices": [device(number) for number in range(devices)],
+        }
+    )

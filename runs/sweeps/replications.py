@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.network import Floats, build_network, linear
+from beacontrade.data.arrays import Floats, linear
+from beacontrade.data.network import build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import Device
 from beacontrade.runs.sweeps.study_file import Replications

@@ -55,7 +55,7 @@ def test_active_devices_with_free_energy_match_the_closed_form():
 def test_no_plan_of_another_method_or_start_exceeds_the_bound(seed, mode, start):
     scenario = awkward(seed)
     best = certified(scenario, mode=mode)
-    price = build_network(scenario).price_for(start * scenario.beacon.max_power_w)
+    price = build_network(scenario).supply.price(start * scenario.beacon.max_power_w)
     for options in (
         {"method": "direct"},
         {"method": "direct", "start_price": price},

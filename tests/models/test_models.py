@@ -20,7 +20,7 @@ from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.dc import anchor_at, dc_model
-from beacontrade.models.frame import load_plan
+from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
 

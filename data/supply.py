@@ -1,0 +1,104 @@
+"""The beacons' answer to one posted price.
+
+Their total power rises with the price, so it stands for the price everywhere: it keeps its digits
+where the cost is nearly linear, and with one beacon it is the paper's P.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats
+from beacontrade.data.choices import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """A range of total power on which no beacon starts or saturates, so that all is linear."""
+
+    start: float
+    length: float
+    start_price: float
+    price_slope: float
+    start_powers: Floats
+    # Each beacon's part of one more watt.
+    shares: Floats
+
+    def price(self, total: float) -> float:
+        return self.start_price + self.price_slope * (total - self.start)
+
+    def powers(self, total: float) -> Floats:
+        return self.start_powers + self.shares * (total - self.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Each beacon's owner pays aP² + bP for a second at power P."""
+
+    names: tuple[str, ...]
+    quadratic: Floats  # a
+    linear: Floats  # b
+    caps: Floats
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        """In rising order. The price jumps where all running beacons are at their caps."""
+        tops = self.linear + 2 * self.quadratic * self.caps
+        events = sorted(
+            (float(price), is_top, beacon)
+            for is_top, prices in enumerate((self.linear, tops))
+            for beacon, price in enumerate(prices)
+        )
+        powers, rising = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
+        stretches = []
+        for (price, is_top, beacon), (until, ends, ending) in itertools.pairwise(events):
+            rising[beacon] = not is_top
+            reached = powers.copy()
+            answers = np.clip((until - self.linear) / (2 * self.quadratic), powers, self.caps)
+            reached[rising] = answers[rising]
+            if ends:
+                reached[ending] = self.caps[ending]
+            if (length := float((reached - powers).sum())) > 0:
+                slope = 1 / float((0.5 / self.quadratic[rising]).sum())
+                start, shares = float(powers.sum()), (reached - powers) / length
+                stretches.append(Stretch(start, length, price, slope, powers, shares))
+            powers = reached
+        return stretches
+
+    @cached_property
+    def knots(self) -> Floats:
+        """The total powers at which one stretch ends and the next starts."""
+        return np.array([stretch.start for stretch in self.stretches[1:]])
+
+    def stretch_at(self, total: float) -> Stretch:
+        """At a knot, the lower stretch, whose price is the lowest that buys this power."""
+        return self.stretches[int(self.knots.searchsorted(total))]
+
+    def powers(self, total: float) -> Floats:
+        return self.stretch_at(total).powers(total)
+
+    def price(self, total: float) -> float:
+        return self.stretch_at(total).price(total)
+
+    def total_at(self, price: float) -> float:
+        return float(np.clip((price - self.linear) / (2 * self.quadratic), 0, self.caps).sum())
+
+    def profits(self, total: float) -> Floats:
+        """What each owner earns in a second. One at its cap also gains what the price exceeds."""
+        powers = self.powers(total)
+        asked = self.linear + 2 * self.quadratic * powers
+        rent = np.maximum(self.price(total) - asked, 0) * (len(self) > 1)
+        return np.asarray(powers * (self.quadratic * powers + rent))
+
+    def cost(self, total: float, problem: Problem, stretch: Stretch | None = None) -> float:
+        """What a second at this power costs the leader, or society."""
+        stretch = stretch or self.stretch_at(total)
+        if problem == "leader":
+            return stretch.price(total) * total
+        powers = stretch.powers(total)
+        return float(powers @ (self.quadratic * powers + self.linear))

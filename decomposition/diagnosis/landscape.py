@@ -1,0 +1,119 @@
+"""The objective across the prices: the best plan found at each, and the bound above them."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.decomposition.certified.bounds import Box, Cells, cell_edges
+from beacontrade.decomposition.certified.incumbent import Incumbent
+from beacontrade.decomposition.certified.presolve import presolve
+from beacontrade.decomposition.certified.prices import PriceSolver
+from beacontrade.decomposition.certified.probes import Probe
+from beacontrade.decomposition.run import Point, Run
+from beacontrade.models.reference import reference
+
+SAMPLES = 24
+# The share of the turnover to which each price is solved.
+ACCURACY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """`values` is NaN where no plan was found. `bounds[n]` holds between `edges[n]` and the next."""
+
+    powers: Floats
+    values: Floats
+    edges: Floats
+    bounds: Floats
+
+
+class Scan:
+    """Solves at given powers. With optional devices, its plans are good but not proven best."""
+
+    def __init__(self, run: Run, network: Network) -> None:
+        self._run, self._presolved = run, presolve(network)
+        self.network = self._presolved.network
+        self._scale = reference(self.network, run.options.problem)
+        self._solver, self.box = (
+            PriceSolver(run, self.network, self._scale),
+            Box.whole(self.network),
+        )
+        self.probes: dict[float, Probe] = {}
+        self._points: dict[float, Point | None] = {}
+
+    def value(self, power: float) -> float:
+        if power not in self._points:
+            best, accuracy = (
+                Incumbent(self._run, self._solver, self._scale),
+                ACCURACY * self._scale.money,
+            )
+            for _ in range(3):
+                probe = self._solver.probe(power, self.box, accuracy, effort=0, wants_profit=True)
+                if probe is None:
+                    break
+                self.probes[power] = probe
+                best.take(probe)
+                if self.network.optional.any():
+                    best.round(probe, accuracy)
+                if probe.excess > 1e-6 or not self._solver.pooler.refine(probe):
+                    break
+            self._points[power] = best.point
+        return point.value if (point := self._points[power]) else -np.inf
+
+    def plan(self, power: float) -> Plan | None:
+        point = self._points[power]
+        return self._presolved.restore(point.plan) if point and point.value > 0 else None
+
+
+def landscape(run: Run, network: Network, best_power: float) -> Landscape:
+    scan, (low, high) = Scan(run, network), network.power_range
+    high = min(high, 6 * best_power)
+    low = min(max(low, high / 200), best_power)
+    near = np.clip(best_power * np.array([0.93, 1, 1.07]), low, high)
+    powers = np.union1d(
+        np.linspace(low, high, SAMPLES if len(network) < 500 else SAMPLES // 2), near
+    )
+    values = np.array([scan.value(power) for power in powers.tolist()])
+    edges, bounds = [powers[:1]], [np.zeros(0)]
+    for pair in itertools.pairwise(powers.tolist()):
+        cuts = cell_edges(scan.network, *pair)
+        duals = [scan.probes[power].dual for power in pair if power in scan.probes]
+        cells = Cells(scan.network, run.options.problem, scan.box, cuts)
+        edges.append(cuts[1:])
+        bounds.append(cells.bound(duals).max(axis=1) if duals else np.full(len(cuts) - 1, np.inf))
+    found = np.where(np.isfinite(values), values, np.nan)
+    return Landscape(powers, found, np.concatenate(edges), np.concatenate(bounds))
+
+
+def peaks_from(run: Run, network: Network, starts: list[float]) -> Iterator[Plan | None]:
+    """For each start, the plan at the peak that lies uphill of it in the price."""
+    scan, (low, high) = Scan(run, network), network.power_range
+    grid = sorted({*starts, high, *[low] * bool(low)})
+    peaks: dict[int, Plan | None] = {}
+    for start in starts:
+        here = grid.index(start)
+        while True:
+            around = range(max(here - 1, 0), min(here + 2, len(grid)))
+            best = max(around, key=lambda step: scan.value(grid[step]))
+            if scan.value(grid[best]) <= max(scan.value(grid[here]), 0):
+                break
+            here = best
+        if here not in peaks:
+            peaks[here] = _peak(scan, grid[around[0]], grid[here], grid[around[-1]])
+        yield peaks[here]
+
+
+def _peak(scan: Scan, low: float, best: float, high: float) -> Plan | None:
+    """Golden-section search, which a kink or a step does not mislead."""
+    while scan.value(best) > 0 and high - low > 1e-4 * best:
+        far = low if best - low > high - best else high
+        trial = best + 0.382 * (far - best)
+        if scan.value(trial) > scan.value(best):
+            best, trial = trial, best
+        low, high = (trial, high) if trial < best else (low, trial)
+    return scan.plan(best)

@@ -1,0 +1,64 @@
+"""Variants of a network with looser limits, and whether the certified search finds a plan."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from beacontrade.data.arrays import Flags
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.data.schema import POWER_LIMIT, loosening_sign
+from beacontrade.decomposition.certified.presolve import Presolved
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.run import Run
+from beacontrade.models.reference import energy_unit
+
+# The beacons' limit counts as lifted at this many times the most that it, or any limit, asks for.
+LIFT = 1e3
+
+
+class Trials:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        # Whether every question had a proven answer, without which a conflict may not be minimal.
+        self.is_decided = True
+
+    def conflicts(self, network: Network) -> bool:
+        return self._decide(network)[0] == "infeasible"
+
+    def plan_for(self, network: Network) -> Plan | None:
+        return self._decide(network)[1]
+
+    def _decide(self, network: Network) -> tuple[str, Plan | None]:
+        is_limited = ~np.isnan(list(network.limits.values())).all(axis=0) & ~network.optional
+        if not is_limited.any():
+            return "optimal", Plan.idle(network)
+        # A row without limits can always be left silent, unless it has an equal slot.
+        rows = np.flatnonzero(is_limited | (network.mode == "tdma"))
+        verdict = Search(self.run, network.subset(rows), "feasibility").verdict()
+        self.is_decided &= verdict.status != "failed"
+        whole = Presolved(network.subset(rows), rows, network)
+        return verdict.status, whole.restore(verdict.plan) if verdict.plan else None
+
+
+def loosened(
+    network: Network, values: Mapping[str, float | None], rows: Flags | None = None
+) -> Network:
+    """The network with each key no tighter than its value, or lifted where that is None."""
+    limits, caps = dict(network.limits), network.supply.caps
+    for key, value in values.items():
+        if key == POWER_LIMIT:
+            caps = np.maximum(caps, value or LIFT * max(network.max_power, _power_asked(network)))
+        else:
+            looser = np.minimum if loosening_sign(key) < 0 else np.maximum
+            eased = looser(limits[key], math.nan if value is None else value)
+            limits[key] = eased if rows is None else np.where(rows, eased, limits[key])
+    return replace(network, limits=limits).with_caps(caps)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _power_asked(network: Network) -> float:
+    stored = np.fmax(network.limits["min_energy_j"], network.limits["idle_power_w"])
+    return float(np.nan_to_num([stored / energy_unit(network), network.wake_power]).max())
