@@ -99,7 +99,8 @@ def evaluate(network: Network, plan: Plan) -> Score:
         devices["equal_slots"] = uneven * is_on * network.device_count
         shared["equal_periods"] = np.array(abs(emitting / equal.emitting_time - 1))
 
-    revenue = float(served @ (network.benefit * network.weight * throughput + network.fee))
+    fees = network.fee * (power != 0)  # A leader who walks away serves nobody.
+    revenue = float(served @ (network.benefit * network.weight * throughput + fees))
     return Score(
         revenue=revenue,
         leader_profit=revenue - emitting * network.supply.cost(power, "leader"),
@@ -144,3 +145,13 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
         if lost <= loss * abs(before.objective(problem)):
             plan = candidate
     return plan
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def within_stores(network: Network, plan: Plan) -> Plan:
+    """Cut active slots to what the stores can power. A device that harvests nothing gets none."""
+    if network.mode == "tdma" or not network.budgets.any():
+        return plan
+    per_second = network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
+    longest = np.maximum(evaluate(network, plan).energy - network.idle_power, 0) / per_second
+    return replace(plan, active_time=np.fmin(plan.active_time, np.where(network.budgets, longest, 1)))

@@ -16,6 +16,7 @@ from beacontrade.decomposition.certified.probes import Probe
 WHOLE = 3 * TRACE
 # The emitting time is split when the envelope explains this much of a probe's gap.
 ENVELOPE_SHARE = 0.25
+FEW_FRACTIONS = 2
 NARROWEST_TIMES = 1e-7
 
 
@@ -57,7 +58,9 @@ def branches(network: Network, probe: Probe, gap: float) -> list[Box]:
     is_asleep = network.wake_power[optional] > probe.power * (1 + 1e-9)
     fraction[is_asleep | (fraction < 1e-6)] = 0
     (low, high), time = box.times, probe.means.emitting_time
-    if probe.envelope_gain > ENVELOPE_SHARE * gap and high - low > NARROWEST_TIMES:
+    # Fixing a row's number makes its envelope exact, so a few fractions are branched on at once.
+    is_loose = probe.envelope_gain > ENVELOPE_SHARE * gap and high - low > NARROWEST_TIMES
+    if is_loose and not 0 < np.count_nonzero(fraction > WHOLE) <= FEW_FRACTIONS:
         cut = min(max(time, low + 0.1 * (high - low)), high - 0.1 * (high - low))
         return [replace(box, times=(low, cut)), replace(box, times=(cut, high))]
     if not fraction.any():

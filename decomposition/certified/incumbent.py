@@ -112,7 +112,10 @@ class Incumbent:
                 return None
             self._note(choice, probe)
             is_hopeless = probe.ceiling <= self.value + 3 * accuracy
-            if is_hopeless or probe.excess > 1e-6 or not solver.pooler.refine(probe):
+            if is_hopeless or probe.excess > 1e-5:
+                return probe
+            is_broken = probe.point.violation > CLEAN
+            if not (solver.pooler.refine(probe) or (is_broken and solver.raise_penalty())):
                 return probe
 
     def polish(self) -> None:

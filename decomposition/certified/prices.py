@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.bounds import Box, Cells, wake_powers
 from beacontrade.decomposition.certified.duals import Dual, read_dual
@@ -41,8 +42,9 @@ class PriceSolver:
         self._solutions: list[tuple[float, bool, Solution]] = []
 
     def raise_penalty(self) -> bool:
-        self._penalty *= 100
-        return self._penalty < 1e12
+        """False once it is as high as is of any use."""
+        before, self._penalty = self._penalty, min(100 * self._penalty, 1e8 * PENALTY)
+        return self._penalty > before
 
     def probe(
         self, power: float, box: Box, accuracy: float, *, effort: int, wants_profit: bool
@@ -78,7 +80,7 @@ class PriceSolver:
         means = pools.spread_plan(read_means(model, power), rates, harvested)
         plan = means if means.served is None else for_served(network, means, means.served.round())
         ceiling = Cells(network, model.problem, box, np.array([power, power])).bound([dual]).max()
-        point = self._run.score(network, plan)
+        point = self._run.score(network, within_stores(network, plan))
         excess = float(model.excess.value)
         self.pooler.note(plan)
         return Probe(
@@ -101,7 +103,7 @@ class PriceSolver:
             self._start_afresh(power)
         else:
             near[2].load()
-        tolerance = accuracy / self._scale.money / 5
+        tolerance = accuracy / self._scale.money / 5 / 10**effort
         zoom = min(max(FINEST_TOLERANCE / tolerance, 1), MOST_ZOOM)
         tuning = EFFORTS[effort] if near or effort else COLD
         if tuning is not LOOSE:

@@ -225,11 +225,13 @@ class Search:
         """A solve that pays the penalty is at a price with no plan, or the penalty is too low."""
         if not self._is_unmatched(probe):
             return [probe]
-        if probe.excess > max(CLEAN / 10, probe.accuracy / self._scale.money / 10):
+        is_whole = not (probe.is_rough or self._network.optional.any())
+        is_broken = is_whole and probe.point.violation > CLEAN
+        if is_broken or probe.excess > max(CLEAN / 10, probe.accuracy / self._scale.money / 10):
             least = self._probe(node, probe.power, self._zero / 2, 0, False)
             if least and least.is_infeasible:
                 return [replace(probe, is_infeasible=True), least]
-            is_cheap = least and probe.excess > 10 * least.excess
+            is_cheap = least and (is_broken or probe.excess > 10 * least.excess)
             if (least and least.is_rough) or (is_cheap and self._solver.raise_penalty()):
                 probe = replace(probe, is_rough=True)
         if self._network.optional.any():
