@@ -152,6 +152,10 @@ def within_stores(network: Network, plan: Plan) -> Plan:
     """Cut active slots to what the stores can power. A device that harvests nothing gets none."""
     if network.mode == "tdma" or not network.budgets.any():
         return plan
-    per_second = network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
+    per_second = (
+        network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
+    )
     longest = np.maximum(evaluate(network, plan).energy - network.idle_power, 0) / per_second
-    return replace(plan, active_time=np.fmin(plan.active_time, np.where(network.budgets, longest, 1)))
+    return replace(
+        plan, active_time=np.fmin(plan.active_time, np.where(network.budgets, longest, 1))
+    )
