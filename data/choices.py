@@ -5,7 +5,7 @@ from typing import Literal
 Kind = Literal["active", "passive", "hybrid"]
 Problem = Literal["leader", "welfare"]
 Mode = Literal["joint", "backscatter", "harvest", "tdma"]
-Method = Literal["exact", "ja", "pa", "direct", "scip"]
+Method = Literal["exact", "ja", "pa", "direct", "scip", "bonmin"]
 LocalMethod = Literal["ja", "pa", "direct"]
 Coupling = Literal["priced", "kept", "printed"]
 Status = Literal["optimal", "local", "stalled", "limit", "no_trade", "infeasible", "failed"]

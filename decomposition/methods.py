@@ -18,14 +18,22 @@ from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.blocks.local import solve_locally
-from beacontrade.decomposition.certified.scip import solve_with_scip
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
+from beacontrade.decomposition.minlp.bonmin import solve_with_bonmin
+from beacontrade.decomposition.minlp.scip import solve_with_scip
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
+from beacontrade.models.clock import watched_by
+from beacontrade.solvers.outcome import SolverSetupError
 
 LOCAL_METHODS = get_args(LocalMethod)
+_DRIVERS: dict[Method, Callable[[Run, Network], Verdict]] = {
+    "exact": lambda run, network: Search(run, network).verdict(),
+    "scip": solve_with_scip,
+    "bonmin": solve_with_bonmin,
+}
 
 
 def solve(
@@ -49,14 +57,14 @@ def solve(
 
     Args:
         scenario: A Scenario, a file, or the name of a bundled scenario.
-        method: `exact` and `scip` are global; `pa`, `ja` and `direct` are local.
+        method: `exact` and `scip` are global; `pa`, `ja`, `direct` and `bonmin` are local.
         problem: Maximise the leader's profit, or welfare.
         mode: `joint`, or one of the baselines.
         coupling: How the blocks of `pa` and `ja` treat the rows that involve the schedule.
         solver: `embedded`, `cyipopt`, or the name or path of an AMPL-protocol executable.
         solver_options: Passed to the solver, over our own settings.
         gap: The relative gap at which a global method stops.
-        time_limit: In seconds. `scip` has 60 unless told otherwise.
+        time_limit: In seconds. `scip` and `bonmin` have 60 unless told otherwise.
         tolerance: The relative gain in one cycle at which `pa` and `ja` stop.
         max_iterations: The most cycles of `pa` and `ja`, or nodes of a global method.
         start_price: Where a local method starts.
@@ -72,7 +80,7 @@ def solve(
         mode=mode,
         coupling=coupling,
         solver=solver,
-        solver_options=dict(solver_options or {}),
+        solver_options=solver_options or {},
         gap=gap,
         time_limit=time_limit,
         tolerance=tolerance,
@@ -122,9 +130,10 @@ def decide(run: Run, network: Network) -> Verdict:
     try:
         if not network.sends.any():
             return Verdict("no_trade", f"No device can send in the mode {network.mode}.", None, 0.0)
-        if run.options.method == "exact":
-            return Search(run, network).verdict()
-        return (solve_with_scip if run.options.method == "scip" else solve_locally)(run, network)
+        with watched_by(run.watch_clock):
+            return _DRIVERS.get(run.options.method, solve_locally)(run, network)
+    except SolverSetupError as error:
+        raise InputError(str(error)) from None
     except (OutOfTime, KeyboardInterrupt) as stop:
         return Verdict("failed", f"{run.why_stopped(stop)} before any plan was found.")
     except SolverBroke as error:

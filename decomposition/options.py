@@ -20,7 +20,7 @@ class Options(BaseModel):
     mode: Mode = "joint"
     coupling: Coupling = "priced"
     solver: str = "embedded"
-    solver_options: dict[str, int | float | str] = {}
+    solver_options: dict[str, bool | int | float | str] = {}
     gap: Annotated[float, Field(ge=1e-8, lt=1)] = 1e-4
     time_limit: Annotated[float, Field(gt=0)] | None = None
     tolerance: Annotated[float, Field(gt=0, lt=1)] = 1e-6
@@ -47,7 +47,7 @@ class Options(BaseModel):
         unused = [] if self.has_blocks else ["coupling", "tolerance"]
         if self.method not in get_args(LocalMethod):
             unused += ["start_price", "start_emitting_time"]
-        if self.method == "scip":
+        if self.method in ("scip", "bonmin"):
             unused += ["solver"]
         return self.model_copy(update={key: Options.model_fields[key].default for key in unused})
 

@@ -22,7 +22,7 @@ from beacontrade.models.frame import Model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
-from beacontrade.solvers.plugin import register_solver
+from beacontrade.solvers.plugin.interface import register_solver
 
 ResultLike = Result | str | os.PathLike[str]
 WHOLE_MODELS = ("leader", "welfare")

@@ -14,9 +14,10 @@ from beacontrade.data.plan import Plan
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.result import Step
 from beacontrade.models.frame import Model
+from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Solution, SolverSetupError, Stop
 from beacontrade.solvers.routes import find_route
-from beacontrade.solvers.solver import SCALED_MODEL_TUNING, OptionValue, Request, Solver
+from beacontrade.solvers.solver import SCALED_MODEL_TUNING, Request, Solver
 
 # The garbage collector is paused during a run, so a long one sweeps for itself.
 SOLVES_PER_SWEEP = 10

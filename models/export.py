@@ -38,7 +38,8 @@ def with_plain_names(network: Network) -> Network:
 
 def row_number(part: Any) -> int | None:
     """The position of the device row of a variable or limit, in a model with plain names."""
-    return None if part.index() is None else int(part.index()[1:]) - 1
+    name = part.index()[0] if isinstance(part.index(), tuple) else part.index()
+    return int(name[1:]) - 1 if isinstance(name, str) else None
 
 
 def write_model(model: Model, suffix: str) -> Written:
@@ -54,7 +55,7 @@ def _objective(model: Model) -> Any:
 
 
 def _label(part: Any) -> str:
-    return re.sub(r"\[(\w+)\]", r"_\1", part.name)
+    return re.sub(r"[\[,]", "_", part.name).rstrip("]")
 
 
 def _write_nl(model: Model) -> Written:
@@ -73,7 +74,9 @@ def _write_nl(model: Model) -> Written:
 def _write_gms(model: Model) -> Written:
     # The objective is an equation in GAMS, so a feasible start needs its value too.
     level = f"GAMS_OBJECTIVE.l = {float(pyo.value(_objective(model))) + 0.0!r};"
-    options = {"labeler": _label, "mtype": "nlp", "solprint": "on", "add_options": [level]}
+    is_smooth = all(v.fixed or v.is_continuous() for v in model.component_data_objects(pyo.Var))
+    kind = "nlp" if is_smooth else "minlp"
+    options = {"labeler": _label, "mtype": kind, "solprint": "on", "add_options": [level]}
     text, variables, rows = _write_text(ProblemWriter_gams(), model, options)
     sides = {name if row.equality else f"{name}_hi": row for name, row in rows.items()}
     return Written(text, variables, sides)

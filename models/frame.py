@@ -1,6 +1,7 @@
 """The frame that every model shares: its sets, its variables, and their scales."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.models.clock import watch_clock
 from beacontrade.models.reference import Reference, energy_unit, reference
 
 Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
@@ -42,12 +44,16 @@ def new_model(
 
 def set_scale(model: Model, component: Any, typical: float) -> None:
     """Tell solvers the typical size of a component."""
+    watch_clock()
     model.scaling_factor.set_value(component, 1 / typical, expand=False)
 
 
 def each(network: Network, members: Flags, *columns: Floats) -> Iterator[tuple[Any, ...]]:
     """The name of each member row, with its entry in each column as a Python float."""
-    return zip(*(array[members].tolist() for array in (network.names, *columns)), strict=True)
+    rows = zip(*(array[members].tolist() for array in (network.names, *columns)), strict=True)
+    while batch := list(itertools.islice(rows, 1000)):
+        watch_clock()
+        yield from batch
 
 
 def names(network: Network, members: Flags) -> list[str]:

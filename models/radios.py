@@ -10,6 +10,7 @@ A model provides `stored` and `scattered`, for each harvester and each backscatt
 import math
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.models.frame import Model, each, names, set_scale, sliver, total
@@ -47,7 +48,8 @@ def harvest_time(model: Model, i: str) -> Any:
 
 def add_spending(model: Model) -> None:
     """A harvester with a budget chooses what its amplifier gets. Any other gives it everything."""
-    network, unit = model.network, model.energy_unit
+    network = model.network
+    unit = np.where(network.budgets, model.energy_unit, 1)
     model.spent, model.drawn = dict(model.stored), {}
     if not network.budgets.any():
         return

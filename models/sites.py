@@ -15,6 +15,7 @@ import pyomo.core as pyo
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network import NO_CURVE
 from beacontrade.data.plan import Plan
+from beacontrade.models.clock import watch_clock
 from beacontrade.models.frame import Model, each, names, set_values
 from beacontrade.models.radios import harvest_time
 
@@ -87,6 +88,7 @@ def _add_curves(model: Model, received: dict[str, Any]) -> dict[str, Any]:
     fills, _ = _add_pieces(model, "curve", {i: len(x) - 1 for i, (x, _) in corners.items()})
 
     def along(i: str, steps: Floats) -> Any:
+        watch_clock()
         return sum(
             step * fill for step, fill in zip(np.diff(steps).tolist(), fills[i], strict=True)
         )

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from beacontrade.solvers.ipopt import Watch, meaning, muted, set_options, starting_multipliers
+from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Reply, SolverSetupError
-from beacontrade.solvers.solver import OptionValue, Request
+from beacontrade.solvers.solver import Request
 from beacontrade.solvers.subproblem import Subproblem
 
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian")

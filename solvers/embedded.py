@@ -7,8 +7,10 @@ takes both at each solve, so one translation serves every block of a model.
 import ctypes
 import functools
 import math
+import tempfile
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_bool, c_char_p, c_double, c_int, c_void_p
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,9 @@ import casadi
 import numpy as np
 
 from beacontrade.solvers.ipopt import Watch, meaning, set_options, starting_multipliers
+from beacontrade.solvers.options import OptionValue, file_options, own_options
 from beacontrade.solvers.outcome import Reply, SolverSetupError
-from beacontrade.solvers.solver import OptionValue, Request
+from beacontrade.solvers.solver import Request
 from beacontrade.solvers.subproblem import Subproblem
 
 # The callback types of IpStdCInterface.h. Each starts with (n, x, new_x).
@@ -75,7 +78,21 @@ class EmbeddedRoute:
         return "Ipopt " + ".".join(str(part.value) for part in parts)
 
     def run(self, problem: Subproblem, request: Request) -> Reply:
-        library, watch = _library(), Watch(request.time_limit)
+        if (log := request.log) is None:
+            return self._run(problem, request, Watch(request.time_limit))
+        # Ipopt's log goes through a file, since standard output belongs to every thread.
+        options = file_options(request.options) | own_options(request.options)
+        level = options.pop("print_level", 5)
+        with tempfile.TemporaryDirectory(prefix="beacontrade-") as folder:
+            options = {"output_file": f"{folder}/ipopt.log", "file_print_level": level} | options
+            with Path(str(options["output_file"])).open("w+", encoding="utf-8") as file:
+                watch = Watch(request.time_limit, lambda: log(file.read()))
+                reply = self._run(problem, replace(request, options=options), watch)
+                log(file.read())
+        return reply
+
+    def _run(self, problem: Subproblem, request: Request, watch: Watch) -> Reply:
+        library = _library()
         callbacks, intermediate = _callbacks(problem, watch), _Intermediate(watch.intermediate)
         x, (request, multipliers, below, above) = (
             problem.start.copy(),

@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from beacontrade.solvers.options import OptionValue, file_options, own_options
 from beacontrade.solvers.outcome import Reply, SolverSetupError, Stop
 from beacontrade.solvers.process import run_program
 from beacontrade.solvers.sol import SolFile, read_sol
@@ -19,6 +20,7 @@ from beacontrade.solvers.subproblem import Subproblem
 
 # How long a solver may take to notice its own time limit before it is ended.
 GRACE_SECONDS = 2.0
+_COMPLAINT = re.compile("unknown|invalid|bad value|not a valid|Read Option|failed to set", re.I)
 
 
 class ExecutableRoute:
@@ -50,8 +52,6 @@ class ExecutableRoute:
                     problem.model, file, linear_presolve=False, scale_model=True
                 )
             code, output = self._launch(folder, request)
-            if request.verbose:
-                print(output)
             if code is None:
                 return Reply(Stop.BROKEN, f"{self.path.name} ran past the time limit and was ended")
             try:
@@ -65,25 +65,40 @@ class ExecutableRoute:
 
     def _launch(self, folder: Path, request: Request) -> tuple[int | None, str]:
         """A build of Ipopt without MUMPS stops at our options for it, so those it names go."""
-        options = [f"{key}={value}" for key, value in request.options.items()]
-        command = [str(self.path), "model.nl", "-AMPL", *options]
+        own, from_file = own_options(request.options), file_options(request.options)
+        words = [f"{key}={_spelt(value)}" for key, value in own.items()]
+        command = [str(self.path), "model.nl", "-AMPL", *words]
+        tuning = dict(request.tuning)
+        if np.isfinite(request.time_limit):
+            tuning["max_cpu_time"] = request.time_limit  # Ipopt 3.11 has no `max_wall_time`.
         while True:
-            _write_tuning(folder, request, self._unknown_options | request.options.keys())
+            # Ipopt reads this file by itself, and other solvers never see it. It would win over
+            # the command line.
+            left_out = self._unknown_options | own.keys()
+            filed = {k: v for k, v in tuning.items() if k not in left_out} | from_file
+            lines = (f"{key} {_spelt(value)}\n" for key, value in filed.items())
+            (folder / "ipopt.opt").write_text("".join(lines), encoding="utf-8")
             code, output = run_program(command, folder, request.time_limit + GRACE_SECONDS)
+            self._check_taken(own | from_file, output)
             named = set(re.findall(r'Read Option: "?(\w+)', output)) & request.tuning.keys()
             if named <= self._unknown_options:
                 return code, output
             self._unknown_options |= named
 
+    def _check_taken(self, options: dict[str, OptionValue], output: str) -> None:
+        complaints = " ".join(filter(_COMPLAINT.search, output.splitlines()))
+        for key, value in options.items():
+            if re.search(rf"\b{re.escape(key)}\b", complaints):
+                raise SolverSetupError(
+                    f"{self.path.name} rejects the option {key}={value}; check its name and value"
+                )
 
-def _write_tuning(folder: Path, request: Request, left_out: set[str]) -> None:
-    """Ipopt reads this file by itself; a solver that would reject its options never sees them."""
-    tuning = dict(request.tuning)
-    if np.isfinite(request.time_limit):
-        tuning["max_cpu_time"] = request.time_limit  # Ipopt 3.11 has no `max_wall_time`.
-    # The file would win over the command line, where the user's options go.
-    lines = [f"{key} {value}\n" for key, value in tuning.items() if key not in left_out]
-    (folder / "ipopt.opt").write_text("".join(lines), encoding="utf-8")
+
+def _spelt(value: OptionValue) -> str:
+    """A large real keeps its exponent, so that an option for integers refuses it."""
+    if isinstance(value, float) and value.is_integer():
+        return np.format_float_scientific(value, trim="0")
+    return f'"{value}"' if re.search(r"\s", str(value)) else str(value)
 
 
 @contextlib.contextmanager

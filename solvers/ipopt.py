@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from beacontrade.solvers.kernels import Floats
+from beacontrade.solvers.options import OptionValue, file_options, own_options
 from beacontrade.solvers.outcome import SolverSetupError, Stop
-from beacontrade.solvers.solver import OptionValue, Request
+from beacontrade.solvers.solver import Request
 from beacontrade.solvers.subproblem import Subproblem
 
 INVALID_OPTION = -12
@@ -36,7 +37,7 @@ _CODES = {
     0: (Stop.CONVERGED, "solved"),
     1: (Stop.ACCEPTABLE, "solved to an acceptable level"),
     2: (Stop.LOCALLY_INFEASIBLE, "converged to a point of local infeasibility"),
-    3: (Stop.NUMERICAL, "the search direction became too small"),
+    3: (Stop.TINY_STEP, "the search direction became too small"),
     4: (Stop.DIVERGED, "the iterates diverged"),
     5: (Stop.TIME_LIMIT, "time ran out"),
     6: (Stop.CONVERGED, "found the feasible point of a square problem"),
@@ -46,9 +47,13 @@ _CODES = {
     -4: (Stop.TIME_LIMIT, "processor time ran out"),
     -5: (Stop.TIME_LIMIT, "time ran out"),
     -10: (Stop.NUMERICAL, "there are more equations than free variables"),
+    -11: (Stop.NUMERICAL, "the problem's bounds are inconsistent"),
     -13: (Stop.NUMERICAL, "a function or derivative is not finite"),
+    -100: (Stop.BROKEN, "it met an error from which it cannot recover"),
+    -101: (Stop.BROKEN, "a library that it calls raised an error"),
     -102: (Stop.BROKEN, "memory ran out"),
 }
+_STDOUT_LOCK = threading.RLock()
 
 
 def meaning(code: int, request: Request) -> tuple[Stop, str]:
@@ -69,20 +74,21 @@ def starting_multipliers(
     """The request, and the multipliers of the rows and of both bounds to start from."""
     if warm := request.warm_from and request.warm_from.warm_start(problem):
         return replace(request, tuning={**_WARM_START, **request.tuning}), *warm
+    if request.multipliers:
+        of_rows, lower, upper = request.multipliers
+        return request, of_rows.copy(), lower.copy(), upper.copy()
     rows, columns = len(problem.rows), len(problem.columns)
     return request, np.zeros(rows), np.zeros(columns), np.zeros(columns)
 
 
 def set_options(request: Request, accept: Callable[[str, OptionValue], bool]) -> None:
     """Pass every option to `accept`, which says whether Ipopt took it."""
-    quiet = {"print_level": 5 if request.verbose else 0, "sb": "yes", "option_file_name": ""}
+    quiet: dict[str, OptionValue] = {"print_level": 0, "sb": "yes", "option_file_name": ""}
     for key, value in {**quiet, **request.tuning}.items():
         accept(key, value)
-    for key, value in request.options.items():
-        # Ipopt is strict about types, and `tol=1` or `max_iter=1e3` should work all the same.
-        spellings: list[OptionValue] = [value]
-        if not isinstance(value, str) and float(value).is_integer():
-            spellings.append(float(value) if isinstance(value, int) else int(value))
+    for key, value in (file_options(request.options) | own_options(request.options)).items():
+        # Ipopt is strict about types, and `tol=1` should work all the same.
+        spellings = [value, float(value)] if isinstance(value, int) else [value]
         with muted():
             is_taken = any(accept(key, spelling) for spelling in spellings)
         if not is_taken:
@@ -95,28 +101,32 @@ def set_options(request: Request, accept: Callable[[str, OptionValue], bool]) ->
 def muted() -> Iterator[None]:
     """Ipopt prints a page of its manual for each option that it refuses, whatever `print_level`."""
     runtime = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    runtime.fflush(None)
-    saved, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 1)
-    try:
-        yield
-    finally:
+    with _STDOUT_LOCK, contextlib.ExitStack() as undo:
         runtime.fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        os.close(nowhere)
+        with contextlib.suppress(OSError):  # A closed stream is quiet already.
+            undo.callback(os.close, saved := os.dup(1))
+            undo.callback(os.close, nowhere := os.open(os.devnull, os.O_WRONLY))
+            undo.callback(os.dup2, saved, 1)
+            undo.callback(runtime.fflush, None)
+            os.dup2(nowhere, 1)
+        yield
 
 
 class Watch:
     """Tells Ipopt, once in each iteration, whether to go on."""
 
-    def __init__(self, time_limit: float) -> None:
-        self.iterations = 0
+    def __init__(self, time_limit: float, each_time: Callable[[], None] | None = None) -> None:
+        self.iterations, self._each_time = 0, each_time
         self.error: BaseException | None = None
         self._deadline = time.perf_counter() + time_limit
 
     def intermediate(self, _mode: int, iteration: int, *_: object) -> bool:
         self.iterations = iteration
+        try:
+            if self._each_time:
+                self._each_time()
+        except BaseException as error:  # Raised again once Ipopt has returned.
+            self.error = error
         return self.error is None and time.perf_counter() < self._deadline
 
     @contextlib.contextmanager

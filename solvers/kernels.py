@@ -11,18 +11,12 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
-from beacontrade.solvers.terms import DATUM, VARIABLE, Shape, UnsupportedModelError
+from beacontrade.solvers.terms import DATUM, VARIABLE, Shape
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 _BINARY = {"product": operator.mul, "division": operator.truediv, "power": operator.pow}
-_SMOOTH = {"log", "log10", "exp", "sqrt"} | {
-    f"{inverse}{name}{hyperbolic}"
-    for inverse in ("", "a")
-    for name in ("sin", "cos", "tan")
-    for hyperbolic in ("", "h")
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +60,6 @@ def _build(tokens: Iterator[Any], leaves: dict[str, Any]) -> Any:
         return sum((_build(tokens, leaves) for _ in range(detail)), casadi.SX(0))
     if token == "fixed power":
         return _build(tokens, leaves) ** float(detail)
-    if detail not in _SMOOTH:
-        raise UnsupportedModelError(f"{detail}() is not a smooth function")
     return getattr(casadi, detail)(_build(tokens, leaves))
 
 

@@ -15,9 +15,11 @@ class Stop(StrEnum):
     CONVERGED = "converged"
     ACCEPTABLE = "converged to a looser tolerance"
     LOCALLY_INFEASIBLE = "locally infeasible"
+    INFEASIBLE = "the bounds or the fixed values leave no solution"
     DIVERGED = "diverged"
     ITERATION_LIMIT = "iteration limit"
     TIME_LIMIT = "time limit"
+    TINY_STEP = "the step became too small"
     NUMERICAL = "numerical trouble"
     BROKEN = "the solver itself failed"
 

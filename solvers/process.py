@@ -1,7 +1,6 @@
 """Run a program so that neither it nor its children outlive the call."""
 
 import contextlib
-import math
 import os
 import signal
 import subprocess
@@ -9,9 +8,17 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+# In seconds: Windows counts a wait in 32 bits of milliseconds.
+LONGEST_WAIT = 4e6
 
-def run_program(command: Sequence[str], folder: Path, seconds: float) -> tuple[int | None, str]:
-    """The exit code, or None if it was ended for lack of time, and what it printed."""
+
+def run_program(
+    command: Sequence[str], folder: Path, seconds: float, grace: float = 0.0
+) -> tuple[int | None, str]:
+    """The exit code, or None if it was ended for lack of time, and what it printed.
+
+    On Ctrl-C the program gets the same signal, and `grace` seconds in which to save its work.
+    """
     log = folder / "output.log"
     code: int | None
     with log.open("wb") as output:
@@ -24,9 +31,15 @@ def run_program(command: Sequence[str], folder: Path, seconds: float) -> tuple[i
             start_new_session=True,
         )
         try:
-            code = process.wait(seconds if math.isfinite(seconds) else None)
+            code = process.wait(seconds if seconds < LONGEST_WAIT else None)
         except subprocess.TimeoutExpired:
             code = None
+        except KeyboardInterrupt:
+            if grace and sys.platform != "win32":
+                process.send_signal(signal.SIGINT)
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(grace)
+            raise
         finally:
             _end_family(process)
     with log.open("rb") as output:

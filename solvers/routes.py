@@ -48,9 +48,10 @@ def _packaged_pounce() -> str | None:
 def available_solvers() -> list[dict[str, str | bool]]:
     """Each known solver's `name`, whether it is `available`, and its version or how to get it."""
     rows: list[dict[str, str | bool]] = []
-    for name in ("embedded", "cyipopt", "ipopt", "pounce", "scip"):
+    whole = {"scip": scip_version, "bonmin": bonmin_version}
+    for name in ("embedded", "cyipopt", "ipopt", "pounce", *whole):
         try:
-            detail, found = scip_version() if name == "scip" else find_route(name).version(), True
+            detail, found = (whole.get(name) or find_route(name).version)(), True
         except SolverSetupError as error:
             detail, found = _INSTALL.get(name, str(error)), False
         rows.append({"name": name, "available": found, "detail": detail})
@@ -65,3 +66,14 @@ def scip_version() -> str:
     scip = pyscipopt.Model()
     parts = scip.getMajorVersion(), scip.getMinorVersion(), scip.getTechVersion()
     return f"SCIP {'.'.join(map(str, parts))}, PySCIPOpt {pyscipopt.__version__}"
+
+
+def bonmin_version() -> str:
+    import casadi
+
+    if not casadi.has_nlpsol("bonmin"):
+        raise SolverSetupError(
+            "this build of CasADi has no Bonmin; install its wheel with "
+            "`pip install --force-reinstall casadi`"
+        )
+    return f"Bonmin of CasADi {casadi.__version__}"

@@ -2,18 +2,19 @@
 
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from beacontrade.solvers.kernels import Floats
+from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Outcome, Reply, Solution, Stop
 from beacontrade.solvers.subproblem import Subproblem
 from beacontrade.solvers.translation import Translation, active_parts
 
-OptionValue = str | int | float
 # A fixed value may lie a hair outside a row, since it came from an earlier solve.
 CONSTANT_ROW_TOLERANCE = 1e-6
 # Far looser than any solver's test: it catches answers that are not solutions at all.
@@ -41,9 +42,12 @@ class Request:
     tuning: Mapping[str, OptionValue] = field(default_factory=dict)
     options: Mapping[str, OptionValue] = field(default_factory=dict)
     time_limit: float = math.inf
-    verbose: bool = False
+    # Gets the embedded Ipopt's log, piece by piece.
+    log: Callable[[str], None] | None = None
     # A solution with the same rows and free variables, whose multipliers to start from.
     warm_from: Solution | None = None
+    # Or else those of the rows and of both bounds, for Ipopt's own `warm_start_init_point`.
+    multipliers: tuple[Floats, Floats, Floats] | None = None
 
 
 class Route(Protocol):
@@ -65,30 +69,37 @@ class Solver:
     def solve(self, model: Any, request: Request | None = None, *, load: bool = True) -> Outcome:
         """Solve from the model's values. They change only if a solution was found."""
         request = request or Request()
+        deadline = time.perf_counter() + request.time_limit
         with PauseGC(), np.errstate(all="ignore"):
-            problem = self._subproblem(model)
+            try:
+                problem = self.subproblem(model, deadline)
+            except TimeoutError:
+                return Outcome(Stop.TIME_LIMIT, "no time was left", None, 0, 0.0)
             began = time.perf_counter()
-            reply = self._run(problem, request)
+            reply = self.run(problem, replace(request, time_limit=deadline - began))
             seconds = time.perf_counter() - began
-            if reply.stop.has_solution and not _is_sane(problem, reply):
-                reply = Reply(Stop.NUMERICAL, "the solver's answer breaks the model's rows")
             solution = Solution(problem, reply) if reply.stop.has_solution else None
             if solution and load:
                 solution.load()
         return Outcome(reply.stop, reply.message, solution, reply.iterations, seconds)
 
-    def _run(self, problem: Subproblem, request: Request) -> Reply:
+    def run(self, problem: Subproblem, request: Request) -> Reply:
         if request.time_limit <= 0:
             return Reply(Stop.TIME_LIMIT, "no time was left")
         if (problem.lower > problem.upper).any():
             return Reply(Stop.LOCALLY_INFEASIBLE, "a variable's lower bound is above its upper")
         if not problem.violation(problem.start, problem.constant_rows) <= CONSTANT_ROW_TOLERANCE:
             return Reply(Stop.LOCALLY_INFEASIBLE, "the fixed values break a row")
-        if not len(problem.columns):
-            return Reply(Stop.CONVERGED, "no variable is free", np.zeros(0), np.zeros(0))
-        return self.route.run(problem, request)
+        reply = Reply(Stop.CONVERGED, "no variable is free", np.zeros(0), np.zeros(0))
+        if len(problem.columns):
+            reply = self.route.run(problem, request)
+        if reply.stop.has_solution and not _is_sane(problem, reply):
+            return replace(
+                reply, stop=Stop.NUMERICAL, message="the solver's answer breaks the model's rows"
+            )
+        return reply
 
-    def _subproblem(self, model: Any) -> Subproblem:
+    def subproblem(self, model: Any, deadline: float = math.inf) -> Subproblem:
         parts = active_parts(model)
         translation = self._translations.pop(id(model), None)
         rows = translation.rows_of(parts) if translation else None
@@ -96,7 +107,7 @@ class Solver:
             # Rows that are merely switched off stay, so that switching back is free too.
             earlier = translation.parts if translation else []
             dormant = [p for p in earlier if not p.active and p.model() is model.model()]
-            translation, rows = Translation(parts + dormant), np.arange(len(parts))
+            translation, rows = Translation(parts + dormant, deadline), np.arange(len(parts))
             self.translation_count += 1
         self._translations[id(model)] = translation
         if len(self._translations) > MODELS_REMEMBERED:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from pyomo.core import Suffix
 
 from beacontrade.solvers.kernels import Floats, Indices
 from beacontrade.solvers.terms import UnsupportedModelError
@@ -40,19 +41,24 @@ class Subproblem:
         self.rows = np.flatnonzero(is_limit & is_live)
         self.constant_rows = np.flatnonzero(is_limit & ~is_live)
 
-        self.all_row_scales = _scales(model, parts)
+        self.all_row_scales = stated_scales(model, parts)
         self.objective_scale = self.sense * self.all_row_scales[self.objective_row]
-        self.row_scales = self.all_row_scales[self.rows]
-        self.scales = _scales(model, self.free_variables)
+        self.scales = stated_scales(model, self.free_variables)
         self.start = self.all_values[self.columns] * self.scales
         self.lower, self.upper = self.bounds * self.scales
-        self.row_lower = translation.lower[self.rows] * self.row_scales
-        self.row_upper = translation.upper[self.rows] * self.row_scales
-        self._index_derivatives(is_free)
+        self._is_free = is_free
+        self.scale_rows()
         self._point = self.all_values.copy()
         self._at: bytes | None = None
         self._values: Floats | None = None
         self._entries: Floats | None = None
+
+    def scale_rows(self) -> None:
+        """Bring everything that depends on `all_row_scales` up to date."""
+        self.row_scales = self.all_row_scales[self.rows]
+        self.row_lower = self.translation.lower[self.rows] * self.row_scales
+        self.row_upper = self.translation.upper[self.rows] * self.row_scales
+        self._index_derivatives(self._is_free)
 
     def _read_variables(self, is_free: Any) -> None:
         free = self.free_variables
@@ -149,11 +155,24 @@ class Subproblem:
         return np.asarray(np.bincount(self._hessian_slots, entries) * self._hessian_scales)
 
 
-def _scales(model: Any, parts: Sequence[Any]) -> Floats:
-    """Each part's `scaling_factor`: its own, else that of its indexed component, else 1."""
-    suffix = model.component("scaling_factor")
-    if suffix is None or not suffix.active:
-        return np.ones(len(parts))
-    factors = {id(part): abs(factor) for part, factor in suffix.items()}
+def stated_scales(model: Any, parts: Sequence[Any], otherwise: float = 1.0) -> Floats:
+    """Each part's `scaling_factor`: its own, that of its indexed component, or the one for None.
+
+    As in Pyomo's writers, an outer block's Suffix wins over an inner one's.
+    """
+    suffixes = model.component_objects(Suffix, active=True)
+    factors: dict[int, float] = {}
+    defaults: dict[int, float] = {}
+    for suffix in reversed([s for s in suffixes if s.local_name == "scaling_factor"]):
+        factors |= {id(part): abs(factor) for part, factor in suffix.items()}
+        if None in suffix:
+            defaults[id(suffix.parent_block())] = abs(suffix[None])
+
+    def default(part: Any) -> float:
+        found = otherwise
+        while defaults and (part := part.parent_block()) is not None:
+            found = defaults.get(id(part), found)
+        return found
+
     get = factors.get
-    return np.array([get(id(p)) or get(id(p.parent_component()), 1) for p in parts], dtype=float)
+    return np.array([get(id(p)) or get(id(p.parent_component())) or default(p) for p in parts])

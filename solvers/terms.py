@@ -26,11 +26,17 @@ _KINDS = [
     (nodes.PowExpression, "power"),
     (nodes.UnaryFunctionExpression, "function"),
 ]
+SMOOTH = {"log", "log10", "exp", "sqrt"} | {
+    f"{inverse}{name}{hyperbolic}"
+    for inverse in ("", "a")
+    for name in ("sin", "cos", "tan")
+    for hyperbolic in ("", "h")
+}
 _kind_of_class: dict[type, str] = dict.fromkeys(native_numeric_types, "number")
 
 
 class UnsupportedModelError(ValueError):
-    """The model is not a smooth, continuous problem with one objective."""
+    """The model is not a smooth, continuous problem with at most one objective."""
 
 
 def _classify(node: Any) -> str:
@@ -43,9 +49,7 @@ def _classify(node: Any) -> str:
     elif not node.is_expression_type():
         kind = DATUM
     else:
-        kind = next((name for base, name in _KINDS if isinstance(node, base)), "")
-    if not kind:
-        raise UnsupportedModelError(f"{type(node).__name__} is not a smooth expression")
+        kind = next((name for base, name in _KINDS if isinstance(node, base)), "rough")
     _kind_of_class[type(node)] = kind
     return kind
 
@@ -59,6 +63,8 @@ class Terms:
         self.data: list[float] = [1.0]
         self.parameters: dict[int, tuple[int, Any]] = {}
         self.named: dict[int, tuple[Any, Any]] = {}
+        # Expressions that are not smooth, and count as data for as long as they are constant.
+        self.constants: list[Any] = []
         # Flat runs of (row, factor, datum, column): row += factor × datum × variable.
         self.linear: list[float] = []
         # Flat runs of (row, factor, datum): row += factor × datum.
@@ -119,6 +125,12 @@ class Terms:
             leaves.append(self._parameter(node))
         elif kind == "named":
             self._trace(self._inside(node), shape, leaves)
+        elif kind == "rough" or (kind == "function" and node.getname() not in SMOOTH):
+            if not node.is_fixed():
+                raise UnsupportedModelError(f"{node.getname()}() of a free variable is not smooth")
+            self.constants.append(node)
+            shape.append(DATUM)
+            leaves.append(self._parameter(node))
         else:
             parts = node.args
             if kind == "sum":

@@ -1,5 +1,7 @@
 """A Pyomo model as arrays and derivative kernels, valid until its expressions change."""
 
+import math
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,19 +13,27 @@ from pyomo.core.expr.relational_expr import EqualityExpression, InequalityExpres
 from beacontrade.solvers.kernels import Floats, Indices, NonlinearTerms, join
 from beacontrade.solvers.terms import Terms, UnsupportedModelError
 
+# Stands in for the objective of a model that only asks for a feasible point.
+_NO_OBJECTIVE = Objective(expr=0.0, name="no objective")
+_NO_OBJECTIVE.construct()
+
 
 def active_parts(model: Any) -> list[Any]:
     """The model's one active objective, then its active constraints."""
-    objectives = list(model.component_data_objects(Objective, active=True))
-    if len(objectives) != 1:
-        raise UnsupportedModelError(f"the model needs one active objective, not {len(objectives)}")
+    objectives = list(model.component_data_objects(Objective, active=True)) or [_NO_OBJECTIVE]
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives[:5])
+        raise UnsupportedModelError(
+            f"the model needs one active objective, not {len(objectives)}: {names}"
+        )
     return [*objectives, *model.component_data_objects(Constraint, active=True)]
 
 
 class Translation:
     """Every objective and constraint is a row; every variable, fixed or free, is a column."""
 
-    def __init__(self, parts: Sequence[Any]) -> None:
+    def __init__(self, parts: Sequence[Any], deadline: float = math.inf) -> None:
+        """Raises TimeoutError once `time.perf_counter` has passed the deadline."""
         self.parts = list(parts)
         self.row_of = {id(part): row for row, part in enumerate(parts)}
         self._expressions = [part.expr for part in parts]
@@ -32,10 +42,15 @@ class Translation:
         terms = Terms()
         with PauseGC():
             for row, part in enumerate(parts):
-                terms.add(self._body(row, part), row)
+                if time.perf_counter() > deadline:
+                    raise TimeoutError
+                try:
+                    terms.add(self._body(row, part), row)
+                except UnsupportedModelError as error:
+                    raise UnsupportedModelError(f"{part.name}: {error}") from None
 
         self.variables, self.column_of = terms.variables, terms.column_of
-        self._named = list(terms.named.values())
+        self._named, self._constants = list(terms.named.values()), terms.constants
         self._parameters = list(terms.parameters.values())
         self._data = np.array(terms.data, dtype=float)
         linear = np.array(terms.linear, dtype=float).reshape(-1, 4).T
@@ -77,6 +92,8 @@ class Translation:
         ):
             return None
         if any(named.arg(0) is not inner for named, inner in self._named):
+            return None
+        if not all(node.is_fixed() for node in self._constants):
             return None
         return np.array(rows, dtype=np.intp)
 

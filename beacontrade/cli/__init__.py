@@ -1,7 +1,5 @@
 """The command line. Each command is a thin call of a public function."""
 
-import io
-import sys
 from typing import Annotated
 
 import typer
@@ -9,6 +7,7 @@ import typer
 from beacontrade.cli.exchanging import check, export, library, solvers
 from beacontrade.cli.solving import anarchy, explain, init, solve
 from beacontrade.cli.studying import compare, study
+from beacontrade.cli.terminal import prepare_streams, printing
 from beacontrade.data.version import VERSION
 
 app = typer.Typer(
@@ -42,7 +41,6 @@ def _top(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # A name must not crash a narrow encoding.
-            stream.reconfigure(errors="replace")
-    app(prog_name="beacontrade")
+    prepare_streams()
+    with printing():
+        app(prog_name="beacontrade")

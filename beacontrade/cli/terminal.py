@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import io
 import json
 import os
 import signal
@@ -28,17 +30,57 @@ QUIET_SECONDS, LOG_SECONDS = 1.0, 5.0
 
 def tell(kind: str, text: object) -> None:
     for line in str(text).splitlines():
-        print(f"{kind}: {printable(line)}", file=sys.stderr)
+        note(f"{kind}: {printable(line)}")
+
+
+def note(line: str) -> None:
+    """A line on stderr. If that cannot be written, the work goes on without it."""
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        _discard(2)
+
+
+def _discard(descriptor: int) -> None:
+    """Point a standard stream at nothing, so that not even Python's last flush can fail."""
+    if (nowhere := os.open(os.devnull, os.O_WRONLY)) != descriptor:
+        os.dup2(nowhere, descriptor)
+        os.close(nowhere)
+
+
+def prepare_streams() -> None:
+    """A closed stream's number would go to the next file that is opened, and its output too."""
+    for descriptor, name in ((1, "stdout"), (2, "stderr")):
+        if (stream := getattr(sys, name)) is None:
+            _discard(descriptor)
+            setattr(sys, name, os.fdopen(descriptor, "w", errors="replace", closefd=False))
+        elif isinstance(stream, io.TextIOWrapper):  # A name must not crash a narrow encoding.
+            stream.reconfigure(errors="replace")
+
+
+@contextlib.contextmanager
+def printing() -> Iterator[None]:
+    """A reader that has left is no failure, but a full disk is."""
+    try:
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        _discard(1)
+        if not isinstance(error, BrokenPipeError):
+            tell("error", f"the output cannot be written: {error.strerror}")
+            sys.exit(FAILED)
 
 
 def finish(document: Any, show: Callable[[], None], as_json: bool, status: str = "") -> None:
     """Print the answer one way or the other, and leave with the code for its status."""
-    if as_json:
-        print(
-            json.dumps(document.to_dict() if hasattr(document, "to_dict") else document, indent=1)
-        )
-    else:
-        show()
+    with printing():
+        if as_json:
+            plain = document.to_dict() if hasattr(document, "to_dict") else document
+            print(json.dumps(plain, indent=1))
+        else:
+            show()
     raise typer.Exit({"failed": FAILED, "infeasible": INFEASIBLE}.get(status, 0))
 
 
@@ -53,7 +95,8 @@ def working(doing: str, if_interrupted: str = "") -> Iterator[Meter]:
             Meter(doing) as meter,
         ):
             warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+            once = functools.cache(functools.partial(tell, "warning"))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             yield meter
     except InputError as error:
         tell("error", error)
@@ -62,7 +105,7 @@ def working(doing: str, if_interrupted: str = "") -> Iterator[Meter]:
         tell("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         raise typer.Exit(FAILED) from None
     except KeyboardInterrupt:
-        print(f"Interrupted. {if_interrupted}".strip(), file=sys.stderr)
+        note(f"Interrupted. {if_interrupted}".strip())
         raise typer.Exit(INTERRUPTED) from None
 
 
@@ -75,7 +118,8 @@ def _stdout_to_stderr() -> Iterator[None]:
     try:
         yield
     finally:
-        sys.stdout.flush()
+        with contextlib.suppress(OSError):
+            sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
 
@@ -120,9 +164,7 @@ class Meter:
     def _log(self) -> None:
         while not self._ended.wait(LOG_SECONDS):
             seconds = time.monotonic() - self._began
-            print(
-                f"{self._doing} for {seconds:.0f} s: {self._detail}".rstrip(": "), file=sys.stderr
-            )
+            note(f"{self._doing} for {seconds:.0f} s: {self._detail}".rstrip(": "))
 
     def _draw(self) -> None:
         if self._ended.wait(QUIET_SECONDS):

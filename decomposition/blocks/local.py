@@ -7,6 +7,7 @@ from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.certified.nodes import PROVEN_EXCESS
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import Run, Verdict
 
@@ -15,6 +16,9 @@ CLEARLY_PROFITABLE = 1e-6
 
 
 def solve_locally(run: Run, network: Network) -> Verdict:
+    low, high = network.power_range
+    if low > high * (1 + PROVEN_EXCESS):  # The search's own test, so that all methods agree.
+        return Search(run, network, "trade").verdict()
     whole, options = WholeProblem(run, network), run.options
     contract = wanted_contract(whole)
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
@@ -41,7 +45,8 @@ def solve_locally(run: Run, network: Network) -> Verdict:
         raise InputError(
             f"start: no feasible schedule was found at price {options.start_price:g} and "
             f"emitting time {options.start_emitting_time:g}; leave the start out, or try price "
-            f"{network.supply.price(earning.power):.6g} and emitting time {earning.emitting_time:.6g}"
+            f"{network.supply.price(earning.power):.6g} and emitting time "
+            f"{earning.emitting_time:.6g}"
         )
     run.trace.clear()
     again = Ascent(whole, whole.multipliers_at(run.score(network, earning))).verdict()

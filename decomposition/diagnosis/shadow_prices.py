@@ -15,13 +15,11 @@ from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
 from beacontrade.decomposition.certified.bounds import Box
 from beacontrade.decomposition.certified.prices import PriceSolver
-from beacontrade.decomposition.run import CAUTIOUS, LOOSE, WARM, Run
-from beacontrade.models.frame import Model
+from beacontrade.decomposition.held import as_served, solve_held
+from beacontrade.decomposition.run import Run
 from beacontrade.models.limits import BUDGET
-from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.reference import reference
-from beacontrade.models.sites import keep_to_pieces
 from beacontrade.solvers.outcome import Solution
 
 # Limits move by this share to find a row's slope, and by this one to part limits that meet.
@@ -52,7 +50,7 @@ class ShadowPrice(NamedTuple):
 def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] | None:
     """The limits that bind, dearest first, or None if no multipliers could be found."""
     if network.optional.any():
-        network, plan = _as_served(network, plan)
+        network, plan = as_served(network, plan)
     prices = _prices(run, network, plan)
     if prices is None:
         return None
@@ -100,21 +98,6 @@ def beacon_or_device(network: Network, key: str, row: int) -> str | None:
     return network.supply.names[row] if network.supply.names != ("beacon",) else None
 
 
-def _as_served(network: Network, plan: Plan) -> tuple[Network, Plan]:
-    """Prices hold for the devices that are served. In tdma, the others keep their empty slots."""
-    served, required = plan.served_in(network), np.zeros(len(network), dtype=bool)
-    if network.mode == "tdma":
-        limits = {key: np.where(served > 0, v, np.nan) for key, v in network.limits.items()}
-        share = served / network.count
-        earning = {"weight": network.weight * share, "fee": network.fee * share}
-        fixed = replace(network, optional=required, limits=limits, **earning)  # type: ignore[arg-type]
-        return fixed, Plan.equal_slots(fixed, plan.power)
-    rows = np.flatnonzero(served)
-    slots = plan.backscatter_time[rows], plan.active_time[rows]
-    fixed = replace(network, optional=required, count=served).subset(rows)
-    return fixed, Plan(plan.power, plan.emitting_time, *slots)
-
-
 def _limits(network: Network) -> dict[str, Floats]:
     return {POWER_LIMIT: network.supply.caps, **network.limits}
 
@@ -131,19 +114,9 @@ def _loosened(network: Network, steps: dict[str, Floats]) -> Network:
     return replace(network, limits=limits).with_caps(caps)
 
 
-def _solved(run: Run, network: Network, plan: Plan) -> tuple[Model, Solution] | None:
-    model = whole_model(network, run.options.problem)
-    for tuning in (WARM, CAUTIOUS, LOOSE):
-        load_plan(model, plan)
-        keep_to_pieces(model)
-        if solution := run.solve(model, tuning):
-            return model, solution
-    return None
-
-
 def _prices(run: Run, network: Network, plan: Plan) -> Prices | None:
     """Multipliers, turned into the user's units by how fast each row moves with its limit."""
-    if (solved := _solved(run, network, plan)) is None:
+    if (solved := solve_held(run, network, plan)) is None:
         return None
     model, solution = solved
     row_of = {name: row for row, name in enumerate(network.names)}

@@ -1,0 +1,35 @@
+"""Bonmin on the problem as stated. It takes the problem for convex, so it proves nothing here."""
+
+from beacontrade.data.network import Network
+from beacontrade.decomposition.blocks.whole import KKT_TOLERANCE
+from beacontrade.decomposition.minlp.stated import attempt, climbed, proof_of_no_profit
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.solvers.minlp import ENDED, INTERRUPTED
+from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, own_options
+from beacontrade.solvers.routes import bonmin_version
+
+
+def solve_with_bonmin(run: Run, network: Network) -> Verdict:
+    run.solver_label = bonmin_version()
+    options = run.options
+    run.options = options.model_copy(update={"solver_options": own_options(options.solver_options)})
+    tuning: dict[str, OptionValue] = {
+        "allowable_fraction_gap": options.gap,
+        "bound_relax_factor": 0.0,
+        "tol": 1e-9,
+    }
+    if options.max_iterations:
+        tuning["node_limit"] = min(options.max_iterations, LARGEST_C_INTEGER)
+    found = attempt(run, network, "bonmin", tuning)
+    if proof := proof_of_no_profit(run, network, found.point):
+        return proof
+    if (point := found.point) is None:
+        return Verdict("failed", f"Bonmin found no feasible plan ({found.ending}).{found.note}")
+    run.record(1, "node", point)
+    if found.ending in ("LIMIT_EXCEEDED", "USER_INTERRUPT", ENDED, INTERRUPTED):
+        return Verdict("limit", f"Bonmin was stopped by a limit.{found.note}", point.plan)
+    near = climbed(run, network, point)
+    if near is None or near.value - point.value > KKT_TOLERANCE * abs(point.value):
+        return Verdict("stalled", f"Bonmin's plan is no local optimum.{found.note}", point.plan)
+    message = "Bonmin's plan is a local optimum for its integer choices; a better one may exist."
+    return Verdict("local", message + found.note, point.plan)

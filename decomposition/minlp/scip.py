@@ -1,0 +1,40 @@
+"""SCIP on the problem as stated: a global baseline that shares nothing with the search."""
+
+from beacontrade.data.network import Network
+from beacontrade.decomposition.minlp.stated import attempt, proof_of_no_profit
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.solvers.minlp import ENDED, INTERRUPTED
+from beacontrade.solvers.routes import scip_version
+
+# SCIP's statuses that mean a limit was reached, in words.
+_LIMITS = {
+    **dict.fromkeys(("timelimit", ENDED), "its time limit"),
+    **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), "its node limit"),
+    **dict.fromkeys(("sollimit", "bestsollimit"), "its solution limit"),
+    **dict.fromkeys(("primallimit", "duallimit"), "its objective limit"),
+    **dict.fromkeys(("userinterrupt", "terminate", INTERRUPTED), "an interrupt"),
+    "memlimit": "its memory limit",
+    "restartlimit": "its restart limit",
+}
+
+
+def solve_with_scip(run: Run, network: Network) -> Verdict:
+    run.solver_label = scip_version()
+    gap, nodes = run.options.gap, run.options.max_iterations
+    # SCIP measures its gap from its own value of the plan, which is a little high.
+    tuning = {"numerics/feastol": 1e-7, "limits/gap": 0.9 * gap}
+    if nodes:
+        tuning["limits/totalnodes"] = min(nodes, 2**62)
+    found = attempt(run, network, "scip", tuning)
+    if proof := proof_of_no_profit(run, network, found.point):
+        return proof
+    point, limit = found.point, _LIMITS.get(found.ending)
+    ended = f"SCIP was stopped by {limit}" if limit else f"SCIP ended ({found.ending})"
+    if point is None:
+        return Verdict("failed", f"{ended} with no feasible plan.{found.note}")
+    bound = None if found.bound is None else max(found.bound, point.value)
+    run.record(1, "node", point, bound)
+    if bound is not None and bound <= point.value * (1 + 0.99 * gap):
+        return Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound)
+    message = f"{ended} with the gap still open.{found.note}"
+    return Verdict("limit" if limit else "stalled", message, point.plan, bound)

@@ -1,0 +1,92 @@
+"""Hand the problem as stated to another solver, and check what comes back."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+from beacontrade.data.errors import InputError
+from beacontrade.data.evaluator import within_stores
+from beacontrade.data.network import Network
+from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.held import climb_held
+from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
+from beacontrade.models.export import with_plain_names, write_model
+from beacontrade.models.plans import read_plan
+from beacontrade.models.problems import whole_model
+from beacontrade.models.reference import reference
+from beacontrade.solvers.minlp import CRASHED, INTERRUPTED, Program, solve_nl
+from beacontrade.solvers.outcome import SolverSetupError
+
+DEFAULT_SECONDS = 60.0
+# Ipopt's checks of the answer get what time is left, and at least this much.
+CHECKING_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How the solver ended, its plan if that is or could be made feasible, and its bound."""
+
+    ending: str
+    point: Point | None
+    bound: float | None
+    note: str
+
+
+def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Attempt:
+    run.deadline = run.began + (run.options.time_limit or DEFAULT_SECONDS)
+    began = time.perf_counter()
+    model = whole_model(with_plain_names(network), run.options.problem)
+    # The solvers' tolerances are absolute, and the currency is arbitrary.
+    money = model.reference.money
+    model.profit.expr = model.profit.expr / money
+    # Pyomo's writer cannot be stopped, and takes longer than the building did.
+    if 2 * time.perf_counter() - began > run.deadline:
+        raise OutOfTime
+    written = write_model(model, ".nl")
+    run.watch_clock()
+    began, options = time.perf_counter(), run.options.solver_options
+    try:
+        answer = solve_nl(
+            program, written.text, list(written.variables), run.deadline - began, tuning, options
+        )
+    except SolverSetupError as error:
+        raise InputError(f"solver_options: {error}") from None
+    run.subproblems += 1
+    run.solver_seconds += time.perf_counter() - began
+    run.interrupted = answer.ending == INTERRUPTED
+
+    run.options = run.options.model_copy(update={"solver_options": {}})
+    run.deadline = max(run.deadline, time.perf_counter() + CHECKING_SECONDS)
+    point, note = None, f" It printed: {answer.last_words}" * (answer.ending == CRASHED)
+    if answer.values is not None:
+        for variable, value in zip(written.variables.values(), answer.values, strict=True):
+            variable.set_value(value, skip_validation=True)
+        point = run.score(network, within_stores(network, read_plan(model)))
+    if point is not None and not point.is_feasible:
+        point = climbed(run, network, point)
+        note += " Its plan broke a limit within its own tolerance"
+        note += ", and Ipopt repaired it." if point else ", and could not be repaired."
+    bound = None if answer.bound is None or math.isnan(answer.bound) else answer.bound * money
+    return Attempt(answer.ending, point, bound, note)
+
+
+def climbed(run: Run, network: Network, point: Point) -> Point | None:
+    try:
+        return climb_held(run, network, point.plan)
+    except OutOfTime:
+        return None
+
+
+def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdict | None:
+    """Neither `infeasible` nor `no_trade` is said on another solver's word."""
+    clear_profit = CLEARLY_PROFITABLE * reference(network, run.options.problem).money
+    if run.interrupted or (point is not None and point.value > clear_profit):
+        return None
+    try:
+        proof = Search(run, network, "trade").verdict()
+    except OutOfTime:
+        return None
+    if proof.status not in ("no_trade", "infeasible"):
+        return None
+    return replace(proof, message=f"{proof.message} Shown by the certified search.")

@@ -1,0 +1,1 @@
+"""The embedded Ipopt as a Pyomo solver, for models that users have changed or written."""
