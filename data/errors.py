@@ -1,8 +1,10 @@
 """How bad or doubtful input is reported."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 MOST_FAULTS_SHOWN = 50
@@ -26,8 +28,32 @@ class InputWarning(UserWarning):
     """Input that was used, but may not say what its author meant."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)
+    if (held := _held.get()) is None:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    elif message not in held:
+        held.append(message)
+
+
+@contextlib.contextmanager
+def collected(*, passes_on: bool = True) -> Iterator[list[str]]:
+    """The warnings of a block, each once. They are given when it ends, if it `passes_on`."""
+    held: list[str] = []
+    hidden: tuple[type[Exception], ...] = ()
+    token = _held.set(held)
+    try:
+        yield held
+    except InputError:
+        hidden = (InputWarning,)  # A warning that is made an error must not hide a true one.
+        raise
+    finally:
+        _held.reset(token)
+        for message in held if passes_on else ():
+            with contextlib.suppress(*hidden):
+                warn(message)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

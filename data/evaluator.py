@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.schema import loosening_sign
 
 TOLERANCE = 1e-6
 
@@ -159,3 +160,15 @@ def within_stores(network: Network, plan: Plan) -> Plan:
     return replace(
         plan, active_time=np.fmin(plan.active_time, np.where(network.budgets, longest, 1))
     )
+
+
+def at_a_limit(network: Network, plan: Plan, within: float = 1e-3) -> Flags:
+    """The served rows that would break a limit, or be held by it, if it were this much tighter."""
+    tighter = {
+        key: values + within if key.endswith("_db") else values * (1 - loosening_sign(key) * within)
+        for key, values in network.limits.items()
+    }
+    now, then = evaluate(network, plan), evaluate(replace(network, limits=tighter), plan)
+    is_capped = then.throughput < now.throughput * (1 - within / 100)
+    is_capped &= now.tx_power >= network.limits["max_tx_power_w"] * (1 - within)
+    return np.asarray((then.worst_by_device > TOLERANCE) | is_capped)

@@ -1,18 +1,15 @@
 """A checked scenario, and changed copies of it."""
 
-import copy
-import tomllib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Texts
-from beacontrade.data.errors import InputError, suggestion
-from beacontrade.data.reading.validation import Row, validate
+from beacontrade.data.notebook import Presentable
 from beacontrade.data.schema import (
     SECTIONS,
     Beacon,
@@ -28,7 +25,7 @@ from beacontrade.data.schema import (
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Presentable):
     """A network and its market. Get one from `load_scenario`; it never changes."""
 
     format: int
@@ -57,14 +54,14 @@ class Scenario:
         devices = list(map(_given, self.devices))
         return {"format": self.format, "name": self.name, **tables, "devices": devices}
 
-    def with_values(self, overrides: Mapping[str, Any]) -> Self:
+    def with_values(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with keys such as `market.cost_linear` or `devices.NAME.count` changed.
 
-        A value of None removes the key.
+        A value of None removes the key, and frees a row of a limit that it would inherit.
         """
-        document = self.to_dict()
-        rows = inline_rows(document.pop("devices"), self.name)
-        return type(self)(**checked_fields(document, rows, self.name, overrides))
+        from beacontrade.data.reading.building import changed_scenario  # It builds on this class.
+
+        return changed_scenario(self, overrides)
 
     def uses(self, key: str) -> bool:
         """Whether a device key is given anywhere."""
@@ -115,81 +112,3 @@ class Scenario:
 
 def _given(table: Any) -> Any:
     return table.model_dump(mode="json", exclude_none=True)
-
-
-def checked_fields(
-    document: Mapping[str, Any],
-    rows: Sequence[Row],
-    source: str,
-    overrides: Mapping[str, Any],
-    faults: Sequence[str] = (),
-) -> dict[str, Any]:
-    """The fields of a Scenario, after the overrides. Changes the rows' values in place."""
-    changed = copy.deepcopy(dict(document))
-    for path, value in overrides.items():
-        for table in _tables_at(path, changed, rows):
-            _put(table, path.rpartition(".")[2], value)
-    settings, devices = validate(changed, rows, source, faults)
-    return {**vars(settings), "devices": devices}
-
-
-def inline_rows(devices: Any, source: str) -> list[Row]:
-    if not isinstance(devices, list | tuple) or not all(isinstance(d, Mapping) for d in devices):
-        raise InputError(f"{source}: devices: write each device under its own [[devices]] line")
-    return [
-        Row(f"{source}: device {number}" + (f" ({d['name']})" if "name" in d else ""), dict(d))
-        for number, d in enumerate(devices, 1)
-    ]
-
-
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`key=value` texts as a mapping. A value is read as TOML if it can be; `none` is None."""
-    values: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.rpartition("="))
-        if not (key and equals and text):
-            raise InputError(f"{assignment!r}: write key=value, as in market.cost_linear=0.2")
-        values[key] = None if text.lower() == "none" else _value(text)
-    return values
-
-
-def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text)
-        except ValueError:
-            return text
-
-
-def _tables_at(path: str, document: dict[str, Any], rows: Sequence[Row]) -> list[dict[str, Any]]:
-    section, _, rest = path.partition(".")
-    if path == "name":
-        return [document]
-    if section == "devices":
-        name, _, key = rest.rpartition(".")
-        if not name:
-            raise InputError(f"{path}: write devices.NAME.KEY, or devices.*.KEY for every row")
-        tables = [row.values for row in rows if name in ("*", row.values.get("name"))]
-        if not tables:
-            names = [str(row.values.get("name")) for row in rows]
-            raise InputError(f"{path}: no device is named {name!r}; {suggestion(name, names)}")
-        known = Device.known_keys()
-    elif section in SECTIONS and isinstance(document.setdefault(section, {}), dict):
-        key, tables, known = rest, [document[section]], SECTIONS[section].known_keys()
-    else:
-        paths = [f"{s}.{key}" for s, table in SECTIONS.items() for key in table.known_keys()]
-        raise InputError(f"{path}: unknown key; {suggestion(path, paths)}")
-    if key not in known:
-        raise InputError(f"{path}: unknown key; {suggestion(key, known)}")
-    return tables
-
-
-def _put(table: dict[str, Any], key: str, value: Any) -> None:
-    stem, _, unit = key.rpartition("_")
-    for spelling in (f"{stem}_w", f"{stem}_dbm") if unit in ("w", "dbm") else (key,):
-        table.pop(spelling, None)
-    if value is not None:
-        # NumPy's scalars come from loops over arrays.
-        table[key] = value.item() if hasattr(value, "item") else value

@@ -1,6 +1,7 @@
 """The keys of a scenario, with their meanings, units and ranges."""
 
 import functools
+from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, get_args
 
@@ -8,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import suggestion
-from beacontrade.data.version import FORMAT
+from beacontrade.data.version import format_fault
 
 PAPER_KINDS = {"awpd": "active", "pwpd": "passive", "hwpd": "hybrid"}
 POWER_LIMIT = "max_power_w"
@@ -52,11 +53,8 @@ def _curved(value: Any) -> Any:
 
 
 def _known_format(value: Any) -> Any:
-    if value != FORMAT or isinstance(value, bool):
-        raise ValueError(
-            f"this version reads format {FORMAT}, not {value!r}; "
-            "upgrade beacontrade if a later one wrote the file"
-        )
+    if fault := format_fault(value):
+        raise ValueError(fault)
     return value
 
 
@@ -185,7 +183,7 @@ class Harvester(Table):
                 f"input_dbm has {len(levels)} values and efficiency {len(self.efficiency)}; "
                 "give one of each for every point"
             )
-        if repeated := sorted({level for level in levels if levels.count(level) > 1}):
+        if repeated := sorted(level for level, times in Counter(levels).items() if times > 1):
             named = ", ".join(f"{level:g}" for level in repeated)
             raise ValueError(f"input_dbm repeats {named}; keep one point for each level")
         return self
@@ -307,6 +305,14 @@ LIMITS: dict[str, Limit] = {
     if isinstance(mark, Limit)
 }
 DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
+
+TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway"})
+FLAG_KEYS = frozenset({"optional", "spills"})
+# The keys with a value for each beacon, by the key that says the same of a single beacon.
+BY_BEACON = {"beacon_channel_gain_db": "beacon_gains_db", "beacon_distance_m": "beacon_distances_m"}
+NUMERIC_KEYS = {
+    key for table in (SECTIONS | NAMED_SECTIONS).values() for key in table.known_keys()
+} - (TEXT_KEYS | FLAG_KEYS)
 
 _UNITS = {"w": "W", "j": "J", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm", "mbit": "Mbit"}
 _UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s"}

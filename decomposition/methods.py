@@ -23,7 +23,7 @@ from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summaris
 from beacontrade.decomposition.minlp.bonmin import solve_with_bonmin
 from beacontrade.decomposition.minlp.scip import solve_with_scip
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
+from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step, remember_scenario
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.solvers.outcome import SolverSetupError
@@ -115,7 +115,7 @@ def solve_scenario(
             verdict = replace(verdict, message=message)
         if run.interrupted and not is_last:
             raise KeyboardInterrupt
-        return build_result(scenario, run, network, verdict)
+        return remember_scenario(build_result(scenario, run, network, verdict), scenario)
 
 
 def check_method(method: Method, network: Network) -> None:

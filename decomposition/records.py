@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -14,13 +15,16 @@ class Record:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
-        tables = {key[1:]: rows for key, rows in vars(self).items() if key.startswith("_")}
+        tables = {key[1:]: rows for key, rows in _fields(self).items() if key.startswith("_")}
         return scalars(self) | {key: [r._asdict() for r in rows] for key, rows in tables.items()}
 
 
 def scalars(record: Record) -> dict[str, Any]:
-    fields = {key: value for key, value in vars(record).items() if not key.startswith("_")}
-    return {key: _plain(value) for key, value in fields.items()}
+    return {key: _plain(value) for key, value in _fields(record).items() if key[0] != "_"}
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def _plain(value: Any) -> Any:

@@ -14,9 +14,11 @@ from pydantic import TypeAdapter, ValidationError
 from beacontrade.data.choices import Coupling, Kind, Method, Mode, Problem, Status, StepName
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.network import Network
+from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.schedules import matched_plan
 from beacontrade.data.reading.text import decode, read_bytes
+from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import FormatVersion
 from beacontrade.data.writing.files import as_json, write_atomically
 from beacontrade.decomposition.records import Record, frame
@@ -65,7 +67,7 @@ class BeaconRow(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Record):
+class Result(Record, Presentable):
     """What was run, what it showed, and the plan. Money is per frame of one second."""
 
     format: FormatVersion
@@ -119,6 +121,17 @@ class Result(Record):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, replacing the file in one step if it exists."""
         write_atomically(Path(path), as_json(self.to_dict()))
+
+
+def remember_scenario(result: Result, scenario: Scenario | None) -> Result:
+    """The map needs the scenario. It is no field, so it is neither stored nor compared."""
+    vars(result)["_solved"] = scenario
+    return result
+
+
+def scenario_of(result: Result) -> Scenario | None:
+    """None for a result that was read from a file."""
+    return vars(result).get("_solved")
 
 
 def proven_optimum(result: Result) -> float | None:

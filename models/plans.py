@@ -50,6 +50,16 @@ def read_plan(model: Model) -> Plan:
     return plan if plan.served is None else for_served(model.network, plan, np.round(plan.served))
 
 
+def read_as_it_stands(model: Model) -> Plan:
+    """Another solver's answer. A count is rounded only within that solver's usual tolerance."""
+    plan = read_means(model, float(pyo.value(model.beacon_power)))
+    if plan.served is None:
+        return plan
+    whole = np.round(plan.served)
+    served = np.where(np.abs(plan.served - whole) <= 1e-5, whole, plan.served)
+    return for_served(model.network, plan, served)
+
+
 def read_means(model: Model, power: float) -> Plan:
     """The variables as they stand: an optional row's slots are means over all its devices."""
     network, served = model.network, None

@@ -175,3 +175,9 @@ def keep_to_pieces(model: Model) -> None:
             is_shut = key in opens and not opens[key].value
             if is_shut or (following in opens and opens[following].value):
                 fill.fix()
+
+
+def fix_pieces(model: Model) -> None:
+    for name in ("stretch_fill", "stretch_open", "curve_fill", "curve_open"):
+        if (family := model.component(name)) is not None:
+            family.fix()

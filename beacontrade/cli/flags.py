@@ -13,7 +13,9 @@ from beacontrade.data import choices
 if TYPE_CHECKING:
     from beacontrade.data.scenario import Scenario as Loaded
 
-Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or paper or warehouse.")]
+Scenario = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, or hall, paper or warehouse.")
+]
 Set = Annotated[
     list[str] | None,
     Option(
@@ -23,7 +25,7 @@ Set = Annotated[
     ),
 ]
 Devices = Annotated[
-    Path | None, Option(metavar="FILE", help="A CSV, TSV or .xlsx table that replaces the devices.")
+    Path | None, Option(metavar="FILE", help="A CSV file or a workbook that replaces the devices.")
 ]
 Problem = Annotated[choices.Problem, Option(help="Whose objective is maximised.")]
 Mode = Annotated[choices.Mode, Option(help="The whole game, or a baseline.")]
@@ -42,15 +44,20 @@ SolverOptions = Annotated[
 Gap = Annotated[float, Option(help="The relative gap at which a global method stops.")]
 TimeLimit = Annotated[
     float | None,
-    Option(metavar="SECONDS", help="For one solve; scip has 60 unless told otherwise."),
+    Option(metavar="SECONDS", help="For one solve; scip and bonmin have 60 unless told otherwise."),
 ]
+TotalTime = Annotated[float | None, Option(metavar="SECONDS", help="For all of the work.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Write the result, a workbook and figures here.")
+]
+AllRows = Annotated[bool, Option("--all-rows", help="Show every row of long tables.")]
 Seed = Annotated[int, Option(help="Chooses the random draws.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier output.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, and nothing else.")]
 
 
 def assignments(texts: list[str] | None) -> dict[str, Any]:
-    from beacontrade.data.scenario import parse_assignments
+    from beacontrade.data.reading.overrides import parse_assignments
 
     return parse_assignments(texts or ())
 

@@ -37,7 +37,10 @@ def facts(pairs: Iterable[tuple[str, float | None, str]]) -> None:
 
 
 def table(
-    headers: Sequence[str], rows: Sequence[Sequence[Any]], most: int | None = MOST_ROWS
+    headers: Sequence[str],
+    rows: Sequence[Sequence[Any]],
+    most: int | None = MOST_ROWS,
+    rest: str = "--json",
 ) -> None:
     """Text stands left and numbers right. Rows beyond `most` are counted, not shown."""
     from rich.table import Table
@@ -51,7 +54,7 @@ def table(
         grid.add_row(*map(_cell, row))
     _console().print(grid)
     if len(rows) > len(shown):
-        say(f"  ... and {len(rows) - len(shown):,} more rows; --json has them all")
+        say(f"  ... and {len(rows) - len(shown):,} more rows; {rest} shows them all")
 
 
 def short(name: str) -> str:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import beacontrade
 from beacontrade.cli import flags, views
+from beacontrade.cli.explanation_view import explanation
 from beacontrade.cli.terminal import finish, working
 from beacontrade.data.choices import LocalMethod, Method
 
@@ -33,10 +34,9 @@ def solve(
     start_emitting_time: Annotated[float | None, Option(help="Likewise, in s.")] = None,
     solver: flags.Solver = "embedded",
     solver_options: flags.SolverOptions = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the result, tables and pictures here.")
-    ] = None,
+    out: flags.Out = None,
     force: flags.Force = False,
+    all_rows: flags.AllRows = False,
     as_json: flags.Json = False,
 ) -> None:
     """Find the price, the emitting time and every device's slots."""
@@ -63,7 +63,7 @@ def solve(
             progress=meter.step,
         )
         files = beacontrade.write_result(result, out, force=force) if out else []
-    finish(result, lambda: views.result(result, files), as_json, result.status)
+    finish(result, lambda: views.result(result, files, all_rows), as_json, result.status)
 
 
 def explain(
@@ -73,13 +73,24 @@ def explain(
     overrides: flags.Set = None,
     devices: flags.Devices = None,
     solver: flags.Solver = "embedded",
+    time_limit: flags.TotalTime = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    all_rows: flags.AllRows = False,
     as_json: flags.Json = False,
 ) -> None:
-    """Show the link budget, and the limits that bind or conflict."""
+    """Show which limits bind or conflict, who is left out, and the link budget."""
+    from beacontrade.runs.exchange.result_files import check_result_folder
+
     with working("Explaining"):
         loaded = flags.load(scenario, devices, overrides)
-        found = beacontrade.explain(loaded, problem=problem, mode=mode, solver=solver)
-    finish(found, lambda: views.explanation(found), as_json, found.result.status)
+        if out:
+            check_result_folder(out, force=force)
+        found = beacontrade.explain(
+            loaded, problem=problem, mode=mode, solver=solver, time_limit=time_limit
+        )
+        files = beacontrade.write_result(found, out, force=force) if out else []
+    finish(found, lambda: explanation(found, files, all_rows), as_json, found.result.status)
 
 
 def anarchy(
@@ -91,6 +102,7 @@ def anarchy(
     starts: Annotated[int, Option(help="How many contracts to start from.")] = 24,
     seed: flags.Seed = 0,
     solver: flags.Solver = "embedded",
+    time_limit: flags.TotalTime = None,
     as_json: flags.Json = False,
 ) -> None:
     """Estimate the price of anarchy, and list the local equilibria."""
@@ -104,17 +116,21 @@ def anarchy(
             seed=seed,
             solver=solver,
             progress=meter.count,
+            time_limit=time_limit,
         )
     finish(found, lambda: views.anarchy(found), as_json, found.status)
 
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Made if it does not exist.")],
+    site: Annotated[
+        bool, Option("--site", help="Start from a site, with positions and several beacons.")
+    ] = False,
     force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Write a commented scenario and device table to start from."""
     with working("Writing"):
-        files = beacontrade.init(folder, force=force)
+        files = beacontrade.init(folder, force=force, site=site)
     next_step = f"Edit them, then run: beacontrade solve {files[0]}"
     finish(views.file_list(files), lambda: views.written(files, next_step), as_json)

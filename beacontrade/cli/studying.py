@@ -16,7 +16,7 @@ def _words(values: list[str] | None) -> Any:
 
 def compare(
     scenarios: Annotated[
-        list[str], Argument(metavar="SCENARIO...", help="TOML files, or paper or warehouse.")
+        list[str], Argument(metavar="SCENARIO...", help="TOML files, or bundled names.")
     ],
     method: Annotated[
         list[str] | None,
@@ -73,6 +73,9 @@ def study(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     overrides: flags.Set = None,
+    recompute: Annotated[
+        bool, Option("--recompute", help="Run every point again, even those that are stored.")
+    ] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Run a sweep, or go on with one. Exits with 1 if a point failed."""
@@ -83,6 +86,7 @@ def study(
             jobs=jobs,
             scheduler=scheduler,
             overrides=flags.assignments(overrides),
+            recompute=recompute,
             progress=meter.count,
         )
     status = "failed" if "failed" in found.manifest["statuses"] else ""

@@ -11,9 +11,9 @@ from beacontrade.data.errors import some
 from beacontrade.data.version import FORMAT
 
 if TYPE_CHECKING:
-    from beacontrade import Anarchy, Check, Comparison, Explanation, Result, Study
+    from beacontrade import Anarchy, Check, Comparison, Result, Study
 
-PER_FRAME = "per frame"
+PER_FRAME, ALL_ROWS = "per frame", "--all-rows"
 
 
 def file_list(files: Sequence[Path]) -> dict[str, Any]:
@@ -21,18 +21,18 @@ def file_list(files: Sequence[Path]) -> dict[str, Any]:
 
 
 def written(files: Sequence[Path], next_step: str = "") -> None:
-    say(f"Wrote {some([file.name for file in files], 5)} in {files[0].parent}")
+    say(f"Wrote {some([file.name for file in files], 8)} in {files[0].parent}")
     if next_step:
         say(next_step)
 
 
-def _heading(found: Result) -> None:
+def heading(found: Result) -> None:
     method = f"{found.method}, {found.coupling}" if found.coupling else found.method
     say(f"{found.scenario}: {found.status} ({found.problem}, {found.mode}, {method})", bold=True)
 
 
-def result(found: Result, files: Sequence[Path] = ()) -> None:
-    _heading(found)
+def result(found: Result, files: Sequence[Path], all_rows: bool) -> None:
+    heading(found)
     say(found.message)
     if found.status == "no_trade":
         say("`beacontrade explain` gives the benefit per Mbit at which a trade starts to pay.")
@@ -51,85 +51,44 @@ def result(found: Result, files: Sequence[Path] = ()) -> None:
                 ("Upper bound", found.upper_bound, gap),
             ]
         )
-        _devices(found)
+        if len(found._beacons) > 1:
+            _beacons(found, None if all_rows else MOST_ROWS)
+        _devices(found, all_rows)
     say()
     say(f"{found.seconds:.2g} s with {found.solver}")
     if files:
         written(files)
 
 
-def _devices(found: Result) -> None:
-    rows, is_long = found._devices, len(found._devices) > MOST_ROWS
-    if is_long:
-        rows = tuple(sorted(rows, key=lambda row: -row.count * row.throughput_mbit))
+def _beacons(found: Result, most: int | None) -> None:
     say()
+    rows = [(short(row.name), *row[1:]) for row in found._beacons]
+    table(["beacon", "power W", "owner's profit"], rows, most, ALL_ROWS)
+    if found.problem == "welfare":
+        say("  All answer one price; a planner who set each power freely could do better.")
+
+
+def _devices(found: Result, all_rows: bool) -> None:
+    rows, is_long = found._devices, len(found._devices) > MOST_ROWS and not all_rows
+    if is_long:
+        rows = tuple(sorted(rows, key=lambda row: -(row.served or 0) * row.throughput_mbit))
+    gone = [row for row in found._devices if row.served != row.count]
+    say()
+    if gone:
+        served, total = (sum(getattr(row, key) for row in rows) for key in ("served", "count"))
+        say(
+            f"Serves {served:,} of {total:,} devices. `beacontrade explain` says why not "
+            f"{some([short(row.name) for row in gone])}."
+        )
     say("Each single device, in one frame" + ("; the rows that send most:" if is_long else ":"))
     table(
-        ["name", "kind", "count", "backscatter s", "active s", "Mbit", "stored J"],
-        [(short(row.name), *row[1:-1]) for row in rows],
-        10 if is_long else None,
-    )
-
-
-def explanation(found: Explanation) -> None:
-    _heading(found.result)
-    say(found.message)
-    if found._shadow_prices:
-        _shadow_prices(found)
-    if found._idle_devices:
-        say()
-        say(f"No time goes to {some([short(row.name) for row in found._idle_devices], 8)}.")
-    if found._conflict:
-        say()
-        say("In conflict; without any one of these, the others can be met:")
-        table(
-            ["limit", "device", "value"],
-            [(c.key, short(c.device or ""), c.value) for c in found._conflict],
-        )
-    if found._remedies:
-        _remedies(found)
-    say()
-    say("Link budget, with the beacon at full power:")
-    table(
         [
-            "name",
-            "kind",
-            "beacon\ngain dB",
-            "gateway\ngain dB",
-            "harvest W",
-            "backscatter\nSNR dB",
-            "active\nSNR dB",
+            *("name", "kind", "count", *["served"] * bool(gone)),
+            *("backscatter s", "active s", "Mbit", "stored J"),
         ],
-        [(short(link.name), *link[1:]) for link in found._link_budget],
-    )
-
-
-def _shadow_prices(found: Explanation) -> None:
-    dearest = found._shadow_prices[0]
-    direction = "less" if dearest.key.startswith("min_") else "more"
-    whose, price = f" for {short(dearest.device)}" if dearest.device else "", dearest.shadow_price
-    if abs(price) < 1e-3 * abs(dearest.all_rows):  # Another row holds the same corner.
-        whose, price = " in all rows", dearest.all_rows
-    change = f"one {dearest.unit} {direction} of {dearest.key}{whose}"
-    say(f"At the margin, {change} earns {number(abs(price))} {PER_FRAME}.")
-    say()
-    say("What one more unit of each limit earns:")
-    table(
-        ["limit", "device", "value", "unit", "in this row", "in all rows"],
-        [(price.key, short(price.device or ""), *price[2:]) for price in found._shadow_prices],
-    )
-
-
-def _remedies(found: Explanation) -> None:
-    devices: dict[tuple[int, str, float], list[str]] = {}
-    for change in found._remedies:
-        names = devices.setdefault((change.option, change.key, change.suggested), [])
-        names += [short(change.device)] if change.device else []
-    say()
-    say("Any one option makes it feasible:")
-    table(
-        ["option", "limit", "new value", "for"],
-        [(*key, some(names)) for key, names in devices.items()],
+        [(short(row.name), *row[1:3], *[row.served] * bool(gone), *row[3:7]) for row in rows],
+        10 if is_long else None,
+        ALL_ROWS,
     )
 
 
@@ -216,6 +175,8 @@ def study(found: Study) -> None:
     statuses = ", ".join(f"{count:,} {status}" for status, count in manifest["statuses"].items())
     say(f"{manifest['name']}: {statuses}", bold=True)
     say("Distinct points: {computed:,} run now, {reused:,} stored earlier.".format(**manifest))
+    for cause, count in list(manifest["infeasible_because"].items())[:3]:
+        say(f"{count:,} infeasible: {cause}")
     if "failed" in manifest["statuses"]:
         say("The column message says why points failed. The same command tries them again.")
     say(f"Open {found.folder / 'report.html'}; the table is {found.folder / 'results.csv'}")

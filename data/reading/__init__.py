@@ -1,1 +1,1 @@
-"""Read what users bring: text, grids, headers, units and numbers, and check it."""
+"""Read scenarios: text, numbers, units, overrides, and the checks of what they say."""

@@ -6,14 +6,10 @@ from typing import Any
 
 from beacontrade.data.curves import BUNDLED_CURVES
 from beacontrade.data.errors import suggestion
-from beacontrade.data.schema import Settings
+from beacontrade.data.schema import BY_BEACON, Settings
 from beacontrade.data.stations import stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
-_BY_BEACON = {
-    "beacon_channel_gain_db": "beacon_gains_db",
-    "beacon_distance_m": "beacon_distances_m",
-}
 _BEACON_KEYS = {"max_power_w": "beacon", "cost_quadratic": "market", "cost_linear": "market"}
 Fault = tuple[str, str]
 
@@ -47,7 +43,7 @@ class Completeness:
         defaults = self._settings.device_defaults
         named = {
             key: (*(getattr(defaults, key) or ()), *device[key])
-            for key in _BY_BEACON.values()
+            for key in BY_BEACON.values()
             if key in device
         }
         lacks_floor = bool(device.get("fee")) and not device.get("min_throughput_mbit")
@@ -76,7 +72,7 @@ class Completeness:
 
     def _of_links(self, device: Mapping[str, Any], named: Mapping[str, Any]) -> Iterator[Fault]:
         yield from _half_a_position(device)
-        for single, key in _BY_BEACON.items():
+        for single, key in BY_BEACON.items():
             if single in device and len(self._beacons) > 1:
                 example = f"{key}.{self._beacons[0]}"
                 yield single, f"ambiguous with several beacons; give one for each, as {example}"
@@ -86,7 +82,7 @@ class Completeness:
                     yield key, f"no beacon is named {name!r}; {suggestion(name, self._beacons)}"
         for end, listed in self._stations.items():
             gains, distances = (
-                named.get(key, ()) * (end == "beacon") for key in _BY_BEACON.values()
+                named.get(key, ()) * (end == "beacon") for key in BY_BEACON.values()
             )
             for station in listed:
                 name = station["name"]

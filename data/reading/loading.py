@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.data.errors import InputError
-from beacontrade.data.reading.slips import warn_of_slips
-from beacontrade.data.reading.tables import read_table
+from beacontrade.data.errors import InputError, collected, warn
+from beacontrade.data.reading.building import build_scenario, inline_rows, warn_of_idle_overrides
+from beacontrade.data.reading.curve_files import read_curve
+from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.text import read_toml
-from beacontrade.data.reading.validation import Row
-from beacontrade.data.scenario import Scenario, checked_fields, inline_rows
+from beacontrade.data.reading.validation import TABLE_KEYS, Row
+from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import Device
+from beacontrade.data.tables.grids import SUFFIXES
+from beacontrade.data.tables.rows import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,42 +36,78 @@ def load_scenario(
 
     Args:
         path: A TOML file, the name of a bundled scenario, or a mapping with the file's keys.
-        devices: A CSV, TSV or .xlsx file, or a DataFrame, that replaces the scenario's devices.
+        devices: A CSV, TSV, .xlsx, .xls or .ods file, or a DataFrame, in place of its devices.
         overrides: Keys to change, such as `{"market.benefit_per_mbit": 0.2}`.
 
     Raises:
         InputError: With every fault that was found.
     """
-    if isinstance(path, Mapping):
-        document, source, folder = dict(path), "scenario", Path()
-    else:
-        file = locate(path, BUNDLED, "scenario")
-        if file.suffix.lower() in (".csv", ".tsv", ".xlsx"):
-            raise InputError(
-                f"{file}: a table, not a scenario; give a scenario and --devices {file}"
-            )
-        document, source, folder = {"name": file.stem} | read_toml(file), str(path), file.parent
+    with collected() as said:
+        document, source, folder = _document(path)
+        changes = dict(overrides or {})
+        rows, faults = _device_rows(document, source, folder, devices, changes)
+        _read_curves(document, source, folder)
+        scenario = build_scenario(document, rows, source, changes, faults)
+        for slip in slips(scenario):
+            warn(f"{source}: {slip}")
+        warn_of_idle_overrides(scenario, document, rows, changes)
+    return replace(scenario, warnings=tuple(said))
 
-    inline, table = document.pop("devices", []), document.pop("device_table", None)
-    rows: list[Row] = []
-    faults: list[str] = []
+
+def _document(path: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
+    if isinstance(path, Mapping):
+        return dict(path), "scenario", Path()
+    file = locate(path, BUNDLED, "scenario")
+    if file.suffix.lower() in SUFFIXES:
+        raise InputError(f"{file}: a table, not a scenario; give a scenario and --devices {file}")
+    return {"name": file.stem} | read_toml(file), str(path), file.parent
+
+
+def _device_rows(
+    document: dict[str, Any], source: str, folder: Path, devices: Any, changes: dict[str, Any]
+) -> tuple[list[Row], list[str]]:
+    """Takes the keys that it uses out of the document and of the overrides."""
+    inline = document.pop("devices", [])
+    table, sheet, mapping = (document.pop(key, None) for key in TABLE_KEYS)
+    if not isinstance(mapping, Mapping | None):
+        raise InputError(f'{source}: device_columns: must be a table, with "Header" = "key" lines')
+    rows, mapping = [], {str(title): str(key) for title, key in (mapping or {}).items()}
     if devices is None:
         rows = inline_rows(inline, source)
-        if not isinstance(table, str | None):
-            raise InputError(f"{source}: device_table: must be a path in quotes, not {table!r}")
-        if table is not None:
-            devices = folder / table.replace("\\", "/")
-            if not devices.exists():
-                raise InputError(
-                    f"{source}: device_table: no file {devices}; "
-                    "the path is relative to the scenario file"
-                )
-    if devices is not None:
-        table_rows, faults = read_table(devices, Device.known_keys())
-        rows += table_rows
-    scenario = Scenario(**checked_fields(document, rows, source, overrides or {}, faults))
-    warn_of_slips(scenario, source)
-    return scenario
+        devices = None if table is None else _beside(folder, table, f"{source}: device_table")
+    else:  # The scenario's sheet is one of its own workbook, but its columns may be a habit.
+        sheet = None
+    sheet = changes.pop("device_sheet", sheet)
+    for key in [key for key in changes if key.startswith("device_columns.")]:
+        mapping[key.partition(".")[2]] = str(changes.pop(key) or "ignore")
+    if devices is None or (sheet is not None and not isinstance(devices, str | os.PathLike)):
+        if sheet is not None or mapping:
+            key = "device_columns" if sheet is None else "device_sheet"
+            raise InputError(f"{source}: {key}: there is no file of devices for it to apply to")
+        return rows, []
+    sheet = None if sheet is None else str(sheet)
+    table_rows, faults = read_table(devices, Device.known_keys(), sheet=sheet, mapping=mapping)
+    return rows + table_rows, faults
+
+
+def _read_curves(document: dict[str, Any], source: str, folder: Path) -> None:
+    if not isinstance(curves := document.get("harvesters"), Mapping):
+        return
+    document["harvesters"] = dict(curves)
+    for name, curve in curves.items():
+        if isinstance(curve, Mapping) and "table" in curve:
+            place = f"{source}: harvesters.{name}.table"
+            if others := sorted(curve.keys() - {"table"}):
+                raise InputError(f"{place}: {others[0]} is given too; keep one")
+            document["harvesters"][name] = read_curve(_beside(folder, curve["table"], place))
+
+
+def _beside(folder: Path, name: Any, place: str) -> Path:
+    if not isinstance(name, str):
+        raise InputError(f"{place}: must be a path in quotes, not {name!r}")
+    if not (path := folder / name.replace("\\", "/")).exists():
+        raise InputError(f"{place}: no file {path}; the path is relative to the scenario file")
+    return path
 
 
 def as_scenario(scenario: ScenarioLike) -> Scenario:

@@ -1,7 +1,11 @@
 """Read numbers as spreadsheets write them, without guessing at an ambiguous one."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from beacontrade.data.reading.units import converter, split_quantity
+from beacontrade.data.schema import NUMERIC_KEYS
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -19,9 +23,10 @@ def decimal_mark(cells: Iterable[str], *, point_is_usual: bool) -> str:
     "" if they do not settle it. "?" if they do not, but a point may be taken as a decimal point.
     """
     marks = set()
-    for cell in cells:
+    for cell in set(cells):
         if "." in cell or "," in cell:
-            text = cell.translate(_TO_ASCII).rstrip("% ")
+            text = cell if cell.isascii() else cell.translate(_TO_ASCII)
+            text = text if text[-1].isdigit() else split_quantity(text)[0]
             readable = [mark for mark in ".," if _read(text, mark) is not None]
             if len(readable) == 1:
                 marks.add(readable[0])
@@ -30,11 +35,11 @@ def decimal_mark(cells: Iterable[str], *, point_is_usual: bool) -> str:
     return "?" if point_is_usual and not marks else ""
 
 
-def parse_number(cell: str, mark: str, *, is_fraction: bool = False) -> float:
-    """The cell's value, given the table's `decimal_mark`. Raises ValueError with the cause."""
-    text = cell.translate(_TO_ASCII)
-    if is_fraction and text.endswith("%"):
-        return parse_number(text[:-1].rstrip(), mark) / 100
+def parse_quantity(cell: str, mark: str) -> tuple[float, str]:
+    """The cell's number and unit, given the table's `decimal_mark`. Raises ValueError."""
+    if _PLAIN.fullmatch(cell) and (mark in (".", "?") or "." not in cell):
+        return float(cell), ""
+    text, unit = split_quantity(cell.translate(_TO_ASCII))
     with_point = _read(text, ".")
     if _EITHER_WAY.fullmatch(text):
         if mark == "?" and "." in text:
@@ -50,8 +55,30 @@ def parse_number(cell: str, mark: str, *, is_fraction: bool = False) -> float:
         value = with_point if with_point is not None else _read(text, ",")
     if value is None:
         raise ValueError(
-            f"{cell[:40]!r} is not a number; write the number alone, or leave the cell empty"
+            f"{cell[:40]!r} is not a number; write one, with or without a unit, or leave it empty"
         )
+    return value, unit
+
+
+def without_units(table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """A scenario's table with texts such as "30 dBm" as numbers, and the faults of the others."""
+    values, faults = dict(table), {}
+    for key, value in table.items():
+        try:
+            values[key] = _as_number(value, key) if key in NUMERIC_KEYS else value
+        except ValueError as error:
+            faults[key] = str(error)
+    return values, faults
+
+
+def _as_number(value: Any, key: str) -> Any:
+    if isinstance(value, dict):
+        return {name: _as_number(entry, key) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_number(entry, key) for entry in value]
+    if isinstance(value, str) and split_quantity(text := " ".join(value.split()))[1]:
+        number, unit = parse_quantity(text, "?")
+        return converter(unit, key)(number)
     return value
 
 

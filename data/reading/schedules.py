@@ -9,25 +9,27 @@ import numpy as np
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.reading.tables import read_table
 from beacontrade.data.reading.validation import Row
-from beacontrade.data.version import FORMAT
+from beacontrade.data.tables.rows import read_table
+from beacontrade.data.version import format_fault
 
 SLOT_KEYS = ("backscatter_time", "active_time")
-_OTHER_KEYS = ("kind", "count", "throughput_mbit", "energy_j", "tx_power_w", "format")
-_OTHER_KEYS += ("served", "received_power_dbm", "gateway")  # type: ignore[assignment]
+_OTHER_KEYS = (
+    *("kind", "count", "served", "throughput_mbit", "energy_j", "tx_power_w"),
+    *("received_power_dbm", "gateway", "format"),
+)
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 
 
 def read_schedule(path: str | os.PathLike[str], network: Network) -> Plan:
     """A table with each device's slots, and with the contract in at least one row."""
-    rows, faults = read_table(path, _KEYS)
+    rows, faults = read_table(path, _KEYS, has_totals=False)
     faults += [row.fault(key, why) for row in rows for key, why in row.unread.items()]
     faults += [row.fault("name", "missing") for row in rows if "name" not in row.values]
     if faults:
         raise InputError(*faults)
-    if _single(rows, "format", path) not in (None, FORMAT):
-        raise InputError(f"{path}: format: this version reads format {FORMAT}; upgrade beacontrade")
+    if (stored := _single(rows, "format", path)) is not None and (fault := format_fault(stored)):
+        raise InputError(f"{path}: format: {fault}")
     power, price = _single(rows, "beacon_power_w", path), _single(rows, "price", path)
     if power is None and price is not None:
         power = network.supply.total_at(price)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beacontrade.data.arrays import Flags
-from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.errors import InputError, some
 from beacontrade.data.links import link, wavelength
 from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario import Scenario
@@ -31,22 +31,24 @@ _DEVICE_DOUBTS = {
 }
 
 
-def warn_of_slips(scenario: Scenario, source: str) -> None:
-    doubts = _Doubts(scenario, source)
+def slips(scenario: Scenario) -> list[str]:
+    doubts = _Doubts(scenario)
     doubts.of_links()
     doubts.of_sizes()
     doubts.of_unused_keys()
+    return doubts.found
 
 
 class _Doubts:
-    def __init__(self, scenario: Scenario, source: str) -> None:
-        self._scenario, self._source = scenario, source
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self.found: list[str] = []
         with np.errstate(all="ignore"):
             self._network: Network = build_network(scenario)
 
     def _say(self, rows: Flags, text: str) -> None:
         if rows.any():
-            warn(f"{self._source}: {some(self._network.names[rows].tolist())}: {text}")
+            self.found.append(f"{some(self._network.names[rows].tolist())}: {text}")
 
     def of_links(self) -> None:
         scenario, in_rows = self._scenario, self._scenario.in_rows
@@ -58,7 +60,7 @@ class _Doubts:
             metres = np.where(np.isnan(measured), metres, np.inf)
             if (touching := (metres == 0).any(axis=0)).any():
                 raise InputError(
-                    f"{self._source}: {some(self._network.names[touching].tolist())}: x_m, y_m "
+                    f"{scenario.name}: {some(self._network.names[touching].tolist())}: x_m, y_m "
                     f"and z_m are those of a {end}; move it, or give the {end}'s height as z_m"
                 )
             self._say(
@@ -82,20 +84,24 @@ class _Doubts:
                 )
 
     def of_sizes(self) -> None:
-        scenario, network, source = self._scenario, self._network, self._source
+        scenario, network = self._scenario, self._network
         for key, (most, text) in _RADIO_DOUBTS.items():
             if getattr(scenario.radio, key) > most:
-                warn(f"{source}: radio.{key} is above {text}")
+                self.found.append(f"radio.{key} is above {text}")
         for key, (most, text) in _DEVICE_DOUBTS.items():
             self._say(scenario.column(key) > most, f"{key} is above {text}")
+        for key in ("harvest_efficiency", "amplifier_efficiency"):
+            self._say(scenario.column(key) < 0.01, f"{key} is below 1%; is it a share given as %?")
         for name, curve in scenario.harvesters.items():
             if min(curve.input_dbm) > 0 and list(curve.input_dbm) != sorted(curve.input_dbm):
-                warn(f"{source}: harvesters.{name}.input_dbm is above 0 dBm throughout; {_MINUS}")
+                self.found.append(
+                    f"harvesters.{name}.input_dbm is above 0 dBm throughout; {_MINUS}"
+                )
         full = network.max_power
         harvested = float(network.count @ network.harvested(network.received(full))) / full
         if harvested > 1:
-            warn(
-                f"{source}: together the devices harvest {harvested:.3g} times what the beacon "
+            self.found.append(
+                f"together the devices harvest {harvested:.3g} times what the beacon "
                 "sends; check the counts, distances and gains"
             )
 
@@ -104,6 +110,8 @@ class _Doubts:
         for key in filter(scenario.uses, LIMITS):
             is_given = scenario.in_rows(key) & (scenario.column(key) != 0)
             unused = np.isnan(network.limits[key]) & is_given
+            # One value for all rows is meant for those that can take it.
+            unused &= unused.all() or not is_given.all() or bool(np.ptp(scenario.column(key)))
             self._say(unused, f"{key} is unused, because it applies to {LIMITS[key].group} only")
         for key in filter(scenario.uses, ("harvester", "spills", "amplifier_efficiency")):
             unused = scenario.in_rows(key) & ~network.harvests

@@ -1,5 +1,6 @@
 """Check a scenario's values, and report every fault at once with its place and its fix."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -7,8 +8,11 @@ from pydantic import ValidationError
 
 from beacontrade.data.errors import InputError, apart, complaint
 from beacontrade.data.reading.completeness import Completeness
+from beacontrade.data.reading.numbers import without_units
 from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
 
+# The keys that say how a scenario's device table is read. They are used up in reading it.
+TABLE_KEYS = ("device_table", "device_sheet", "device_columns")
 _RANGES = [
     (key, "max" + key[3:]) for key in LIMITS if key[:3] == "min" and "max" + key[3:] in LIMITS
 ]
@@ -33,10 +37,13 @@ def validate(
     """The checked settings and devices; `faults` are those that the caller already found."""
     found = list(faults)
     settings = None
+    unread: dict[str, str] = {}
     try:
-        settings = Settings.model_validate(dict(document))
+        settings = Settings.model_validate(_in_own_units(document, "", unread))
     except ValidationError as failure:
-        found += [_settings_fault(error, source) for error in failure.errors()]
+        found += [f"{source}: {path}: {why}" for path, why in unread.items()]
+        errors = (e for e in failure.errors() if not _is_among(_path(e), unread))
+        found += [_settings_fault(error, source) for error in errors]
     if not rows and not faults:
         found.append(f"{source}: devices: there are none; add [[devices]] or a device_table")
     defaults = settings.device_defaults.model_dump(exclude_none=True) if settings else {}
@@ -51,13 +58,7 @@ def validate(
     first_use: dict[str, str] = {}
     for row in rows:
         found += [row.fault(key, why) for key, why in row.unread.items()]
-        try:
-            device = Device.model_validate(row.values)
-        except ValidationError as failure:
-            for error in failure.errors():
-                key = str(error["loc"][0]) if error["loc"] else ""
-                if key not in row.unread:
-                    found.append(row.fault(key, complaint(error, Device.known_keys())))
+        if (device := _device(row, found)) is None:
             continue
         devices.append(device)
         if device.name in first_use:
@@ -75,9 +76,47 @@ def validate(
     return settings, tuple(devices)
 
 
+def _device(row: Row, found: list[str]) -> Device | None:
+    """Units are looked for only in a row that fails without them, since most rows have none."""
+    with contextlib.suppress(ValidationError):
+        return Device.model_validate(row.values)
+    values, unread = without_units(row.values)
+    found += [row.fault(key, why) for key, why in unread.items()]
+    try:
+        return Device.model_validate(values)
+    except ValidationError as failure:
+        for error in failure.errors():
+            key = str(error["loc"][0]) if error["loc"] else ""
+            if key not in row.unread and key not in unread and not (unread and not key):
+                found.append(row.fault(key, complaint(error, Device.known_keys())))
+    return None
+
+
+def _in_own_units(value: Any, path: str, unread: dict[str, str]) -> Any:
+    if isinstance(value, list):
+        return [_in_own_units(entry, f"{path}{n}.", unread) for n, entry in enumerate(value, 1)]
+    if not isinstance(value, Mapping):
+        return value
+    values, faults = without_units(value) if path else (value, {})
+    unread |= {path + key: why for key, why in faults.items()}
+    return {key: _in_own_units(entry, f"{path}{key}.", unread) for key, entry in values.items()}
+
+
+def _path(error: Any) -> list[str]:
+    return [str(part + 1 if isinstance(part, int) else part) for part in error["loc"]]
+
+
+def _is_among(path: list[str], unread: Mapping[str, str]) -> bool:
+    """Whether a fault at this place, or one of its whole table, has been told already."""
+    place = ".".join(path) + "."
+    return any(
+        place.startswith(f"{key}.") or place == key.rpartition(".")[0] + "." for key in unread
+    )
+
+
 def _settings_fault(error: Any, source: str) -> str:
-    path = [str(part + 1 if isinstance(part, int) else part) for part in error["loc"]]
-    top_level = [*Settings.known_keys(), "device_table", "devices"]
+    path = _path(error)
+    top_level = [*Settings.known_keys(), "devices", *TABLE_KEYS]
     known = (SECTIONS | NAMED_SECTIONS)[path[0]].known_keys() if len(path) > 1 else top_level
     cause = complaint(error, known)
     if path == ["format"] and error["type"] == "missing":

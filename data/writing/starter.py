@@ -3,14 +3,24 @@
 import os
 from pathlib import Path
 
+from beacontrade.data.reading.loading import BUNDLED
 from beacontrade.data.writing.files import write_new
 
 TEMPLATES = Path(__file__).parent / "templates"
 
 
-def init(folder: str | os.PathLike[str], *, force: bool = False) -> list[Path]:
-    """Write `scenario.toml` and `devices.csv`, which solve as they are, and return their paths."""
-    names = ("scenario.toml", "devices.csv")
-    files = {Path(folder) / name: (TEMPLATES / name).read_bytes() for name in names}
+def init(folder: str | os.PathLike[str], *, force: bool = False, site: bool = False) -> list[Path]:
+    """Write `scenario.toml` and `devices.csv`, which solve as they are, and return their paths.
+
+    With `site`, they are the bundled `hall`: positions, several beacons and measured harvesters.
+    """
+    sources = [TEMPLATES / "scenario.toml", TEMPLATES / "devices.csv"]
+    if site:
+        sources = [BUNDLED / "hall.toml", BUNDLED / "hall.csv"]
+    scenario, table = (source.read_bytes() for source in sources)
+    files = {
+        Path(folder, "scenario.toml"): scenario.replace(b'"hall.csv"', b'"devices.csv"'),
+        Path(folder, "devices.csv"): table,
+    }
     write_new(files, force=force)
     return list(files)

@@ -8,6 +8,7 @@ from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Ru
 from beacontrade.models.blocks import confined, fixed
 from beacontrade.models.plans import guess, load_plan, read_plan
 from beacontrade.models.problems import whole_model
+from beacontrade.models.sites import fix_pieces
 from beacontrade.solvers.outcome import Solution
 
 # At a KKT point, no feasible direction gains this share of the profit, to first order.
@@ -94,6 +95,8 @@ class WholeProblem:
         self, start: Plan, tuning: Tuning, warm_from: Solution | None = None
     ) -> Point | None:
         load_plan(self.model, start)
+        if self.network.rough_keys:  # Only `schedule` comes here, and the power settles the pieces.
+            fix_pieces(self.model)
         solution = self.run.solve(self.model, tuning, warm_from)
         point = self.run.score(self.network, read_plan(self.model), solution) if solution else None
         return point if point and point.is_feasible else None

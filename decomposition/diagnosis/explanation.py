@@ -11,6 +11,7 @@ from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.choices import Kind, Mode, Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.network import Network, build_network
+from beacontrade.data.notebook import Presentable
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.schema import POWER_LIMIT
 from beacontrade.data.version import FORMAT
@@ -26,7 +27,7 @@ from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, plan_of
+from beacontrade.decomposition.result import Result, plan_of, remember_scenario
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Explanation(Record):
+class Explanation(Record, Presentable):
     """The certified result, and tables that are empty where its status leaves nothing to say."""
 
     format: int
@@ -156,7 +157,7 @@ def explain(
     try:
         if result.status == "infeasible":
             findings = _why_infeasible(run, network)
-            result = replace(result, message=findings["message"])
+            result = remember_scenario(replace(result, message=findings["message"]), scenario)
         elif result.status != "failed":
             findings = (_why_no_trade if result.status == "no_trade" else _what_binds)(
                 run, network, result

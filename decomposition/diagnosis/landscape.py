@@ -1,5 +1,6 @@
 """The objective across the prices: the best plan found at each, and the bound above them."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from beacontrade.decomposition.certified.incumbent import Incumbent
 from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.prices import PriceSolver
 from beacontrade.decomposition.certified.probes import Probe
-from beacontrade.decomposition.run import Point, Run
+from beacontrade.decomposition.run import OutOfTime, Point, Run
 from beacontrade.models.reference import reference
 
 SAMPLES = 24
@@ -24,7 +25,7 @@ ACCURACY = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """`values` is NaN where no plan was found. `bounds[n]` holds between `edges[n]` and the next."""
+    """`values` is NaN where no plan was found. `bounds[n]` holds from `edges[n]` to the next."""
 
     powers: Floats
     values: Floats
@@ -78,7 +79,11 @@ def landscape(run: Run, network: Network, best_power: float) -> Landscape:
     powers = np.union1d(
         np.linspace(low, high, SAMPLES if len(network) < 500 else SAMPLES // 2), near
     )
-    values = np.array([scan.value(power) for power in powers.tolist()])
+    solved = {}
+    with contextlib.suppress(OutOfTime):  # Coarse before fine, so that a stop leaves the outline.
+        for power in [best_power, *(p for step in (4, 2, 1) for p in powers[::-step].tolist())]:
+            solved[power] = scan.value(power)
+    powers, values = np.array(sorted(solved.items())).reshape(-1, 2).T
     edges, bounds = [powers[:1]], [np.zeros(0)]
     for pair in itertools.pairwise(powers.tolist()):
         cuts = cell_edges(scan.network, *pair)

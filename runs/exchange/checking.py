@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,16 +17,18 @@ from beacontrade.data.evaluator import TOLERANCE, Score, evaluate
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.reading.schedules import SLOT_KEYS, read_schedule
+from beacontrade.data.reading.schedules import matched_plan, read_schedule
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.version import FORMAT
+from beacontrade.data.version import FORMAT, format_fault
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.prepared import WHOLE_MODELS, ResultLike
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, load_result, plan_of, proven_optimum
 from beacontrade.models.export import row_number, with_plain_names, write_model
+from beacontrade.models.frame import Model
+from beacontrade.models.plans import read_as_it_stands
 from beacontrade.models.problems import whole_model
 from beacontrade.runs.exchange.exporting import legend_path
 from beacontrade.solvers.sol import parse_sol
@@ -68,14 +71,15 @@ class Check(Record):
 
 def check(
     scenario: ScenarioLike,
-    solution: ResultLike,
+    solution: ResultLike | Model,
     *,
     problem: Problem | None = None,
     mode: Mode | None = None,
 ) -> Check:
-    """Score a result, a schedule table, or the .sol file of an exported leader or welfare model.
+    """Score a result, a schedule table, a solved model from `build_model`, or the .sol file of
+    an exported leader or welfare model.
 
-    `problem` and `mode` default to those that a result or an export's side file names.
+    `problem` and `mode` default to those of the result, the model or the export's side file.
     """
     scenario = as_scenario(scenario)
     given = {key: value for key, value in (("problem", problem), ("mode", mode)) if value}
@@ -119,9 +123,11 @@ def _broken(network: Network, score: Score) -> Iterator[Broken]:
             yield Broken(key, network.names[row], float(violations[row]))
 
 
-def _read(scenario: Scenario, solution: ResultLike, given: dict[str, Any]) -> tuple[Options, Plan]:
+def _read(scenario: Scenario, solution: Any, given: dict[str, Any]) -> tuple[Options, Plan]:
     if isinstance(solution, Result):
         result, source = solution, "solution"
+    elif not isinstance(solution, str | os.PathLike):
+        return _read_model(scenario, solution, given)
     elif (path := Path(solution)).is_dir() or path.suffix.lower() == ".json":
         result, source = load_result(path), str(path)
     elif path.suffix.lower() == ".sol":
@@ -131,6 +137,25 @@ def _read(scenario: Scenario, solution: ResultLike, given: dict[str, Any]) -> tu
         return options, read_schedule(path, build_network(scenario, options.mode))
     options = checked_options(**{"problem": result.problem, "mode": result.mode} | given)
     return options, plan_of(result, build_network(scenario, options.mode), source)
+
+
+def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tuple[Options, Plan]:
+    if not all(hasattr(model, part) for part in ("network", "beacon_power", "emitting_time")):
+        raise InputError(
+            f"solution: a {type(model).__name__} without a contract and slots cannot be checked; "
+            "give a result, a file, or a leader or welfare model from build_model"
+        )
+    options = checked_options(**{"problem": model.problem, "mode": model.network.mode} | given)
+    try:
+        plan = read_as_it_stands(model)
+    except ValueError as error:
+        raise InputError(f"solution: the model is not solved: {error}") from None
+    own = model.network
+    slots = zip(
+        own.names, plan.backscatter_time, plan.active_time, plan.served_in(own), strict=True
+    )
+    network = build_network(scenario, options.mode)
+    return options, matched_plan(network, plan.power, plan.emitting_time, slots, "solution")
 
 
 def _read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Options, Plan]:
@@ -145,11 +170,9 @@ def _read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Op
 
     # A .sol file holds bare numbers, in the order in which the .nl file had its variables.
     model = whole_model(with_plain_names(network), options.problem)
-    columns = [
-        (v.parent_component().name, row_number(v))
-        for v in write_model(model, ".nl").variables.values()
-    ]
-    named = [[family, None if row is None else network.names[row]] for family, row in columns]
+    columns = list(write_model(model, ".nl").variables.values())
+    rows = [(v.parent_component().name, row_number(v)) for v in columns]
+    named = [[family, None if row is None else network.names[row]] for family, row in rows]
     if not answer.primals:
         raise InputError(f"{path}: holds no solution; the solver said: {answer.message}")
     if len(answer.primals) != len(columns) or listed not in (None, named):
@@ -160,14 +183,12 @@ def _read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Op
         )
     if not np.isfinite(answer.primals).all():
         raise InputError(f"{path}: holds a value that is not finite")
-    values = dict(zip(columns, answer.primals, strict=True))
-    power = values.get(("beacon_power", None), 0.0)
-    if options.mode == "tdma":
-        return options, Plan.equal_slots(network, power)
-    slots = np.array(
-        [[values.get((key, row), 0.0) for row in range(len(network))] for key in SLOT_KEYS]
-    )
-    return options, Plan(power, values["emitting_time", None], slots[0], slots[1])
+    for slots in model.slot_variables:  # One that the file lacks earns nothing and limits nothing.
+        for slot in (slot for slot in slots.values() if not slot.fixed):
+            slot.set_value(0.0, skip_validation=True)
+    for variable, value in zip(columns, answer.primals, strict=True):
+        variable.set_value(value, skip_validation=True)
+    return options, read_as_it_stands(model)
 
 
 def _read_legend(path: Path) -> tuple[dict[str, Any], list[Any] | None]:
@@ -180,6 +201,8 @@ def _read_legend(path: Path) -> tuple[dict[str, Any], list[Any] | None]:
         listed = [[entry["component"], entry["device"]] for entry in legend["variables"]]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: not an export's side file; export again, or remove it") from None
+    if fault := format_fault(legend.get("format")):
+        raise InputError(f"{path}: {fault}")
     if name not in WHOLE_MODELS:
         raise InputError(f"{path}: only a leader or welfare model can be checked, not {name}")
     return settings, listed

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_METHODS: tuple[Method, ...] = ("pa", "ja", "direct", "exact")
+# For scenarios that those local methods refuse, with the seconds that each gets by default.
+MINLP_METHODS: tuple[Method, ...] = ("scip", "bonmin")
+MINLP_SECONDS = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +62,8 @@ def compare(
 
     Args:
         scenarios: One or several, each as for `solve`.
-        methods: By default `pa`, `ja`, `direct` and `exact`.
+        methods: By default `pa`, `ja`, `direct` and `exact`. Where the first three cannot take
+            a scenario, `scip` and `bonmin` stand in, for 10 s each unless `time_limit` is given.
         couplings: For `pa` and `ja`. By default all three, or `priced` if `methods` is given.
         solvers: Each as for `solve`.
         problem: As for `solve`.
@@ -80,10 +85,15 @@ def compare(
     }
     shared["solver_options"] = dict(solver_options or {})
     contenders: list[Options] = []
+    rough = {name for name, scenario in named.items() if build_network(scenario).rough_keys}
+    usual = [*(DEFAULT_METHODS if len(rough) < len(named) else ["exact"])]
+    usual += MINLP_METHODS if rough else ()
     for method, coupling, solver in itertools.product(
-        _listed(methods or DEFAULT_METHODS), _listed(couplings), _listed(solvers)
+        _listed(methods or usual), _listed(couplings), _listed(solvers)
     ):
         options = checked_options(method=method, coupling=coupling, solver=solver, **shared)
+        if not (methods or time_limit) and method in MINLP_METHODS:
+            options = options.model_copy(update={"time_limit": MINLP_SECONDS})
         if (options := options.without_unused()) not in contenders:
             contenders.append(options)
     if not (named and contenders):
@@ -96,7 +106,8 @@ def compare(
         # It also loads the libraries, which would otherwise count against the first run.
         best = solve_scenario(scenario, Options(problem=problem, mode=mode))
         for options in contenders:
-            entries.append(_entry(name, scenario, options, best))
+            entry = _entry(name, scenario, options, best)
+            entries.append(entry._replace(model_type="MINLP") if name in rough else entry)
             if progress:
                 progress(len(entries), len(named) * len(contenders))
     if out is not None:
@@ -122,7 +133,7 @@ def _uniquely_named(scenarios: Iterable[ScenarioLike]) -> dict[str, Scenario]:
 def _entry(name: str, scenario: Scenario, options: Options, best: Result) -> Entry:
     optimum = proven_optimum(best)
     coupling = options.coupling if options.has_blocks else None
-    solver = "scip" if options.method == "scip" else options.solver
+    solver = options.method if options.method in MINLP_METHODS else options.solver
     head = (name, options.method, coupling, solver, best.status, optimum)
     try:
         result = solve_scenario(scenario, options)

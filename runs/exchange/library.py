@@ -13,12 +13,14 @@ from beacontrade.data.writing.files import OutputFolder, csv_bytes
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
 from beacontrade.runs.exchange.exporting import exported_files
-from beacontrade.runs.exchange.instances import scattered_network, two_peak_network
+from beacontrade.runs.exchange.instances import random_site, scattered_network, two_peak_network
 from beacontrade.runs.exchange.scoreboard import solu_file
 
 GAP = 1e-6
 SIZES = (3, 6, 12, 45, 150, 1000, 3000, 10_000)
 TWO_PEAK_SIZES = (3, 5, 12, 45, 150)
+# Optional devices, and the beacons over them.
+ADMISSION_SIZES = {5: 1, 8: 2, 12: 1, 30: 2, 60: 4}
 
 
 def write_library(
@@ -39,6 +41,11 @@ def write_library(
     output.check(["library.solu", "library.csv"], force=force)
     scenarios = [two_peak_network(size, seed) for size in TWO_PEAK_SIZES if size <= largest]
     scenarios += [scattered_network(size, seed) for size in SIZES if size <= largest]
+    scenarios += [
+        random_site(size, seed, beacons=beacons, optional=True)
+        for size, beacons in ADMISSION_SIZES.items()
+        if size <= largest
+    ]
     files, optima, index = {}, {}, []
     for done, scenario in enumerate(scenarios, 1):
         name, result = scenario.name, solve_scenario(scenario, Options(gap=GAP))
@@ -61,7 +68,8 @@ def _as_toml(scenario: Scenario) -> bytes:
     document = scenario.to_dict()
     tables = [("", {key: document[key] for key in ("format", "name")})]
     tables += [(f"\n[{section}]\n", document[section]) for section in SECTIONS]
-    tables += [("\n[[devices]]\n", row) for row in document["devices"]]
+    for section in ("beacons", "gateways", "devices"):
+        tables += [(f"\n[[{section}]]\n", row) for row in document.get(section, ())]
     return "".join(
         heading + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())
         for heading, table in tables

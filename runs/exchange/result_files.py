@@ -1,41 +1,63 @@
-"""The files of one result: the document, two tables and two pictures."""
+"""The files of one result: the document, its tables, a workbook and the figures."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+from beacontrade.data.errors import collected
+from beacontrade.data.schema import unit_of
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
-from beacontrade.decomposition.result import DeviceRow, Result, Step
+from beacontrade.decomposition.diagnosis.explanation import Explanation
+from beacontrade.decomposition.records import scalars
+from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
 
-_NAMES = ("result.json", "schedule.csv", "trace.csv", "frame.png", "convergence.png")
+_NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png", "convergence.png")
+# With the contract in each row, the schedule is a whole plan that `check` can read. Later
+# columns come after these, so that a program that reads by position goes on working.
+_CONTRACT = ("beacon_power_w", "emitting_time", "format")
+_SCHEDULE = (*DeviceRow._fields[:8], *_CONTRACT, *DeviceRow._fields[8:])
+_MONEY = ("leader_profit", "follower_profit", "welfare", "upper_bound")
 
 
 def check_result_folder(folder: str | os.PathLike[str], *, force: bool) -> None:
-    OutputFolder(folder, "solve").check(_NAMES, force=force)
+    OutputFolder(folder, "solve").check([*_NAMES, "map.png", "price.png"], force=force)
 
 
 def write_result(
-    result: Result, folder: str | os.PathLike[str], *, force: bool = False
+    result: Result | Explanation, folder: str | os.PathLike[str], *, force: bool = False
 ) -> list[Path]:
-    """Write what `solve --out` writes, and return the files. `force` replaces an earlier result."""
-    from beacontrade.runs.figures.result_figures import convergence_picture, frame_picture
+    """Write what `solve --out` or `explain --out` writes, and return the files.
+
+    `force` replaces an earlier result. One that was read from a file gets no map or price figure.
+    """
+    from beacontrade.data.writing.workbook import workbook_bytes
     from beacontrade.runs.figures.style import rendered
 
-    # With the contract in each row, the schedule is a whole plan that `check` can read.
-    contract: dict[str, Any] = {
-        "beacon_power_w": result.beacon_power_w,
-        "emitting_time": result.emitting_time,
-        "format": FORMAT,
+    solved = result.result if isinstance(result, Explanation) else result
+    contract = [getattr(solved, key) for key in _CONTRACT]
+    slots = [(*row[:8], *contract, *row[8:]) for row in solved._devices]
+    sheets: dict[str, Any] = {
+        "contract": [("field", "value", "unit"), *_facts(solved)],
+        "schedule": [_SCHEDULE, *slots],
+        "beacons": [BeaconRow._fields, *solved._beacons],
+        "warnings": [("warning",), *((warning,) for warning in solved.warnings)],
     }
-    slots = ((*row, *contract.values()) for row in result._devices)
-    contents = (
-        as_json(result.to_dict()),
-        csv_bytes([*DeviceRow._fields, *contract], slots),
-        csv_bytes([*Step._fields, "format"], ((*step, FORMAT) for step in result._trace)),
-        rendered(frame_picture(result)),
-        rendered(convergence_picture(result)),
-    )
-    return OutputFolder(folder, "solve").write(
-        dict(zip(_NAMES, contents, strict=True)), force=force
-    )
+    files = {
+        "result.json": as_json(solved.to_dict()),
+        "schedule.csv": csv_bytes(_SCHEDULE, slots),
+        "trace.csv": csv_bytes([*Step._fields, "format"], ((*s, FORMAT) for s in solved._trace)),
+    }
+    with collected():
+        files |= {f"{name}.png": rendered(figure) for name, figure in result.figures().items()}
+    files["result.xlsx"] = workbook_bytes(sheets)
+    if solved is not result:
+        files["explanation.json"] = as_json(result.to_dict())
+    return OutputFolder(folder, "solve").write(files, force=force)
+
+
+def _facts(result: Result) -> list[tuple[str, Any, str]]:
+    units = {"price": "per J", "seconds": "s", "solver_seconds": "s"}
+    units |= dict.fromkeys(_MONEY, "per frame")
+    values = {key: value for key, value in scalars(result).items() if key != "warnings"}
+    return [(key, value, units.get(key, unit_of(key))) for key, value in values.items()]

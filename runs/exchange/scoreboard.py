@@ -11,12 +11,13 @@ from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import csv_bytes
 
 FILE_NAMES = ("comparison.csv", "runs.trc", "optima.solu", "profiles.png", "profiles.pdf")
-# GAMS's model status and solver status. PAVER takes model status 1 as a proof.
+# GAMS's model status and solver status. PAVER takes model status 1 as a proof, and solver status 4
+# as a failure, which a feasible plan is not.
 _GAMS_CODES: dict[Status, tuple[int, int]] = {
     "optimal": (1, 1),
     "no_trade": (1, 1),
     "local": (2, 1),
-    "stalled": (7, 4),
+    "stalled": (7, 1),
     "limit": (7, 3),
     "infeasible": (19, 1),
     "failed": (13, 10),
@@ -46,6 +47,7 @@ class Entry(NamedTuple):
     seconds: float = 0.0
     solver_version: str | None = None
     message: str = ""
+    model_type: str = "NLP"
 
     @property
     def contender(self) -> str:
@@ -87,14 +89,24 @@ def _trace(entries: Sequence[Entry], instances: Mapping[str, str]) -> bytes:
         # Direction 1 is maximisation; without it, PAVER would assume the opposite.
         head = (
             instances[entry.scenario],
-            "NLP",
+            entry.model_type,
             solvers[entry.contender],
             1,
-            *_GAMS_CODES[entry.status],
+            *_gams_codes(entry),
         )
         cells = (*head, entry.objective, entry.upper_bound, entry.seconds, entry.subproblems)
         lines.append(",".join("NA" if cell is None else str(cell) for cell in cells))
     return "".join(f"{line}\n" for line in lines).encode("ascii")
+
+
+def _gams_codes(entry: Entry) -> tuple[int, int]:
+    """Solver status 2 is a limit on iterations, and 3 one on time or other resources."""
+    model, solver = _GAMS_CODES[entry.status]
+    if entry.status in ("limit", "failed"):
+        for words, code in (("iterations ran out|node limit", 2), ("time ran out|time limit", 3)):
+            if re.search(words, entry.message, re.IGNORECASE):
+                return 14 if entry.status == "failed" else model, code
+    return model, solver
 
 
 def solu_file(optima: Mapping[str, tuple[Status, float | None]]) -> bytes:
@@ -122,7 +134,8 @@ def performance_ratios(entries: Sequence[Entry], measure: str) -> dict[str, list
 
 
 def _profiles(entries: Sequence[Entry]) -> tuple[bytes, bytes]:
-    from beacontrade.runs.figures.style import add_legend, new_figure, plain, rendered, series_style
+    from beacontrade.runs.figures.labels import plain
+    from beacontrade.runs.figures.style import add_legend, new_figure, rendered, series_style
 
     figure, grid = new_figure(10, 4.8, 1, 2)
     figure.suptitle("Performance profiles: a run counts if it reaches the certified optimum")

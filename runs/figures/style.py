@@ -1,5 +1,7 @@
-"""What all figures share: the palette, labels with units, and rendering to bytes."""
+"""What all figures share: the palette, the legend, fonts, and rendering to bytes."""
 
+import contextlib
+import functools
 import io
 import warnings
 from collections.abc import Sequence
@@ -7,51 +9,15 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.text import Text
 
-from beacontrade.data.reading.text import printable
-from beacontrade.data.schema import unit_of
+from beacontrade.data.errors import warn
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvP<>"
 _DASHES: list[Any] = ["-", (0, (5, 2.5)), (0, (1.5, 1.5)), (0, (6, 2, 1.5, 2)), (0, (3, 4))]
-_MONEY = (
-    "leader_profit",
-    "follower_profit",
-    "welfare",
-    "optimal_welfare",
-    "objective",
-    "upper_bound",
-)
-_LABELS = {key: f"{key.replace('_', ' ')} (currency per frame)" for key in _MONEY} | {
-    "price": "price (currency per J)",
-    "start_price": "start price (currency per J)",
-    "benefit_per_mbit": "benefit (currency per Mbit)",
-    "cost_linear": "linear cost (currency per J)",
-    "cost_quadratic": "quadratic cost (currency per W²·s)",
-    "seconds": "run time (s)",
-    "solver_seconds": "time in the solver (s)",
-}
-
-
-def plain(text: object, most: int = 60) -> str:
-    """A user's text, cut to length, with nothing that Matplotlib would take for markup."""
-    shown = printable(str(text))
-    return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
-
-
-def axis_label(path: str) -> str:
-    """A key such as `devices.tag.beacon_distance_m` in words, with its unit."""
-    section, _, key = path.rpartition(".")
-    unit = unit_of(key)
-    words = key.rpartition("_")[0] if unit and not key.endswith("_time") else key
-    label = _LABELS.get(key) or words.replace("_", " ") + (f" ({unit})" if unit else "")
-    if section.startswith("devices."):
-        name = section.removeprefix("devices.")
-        label = f"{'each row' if name == '*' else name}: {label}"
-    elif section in ("beacon", "gateway"):
-        label = f"{section} {label}"
-    return plain(label)
 
 
 def series_style(number: int, total: int) -> dict[str, Any]:
@@ -65,6 +31,11 @@ def series_style(number: int, total: int) -> dict[str, Any]:
         "markerfacecolor": "none",
         "linewidth": 1.8 - 0.6 * nesting,
     }
+
+
+def paired_style(colour: int, variant: int, variants: int) -> dict[str, Any]:
+    """For series that differ in two keys: one chooses the colour, and the other all the rest."""
+    return series_style(variant, variants) | {"color": COLOURS[colour % len(COLOURS)]}
 
 
 def new_figure(width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:
@@ -104,11 +75,41 @@ def add_legend(figure: Figure, panels: Sequence[Axes], last: Sequence[str] = ())
         )
 
 
+def with_fonts(figure: Figure) -> Figure:
+    """Give names in other scripts an installed font that has their letters."""
+    for text in figure.findobj(Text):
+        fonts = {_font_with(letter) for letter in text.get_text() if not letter.isascii()} - {""}
+        if None in fonts:
+            warn("no installed font has the letters of some names, so figures show boxes there")
+        own = text.get_fontfamily()
+        text.set_fontfamily([*own, *sorted(font for font in fonts if font and font not in own)])
+    return figure
+
+
+@functools.cache
+def _font_with(letter: str) -> str | None:
+    """Nothing if the usual font has the letter, and None if none has."""
+    fonts = [("", str(findfont(FontProperties())))]
+    fonts += sorted((f.name, f.fname) for f in fontManager.ttflist if "Last Resort" not in f.name)
+    for name, path in fonts:
+        with contextlib.suppress(OSError, RuntimeError):
+            if get_font(path).get_char_index(ord(letter)):
+                return name
+    return None
+
+
 def rendered(figure: Figure, kind: str = "png") -> bytes:
     content = io.BytesIO()
+    with_fonts(figure)
     with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes; the tables still have it.
+        # `with_fonts` has said so once, where Matplotlib would for every letter.
         warnings.filterwarnings("ignore", message="Glyph .* missing")
         undated = {"CreationDate": None} if kind == "pdf" else {}
         figure.savefig(content, format=kind, dpi=120, metadata=undated)
     return content.getvalue()
+
+
+def blank(figure: Figure, axes: Axes, text: str) -> Figure:
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+    axes.set_axis_off()
+    return figure

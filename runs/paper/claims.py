@@ -11,20 +11,20 @@ CLAIMS = [
         "3",
         "Different starts lead to different local equilibria.",
         tests.starts_matter,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "3",
         "Among those, a high price goes with a short β.",
         tests.price_against_time,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "4",
         "The leader's profit rises with the benefit in every mode.",
         lambda e: all_of(**{m: rises(e.curve("benefit", mode=m)) for m in tests.MODES}),
     ),
-    Claim("4", "JA always earns more than PA.", tests.ja_beats_pa, compares=True),
+    Claim("4", "JA always earns more than PA.", tests.ja_beats_pa, needs_shortfall=True),
     Claim(
         "4",
         "The joint mode by JA earns most.",
@@ -36,13 +36,13 @@ CLAIMS = [
         lambda e: beats(
             e.curve("benefit", mode="tdma").loc[:0.49], e.curve("benefit", method="pa").loc[:0.49]
         ),
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "4",
         "PA offers a higher price than JA, for a shorter β than tdma's.",
         tests.pa_buys_power,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "4", "Backscatter alone earns much less than the other modes.", tests.backscatter_is_worst
@@ -51,7 +51,7 @@ CLAIMS = [
         "4",
         "The follower earns more under PA than under JA.",
         partial(tests.follower_prefers_pa, ("benefit",)),
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "5",
@@ -62,13 +62,12 @@ CLAIMS = [
         "5",
         "From 24 active devices on, PA equals JA and profit stops growing.",
         partial(tests.joint_saturates, "active"),
-        compares=True,
     ),
     Claim(
         "5",
         "tdma beats the joint mode by PA below 15 active devices, and not after.",
         tests.tdma_crosses_pa,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "5", "Harvesting alone is well below the joint mode, and below tdma.", tests.harvest_trails
@@ -93,13 +92,13 @@ CLAIMS = [
         "6",
         "The follower earns more under PA, at any number of harvesters.",
         partial(tests.follower_prefers_pa, ("active", "hybrid")),
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "6",
         "Its profit falls under PA and rises under JA up to 24, then is flat.",
         tests.follower_trends,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "6",
@@ -120,7 +119,7 @@ CLAIMS = [
         "7",
         "PA earns nothing from 14 m (joint) and 16 m (harvest).",
         partial(tests.trade_stops, "pa", (14, 16)),
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "7",
@@ -129,16 +128,13 @@ CLAIMS = [
         fitted=True,
     ),
     Claim("7", "The follower earns nothing just where the leader quits.", tests.follower_quits_too),
-    Claim(
-        "8", "Both schemes need few cycles (taken as ten at most).", tests.few_cycles, compares=True
-    ),
+    Claim("8", "Both schemes need few cycles (taken as ten at most).", tests.few_cycles),
     Claim("8", "Run time grows in proportion to the number of devices.", tests.time_in_proportion),
     Claim("8", "At 15 devices of each kind, PA takes 11 s and JA 13 s.", tests.absolute_times),
     Claim(
         "8",
         "PA is always faster than JA.",
         lambda e: beats(e.curve("run-time", "seconds"), e.curve("run-time", "seconds", "pa")),
-        compares=True,
     ),
     Claim(
         "9", "The game's welfare nears the optimum as the benefit rises.", tests.welfare_gap_narrows
@@ -152,7 +148,7 @@ CLAIMS = [
         "9",
         "JA reaches more welfare than PA, in both problems.",
         tests.ja_adds_welfare,
-        compares=True,
+        needs_shortfall=True,
     ),
     Claim(
         "10", "The price of anarchy is at least 0.78.", partial(tests.anarchy_at_least, 0.78, 0.0)

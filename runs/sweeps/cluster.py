@@ -1,14 +1,17 @@
 """Run jobs on a Dask cluster. Jobs and answers travel by message, so no disk is shared."""
 
 import itertools
+import time
 import uuid
 from collections.abc import Generator, Iterable
 from typing import Any
 
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, warn
 from beacontrade.runs.sweeps.jobs import Answer, Job, failure, run_job
 
 CONNECT_SECONDS = 10
+# How long nothing may finish before the scheduler is asked whether it has workers.
+PATIENCE_SECONDS = 2.0
 
 
 def run_on_cluster(jobs: Iterable[Job], address: str) -> Generator[tuple[str, Answer], None, None]:
@@ -37,11 +40,28 @@ def run_on_cluster(jobs: Iterable[Job], address: str) -> Generator[tuple[str, An
                 finishing.add(future)
             if not running:
                 return
+            _wait_for_one(finishing, client, address)
             future = next(finishing)
             if future.cancelled():
                 raise ConnectionError(f"lost the scheduler at {address}; finished points are kept")
             try:
                 answer = future.result()
             except Exception as error:  # Dask gives up on a job that kills several workers.
-                answer = failure(f"{type(error).__name__}: {error}")
+                hint = "; install this version of beacontrade on every worker"
+                is_skew = isinstance(error, ImportError | AttributeError)
+                answer = failure(f"{type(error).__name__}: {error}{hint * is_skew}")
             yield running.pop(future), answer
+
+
+def _wait_for_one(finishing: Any, client: Any, address: str) -> None:
+    ask_at = time.monotonic() + PATIENCE_SECONDS
+    while not finishing.has_ready():
+        time.sleep(0.01)
+        if time.monotonic() > ask_at and client.status == "running":
+            if not client.nthreads():
+                warn(
+                    f"the scheduler at {address} has no workers, so the study waits; start one "
+                    f"with `dask worker {address}`"
+                )
+                return
+            ask_at = time.monotonic() + PATIENCE_SECONDS

@@ -8,53 +8,57 @@ from typing import Any
 
 from beacontrade.data.errors import suggestion
 from beacontrade.runs.sweeps.jobs import TASKS
-from beacontrade.runs.sweeps.study_file import FigureSpec, Part, flattened
+from beacontrade.runs.sweeps.study_file import FigureSpec, Part, Task, flattened
 
+Axes = dict[str, list[Any]]
 MAX_SERIES, MAX_PANELS = 24, 8
-TEXT_FIELDS = ("scenario", "problem", "mode", "method", "coupling", "solver", "status", "message")
+TEXT_FIELDS = (
+    *("scenario", "problem", "mode", "method", "coupling", "solver"),
+    *("status", "message", "warnings", "versions"),
+)
 
 
 def figure_specs(part: Part) -> dict[str, FigureSpec]:
     """The declared figures by file name, or else one of the headline fields."""
     stem = re.sub(r"[^A-Za-z0-9]+", "-", part.file.name).strip("-")[:60] or "figure"
-    specs = part.file.figures or _default_figures(part)
+    specs = part.file.figures or default_figures(part.axes, part.fixed, part.file.task)
     return {
         spec.name or (stem if len(specs) == 1 else f"{stem}-{number}"): spec
         for number, spec in enumerate(specs, 1)
     }
 
 
-def _default_figures(part: Part) -> list[FigureSpec]:
-    varied = [key for key, values in part.axes.items() if len(values) > 1]
+def default_figures(axes: Axes, fixed: dict[str, Any], task: Task) -> list[FigureSpec]:
+    varied = [key for key, values in axes.items() if len(values) > 1]
     if not varied:
         return []
-    varied.sort(key=lambda key: (isinstance(part.axes[key][0], str), -len(part.axes[key])))
-    has_welfare = "welfare" in (part.fixed.get("problem"), *part.axes.get("problem", ()))
-    fields = ["welfare"] if has_welfare else list(TASKS[part.file.task].headline)
+    varied.sort(key=lambda key: (isinstance(axes[key][0], str), -len(axes[key])))
+    has_welfare = "welfare" in (fixed.get("problem"), *axes.get("problem", ()))
+    fields = ["welfare"] if has_welfare else list(TASKS[task].headline)
     lines = FigureSpec(x=varied[0], y=fields)
-    if _series_count(part, lines) <= MAX_SERIES // 2:
+    if _series_count(axes, lines) <= MAX_SERIES // 2:
         return [lines]
     # Too many curves to read: a map over two keys, with the others at their first values.
-    where = {key: part.axes[key][0] for key in varied[2:]}
+    where = {key: axes[key][0] for key in varied[2:]}
     return [FigureSpec(x=varied[0], over=varied[1], y=fields, where=where)]
 
 
-def kept_values(part: Part, spec: FigureSpec) -> dict[str, list[Any]]:
+def kept_values(axes: Axes, spec: FigureSpec) -> dict[str, list[Any]]:
     """Each swept key's values that the figure's `where` keeps."""
     where = {key: v if isinstance(v, list) else [v] for key, v in flattened(spec.where)}
-    return part.axes | where
+    return axes | where
 
 
-def series_keys(part: Part, spec: FigureSpec) -> list[str]:
+def series_keys(axes: Axes, spec: FigureSpec) -> list[str]:
     """The keys that tell a figure's curves apart: by default, all that still vary."""
     if spec.series is not None:
         return spec.series
-    kept = kept_values(part, spec)
+    kept = kept_values(axes, spec)
     return [k for k in kept if len(kept[k]) > 1 and k not in (spec.x, spec.over, spec.panels)]
 
 
-def _series_count(part: Part, spec: FigureSpec) -> int:
-    return math.prod(len(kept_values(part, spec)[key]) for key in series_keys(part, spec))
+def _series_count(axes: Axes, spec: FigureSpec) -> int:
+    return math.prod(len(kept_values(axes, spec)[key]) for key in series_keys(axes, spec))
 
 
 def figure_faults(parts: Sequence[Part]) -> list[str]:
@@ -72,7 +76,7 @@ def figure_faults(parts: Sequence[Part]) -> list[str]:
 
 def _faults(part: Part, spec: FigureSpec) -> Iterator[str]:
     fields = [column for column in TASKS[part.file.task].columns if column not in TEXT_FIELDS]
-    kept = kept_values(part, spec)
+    kept = kept_values(part.axes, spec)
     swept = [key for key in (spec.over, spec.panels, *(spec.series or ()), *kept) if key]
     unknown = [(key, list(part.axes), "a swept key") for key in swept if key not in part.axes]
     unknown += [(key, fields, "a number in the results") for key in spec.y if key not in fields]
@@ -89,12 +93,12 @@ def _faults(part: Part, spec: FigureSpec) -> Iterator[str]:
         set(roles)
     ):
         yield "a key is used twice among x, over, panels and series"
-    rest = series_keys(part, spec.model_copy(update={"series": None}))
+    rest = series_keys(part.axes, spec.model_copy(update={"series": None}))
     if spec.x in part.axes and (
-        mixed := [k for k in rest if spec.over or k not in series_keys(part, spec)]
+        mixed := [k for k in rest if spec.over or k not in series_keys(part.axes, spec)]
     ):
         yield f"{mixed[0]} also varies; choose one of its values under where"
-    elif _series_count(part, spec) > MAX_SERIES:
+    elif _series_count(part.axes, spec) > MAX_SERIES:
         yield f"has more than {MAX_SERIES} curves; use panels, where or over"
     if spec.panels and len(kept[spec.panels]) > MAX_PANELS:
         yield f"has more than {MAX_PANELS} panels; choose some under where"

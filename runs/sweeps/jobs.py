@@ -1,10 +1,12 @@
 """The work of one point of a study, as it runs in a worker on any machine."""
 
 import functools
+import platform
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from importlib import metadata
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -15,7 +17,7 @@ from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import BUNDLED, load_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import Fraction, Positive, Table
-from beacontrade.data.version import FORMAT
+from beacontrade.data.version import FORMAT, VERSION
 from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
@@ -38,6 +40,7 @@ class AnarchySettings(Table):
     starts: Annotated[int, Field(ge=1)] = STARTS
     seed: Annotated[int, Field(ge=0)] = 0
     solver: str = "embedded"
+    time_limit: Positive | None = None
 
 
 class ContractSettings(Table):
@@ -49,8 +52,12 @@ class ContractSettings(Table):
 
 
 def _solve(scenario: Scenario, options: Options) -> Answer:
-    result = solve_scenario(scenario, options)
-    return scalars(result) | {"iterations": max((s.iteration for s in result._trace), default=0)}
+    result = solve_scenario(scenario, options, diagnosis="cause")
+    return scalars(result) | {
+        "warnings": " | ".join(result.warnings),
+        "iterations": max((step.iteration for step in result._trace), default=0),
+        "served": sum(row.served or 0 for row in result._devices) if result._devices else None,
+    }
 
 
 def _anarchy(scenario: Scenario, settings: AnarchySettings) -> Answer:
@@ -98,7 +105,7 @@ _CONTRACT_COLUMNS = (
     *("beacon_power_w", "emitting_time", *_PROFITS, "welfare", "throughput_mbit", "seconds"),
 )
 TASKS: dict[Task, TaskKind] = {
-    "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations"), _PROFITS),
+    "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations", "served"), _PROFITS),
     "anarchy": TaskKind(
         AnarchySettings, _anarchy, _scalar_fields(Anarchy, "equilibria"), ("price_of_anarchy",)
     ),
@@ -125,13 +132,23 @@ def run_job(job: Job) -> Answer:
             scenario = job.scenario
             if job.replications:
                 scenario = replicate(scenario, job.replications, job.replication)
-            return TASKS[job.task].work(scenario, job.settings)
+            return TASKS[job.task].work(scenario, job.settings) | {"versions": versions()}
         except Exception as error:  # Whatever goes wrong with one point, the others go on.
             return failure(f"{type(error).__name__}: {error}")
 
 
 def failure(message: str) -> Answer:
-    return {"format": FORMAT, "status": "failed", "message": message}
+    return {"format": FORMAT, "status": "failed", "message": message, "versions": versions()}
+
+
+def versions() -> dict[str, str]:
+    """Of this process, which for a worker may differ from those of the study."""
+    return {"beacontrade": VERSION, "python": platform.python_version(), **_library_versions()}
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("pyomo", "casadi", "numpy")}
 
 
 @functools.cache

@@ -4,57 +4,115 @@ import functools
 import hashlib
 import itertools
 import json
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from beacontrade.data.errors import InputError, suggestion
+from beacontrade.data.errors import InputError, collected, suggestion, warn
 from beacontrade.data.network import Network, build_network
-from beacontrade.data.reading.grids import MAX_ROWS
+from beacontrade.data.reading.building import changed_scenario
+from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.start import power_for_price
+from beacontrade.decomposition.methods import check_method
 from beacontrade.decomposition.options import Options, checked_settings
 from beacontrade.runs.sweeps.jobs import TASKS, Job
-from beacontrade.runs.sweeps.replications import ENDS, is_random
+from beacontrade.runs.sweeps.replications import ENDS, check_draws
 from beacontrade.runs.sweeps.study_file import Part
 
 # The word that a study file uses to remove a key, since TOML has no null.
 ABSENT = "none"
+# Variants of the scenario are kept up to this many device rows in all, and else made again.
+ROWS_KEPT = 200_000
+MOST_WARNINGS = 20
 
 
-@dataclass(frozen=True)
-class Point:
+class Point(NamedTuple):
     coordinates: dict[str, Any]
-    job: Job
+    key: str
+    # The scenario's keys that it changes, as JSON.
+    changes: str
+    settings: Any
 
 
-def points(part: Part, faults: dict[str, None] | None = None) -> Iterator[Point]:
-    """In the sweep's order, the last key fastest. With `faults`, bad points are noted there."""
+class Sweep:
+    """A part's points in their order, the last key fastest, and every mistake in their values."""
 
-    @functools.lru_cache(maxsize=32)
-    def variant(changes: str) -> tuple[Scenario, Network, str]:
-        scenario = part.scenario.with_values(json.loads(changes))
-        return scenario, build_network(scenario), _digest(scenario.to_dict() | {"name": None})
+    def __init__(self, part: Part) -> None:
+        self.part = part
+        self._faults: dict[str, None] = {}
+        self._said: dict[str, None] = {}
+        kept = max(ROWS_KEPT // len(part.scenario.devices), 2)
+        self._variant = functools.lru_cache(maxsize=kept)(self._make_variant)
+        self._problems: dict[str, int] = {}
+        self.points = list(self._enumerate())
+        for key in (f"{end}_distance_m" for end in ENDS):
+            if getattr(part.file.replications, key, None) and any(
+                k.endswith(key) for k in part.axes
+            ):
+                self._faults[f"{key}: is both swept and drawn at random; keep one"] = None
+        self.faults = [f"{part.source}: {fault}" for fault in self._faults]
+        if not self.faults:
+            self._warn()
 
-    spec = part.file.replications
-    # More replications keep the earlier ones, so their count is no input of a point.
-    chance = spec.model_dump(exclude={"count"}, exclude_none=True) if spec else None
-    for combination in itertools.product(*part.axes.values()):
-        coordinates = dict(zip(part.axes, combination, strict=True))
-        values = {k: None if v == ABSENT else v for k, v in (part.fixed | coordinates).items()}
-        try:
-            changes = {key: value for key, value in values.items() if _is_scenario_key(key)}
-            scenario, network, digest = variant(json.dumps(changes, default=str))
-            settings = _settings(part, values, network)
-        except InputError as error:
-            if faults is None:
-                raise
-            faults |= dict.fromkeys(f"{part.source}: {fault}" for fault in error.faults)
-            continue
-        inputs = [part.file.task, digest, settings.model_dump(exclude_defaults=True), chance]
-        for number in range(1, spec.count + 1) if spec else [0]:
-            job = Job(_digest([*inputs, number]), part.file.task, scenario, settings, spec, number)
-            yield Point(coordinates | ({"replication": number} if spec else {}), job)
+    def job(self, point: Point) -> Job:
+        file, number = self.part.file, point.coordinates.get("replication", 0)
+        scenario = self._variant(point.changes)[0]
+        return Job(point.key, file.task, scenario, point.settings, file.replications, number)
+
+    def _make_variant(self, changes: str) -> tuple[Scenario, Network, str]:
+        with collected(passes_on=False) as said:
+            scenario = changed_scenario(
+                self.part.scenario, json.loads(changes), tells_of_idle=False
+            )
+        self._said |= dict.fromkeys(said)
+        network = build_network(scenario)
+        self._problems[changes] = fingerprint(network)
+        if spec := self.part.file.replications:
+            check_draws(scenario, spec)
+        return scenario, network, _digest(scenario.to_dict() | {"name": None})
+
+    def _enumerate(self) -> Iterator[Point]:
+        part, spec = self.part, self.part.file.replications
+        # More replications keep the earlier ones, so their count is no input of a point.
+        chance = spec.model_dump(exclude={"count"}, exclude_none=True) if spec else None
+        for combination in itertools.product(*part.axes.values()):
+            coordinates = dict(zip(part.axes, combination, strict=True))
+            values = {k: None if v == ABSENT else v for k, v in (part.fixed | coordinates).items()}
+            changes = json.dumps(
+                {k: v for k, v in values.items() if _is_scenario_key(k)}, default=str
+            )
+            try:
+                _, network, digest = self._variant(changes)
+                settings = _settings(part, values, network)
+            except InputError as error:
+                self._faults |= dict.fromkeys(error.faults)
+                continue
+            inputs = [part.file.task, digest, settings.model_dump(exclude_defaults=True), chance]
+            for number in range(1, spec.count + 1) if spec else [0]:
+                place = coordinates | {"replication": number} if spec else coordinates
+                yield Point(place, _digest([*inputs, number]), changes, settings)
+
+    def _warn(self) -> None:
+        """A swept value may well equal the scenario's own, so only a whole key can be idle."""
+        part, first = self.part, json.loads(self.points[0].changes)
+        with collected(passes_on=False) as said:
+            swept = {key: value for key, value in first.items() if key in part.axes}
+            changed_scenario(part.scenario, first)
+        idle = [text for text in said if not text.startswith(tuple(f"{key}: ch" for key in swept))]
+        for key in (key for key in swept if len(part.axes[key]) > 1):
+            problems = defaultdict(set)
+            for changes, problem in self._problems.items():
+                problems[json.dumps(json.loads(changes) | {key: None})].add(problem)
+            if all(len(found) == 1 for found in problems.values()):
+                idle.append(
+                    f"{part.source}: sweep.{key}: changes nothing; another key wins over it"
+                )
+        messages = list(dict.fromkeys([*idle, *self._said]))
+        for message in messages[:MOST_WARNINGS]:
+            warn(message)
+        if rest := messages[MOST_WARNINGS:]:
+            warn(f"{part.source}: {len(rest):,} more warnings are in the column warnings")
 
 
 def _is_scenario_key(key: str) -> bool:
@@ -83,20 +141,9 @@ def _settings(part: Part, values: dict[str, Any], network: Network) -> Any:
     for key in ("start_price", "price"):
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)
-    spec = part.file.replications
-    if spec and is_random(spec) and network.device_count > MAX_ROWS:
-        raise InputError(f"replications: draw each device, and {MAX_ROWS:,} is the most they can")
+    method = getattr(settings, "method", "exact")
+    if part.file.task == "solve" or method != "direct":
+        check_method(method, network)
+    if part.file.task == "contract" and network.optional.any():
+        raise InputError("optional: the task contract serves every device; set optional to false")
     return settings
-
-
-def point_faults(part: Part) -> tuple[list[str], set[str]]:
-    """Every mistake in a part's values, and the solvers that its points need."""
-    faults: dict[str, None] = {}
-    solvers = {
-        "scip" if getattr(point.job.settings, "method", "") == "scip" else point.job.settings.solver
-        for point in points(part, faults)
-    }
-    for key in (f"{end}_distance_m" for end in ENDS):
-        if getattr(part.file.replications, key, None) and any(k.endswith(key) for k in part.axes):
-            faults[f"{part.source}: {key}: is both swept and drawn at random; keep one"] = None
-    return list(faults), solvers

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import base64
 import io
-import platform
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from importlib import metadata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.data.version import FORMAT, VERSION
+from beacontrade.data.errors import warn
+from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, csv_bytes
 from beacontrade.runs.sweeps.figure_specs import TEXT_FIELDS, figure_specs
-from beacontrade.runs.sweeps.jobs import TASKS
-from beacontrade.runs.sweeps.points import points
+from beacontrade.runs.sweeps.jobs import TASKS, Answer, versions
+from beacontrade.runs.sweeps.points import Sweep
 from beacontrade.runs.sweeps.store import Store
 from beacontrade.runs.sweeps.study_file import Part, StudyFile
 
@@ -61,7 +60,11 @@ def read_results(content: bytes) -> pd.DataFrame:
 
 
 def study_files(
-    file: StudyFile, parts: Sequence[Part], store: Store, counts: Mapping[str, int]
+    file: StudyFile,
+    sweeps: Sequence[Sweep],
+    store: Store,
+    counts: Mapping[str, int],
+    warnings: Sequence[str],
 ) -> dict[str, bytes]:
     # Only now is anything drawn; a study's workers never wait for these imports.
     import pandas as pd
@@ -69,27 +72,27 @@ def study_files(
 
     from beacontrade.runs.figures.style import rendered
     from beacontrade.runs.figures.sweep_figure import draw
-    from beacontrade.runs.paper.claims import CLAIMS
-    from beacontrade.runs.paper.judging import judge
+    from beacontrade.runs.paper.summary import verdicts
 
-    tables = {
-        part.file.name: pd.DataFrame(_rows(part, store, _columns([part])), columns=_columns([part]))
-        for part in parts
-    }
+    parts = [sweep.part for sweep in sweeps]
+    answers = {point.key: store.get(point.key) or {} for sweep in sweeps for point in sweep.points}
+    tables = {}
+    for sweep in sweeps:
+        own = _columns([sweep.part])
+        tables[sweep.part.file.name] = pd.DataFrame(_rows(sweep, answers, own), columns=own)
     columns = ["study"] * bool(file.include) + _columns(parts)
-    files = {
-        TABLE: csv_bytes(columns, (row for part in parts for row in _rows(part, store, columns)))
-    }
+    files = {TABLE: csv_bytes(columns, (row for s in sweeps for row in _rows(s, answers, columns)))}
     if replicated := [part for part in parts if part.file.replications]:
         files[MEANS] = _means(replicated, tables)
     manifest = _manifest(file, parts, tables, counts)
-    manifest["claims"] = [claim._asdict() for claim in judge(CLAIMS, tables)] if file.claims else []
+    manifest["warnings"] = [*warnings, *_other_versions(answers)]
+    manifest |= verdicts(tables) if file.claims else {"claims": []}
 
     sections = []
     for part in parts:
         table, pictures = tables[part.file.name], {}
         for name, spec in figure_specs(part).items():
-            figure = draw(part, spec, table)
+            figure = draw(part.file.name, part.axes, spec, table)
             files |= {f"figures/{name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
             pictures[name] = (
                 spec.title or name,
@@ -112,15 +115,38 @@ def _columns(parts: Sequence[Part]) -> list[str]:
     fields = [column for part in parts for column in TASKS[part.file.task].columns]
     # A swept `gap` is the one asked for, and would hide the result's field of that name.
     reached = ["gap_reached"] * ("gap" in _swept(parts))
-    return list(dict.fromkeys([*_swept(parts), *replication, *fields, *reached]))
+    return list(dict.fromkeys([*_swept(parts), *replication, *fields, *reached, "versions"]))
 
 
-def _rows(part: Part, store: Store, columns: Sequence[str]) -> Iterator[list[Any]]:
-    names = {"study": part.file.name, "scenario": part.scenario.name}
-    for point in points(part):
-        answer = store.get(point.job.key) or {}
-        values = answer | {"gap_reached": answer.get("gap")} | names | point.coordinates
+def _rows(
+    sweep: Sweep, answers: Mapping[str, Answer], columns: Sequence[str]
+) -> Iterator[list[Any]]:
+    names = {"study": sweep.part.file.name, "scenario": sweep.part.scenario.name}
+    for point in sweep.points:
+        answer = answers[point.key]
+        derived = {"gap_reached": answer.get("gap"), "versions": _listed(answer["versions"])}
+        values = answer | derived | names | point.coordinates
         yield [values.get(column) for column in columns]
+
+
+def _listed(found: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {version}" for name, version in found.items())
+
+
+def _other_versions(answers: Mapping[str, Answer]) -> Iterator[str]:
+    ours = versions()
+    others = Counter(
+        _listed({name: own for name, own in answer["versions"].items() if own != ours.get(name)})
+        for answer in answers.values()
+    )
+    for differing, count in others.items():
+        if differing:
+            warn(
+                message := f"{count:,} of {len(answers):,} points were computed with {differing}, "
+                "unlike this run. To run all points again, pass --recompute, with the same "
+                "versions on every worker"
+            )
+            yield message
 
 
 def _means(parts: Sequence[Part], tables: Mapping[str, pd.DataFrame]) -> bytes:
@@ -144,7 +170,6 @@ def _manifest(
     tables: Mapping[str, pd.DataFrame],
     counts: Mapping[str, int],
 ) -> dict[str, Any]:
-    versions = {name: metadata.version(name) for name in ("pyomo", "casadi", "numpy")}
     statuses = Counter(status for table in tables.values() for status in table["status"])
     return {
         "format": FORMAT,
@@ -153,7 +178,8 @@ def _manifest(
         "points": statuses.total(),
         **counts,
         "statuses": dict(statuses.most_common()),
-        "versions": {"beacontrade": VERSION, "python": platform.python_version(), **versions},
+        "infeasible_because": _causes(tables.values(), "infeasible"),
+        "versions": versions(),
         "studies": [
             {
                 "name": part.file.name,
@@ -161,11 +187,18 @@ def _manifest(
                 "set": part.fixed,
                 "sweep": part.axes,
                 "replications": part.file.replications and part.file.replications.model_dump(),
+                "figures": {name: spec.model_dump() for name, spec in figure_specs(part).items()},
                 "scenario": part.scenario.to_dict(),
             }
             for part in parts
         ],
     }
+
+
+def _causes(tables: Iterable[pd.DataFrame], status: str) -> dict[str, int]:
+    """The commonest messages of the points with a status, without the figures that follow."""
+    said = (text for table in tables for text in table["message"][table["status"] == status])
+    return dict(Counter(text.partition(": at best")[0] for text in said).most_common(10))
 
 
 def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:
@@ -179,7 +212,7 @@ def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:
     return {
         "part": part,
         "statuses": Counter(table["status"]).most_common(),
-        "failures": Counter(table["message"][table["status"] == "failed"]).most_common(10),
+        "failures": {status: _causes([table], status) for status in ("failed", "infeasible")},
         "columns": columns,
         "rows": [
             [text(v) for v in row]

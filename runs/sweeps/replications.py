@@ -5,17 +5,50 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats, linear
+from beacontrade.data.arrays import Floats, decibels, linear
+from beacontrade.data.errors import InputError, warn
+from beacontrade.data.links import beacons_of, place, positions
 from beacontrade.data.network import build_network
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import Device
+from beacontrade.data.schema import BY_BEACON, Device
+from beacontrade.data.tables.sheets import MAX_ROWS
 from beacontrade.runs.sweeps.study_file import Replications
 
 ENDS = ("beacon", "gateway")
 
 
 def is_random(spec: Replications) -> bool:
-    return bool(spec.beacon_distance_m or spec.gateway_distance_m) or spec.rician_k_db is not None
+    is_placed = spec.beacon_distance_m or spec.gateway_distance_m or spec.area
+    return bool(is_placed) or spec.rician_k_db is not None
+
+
+def check_draws(scenario: Scenario, spec: Replications) -> None:
+    """Refuse draws that cannot be made, or that another key would win over."""
+    if is_random(spec) and scenario.column("count", 1).sum() > MAX_ROWS:
+        raise InputError(f"replications: draw each device, and {MAX_ROWS:,} is the most they can")
+    if spec.beacon_distance_m and len(beacons_of(scenario)) > 1:
+        raise InputError(
+            'replications.beacon_distance_m: ambiguous with several beacons; give area = "site"'
+        )
+    for key in filter(
+        scenario.uses, (*BY_BEACON.values(), *(f"{e}_channel_gain_db" for e in ENDS))
+    ):
+        if spec.area or getattr(spec, f"{key.partition('_')[0]}_distance_m"):
+            warn(f"replications: {key} wins over a drawn place, wherever it is given")
+    if not spec.area:
+        return
+    if any("x_m" not in beacon for beacon in beacons_of(scenario)):
+        raise InputError("replications.area: needs x_m and y_m for every beacon; add them")
+    for key in filter(scenario.uses, (f"{end}_distance_m" for end in ENDS)):
+        warn(f"replications: {key} wins over a drawn place, wherever it is given")
+
+
+def _corners(scenario: Scenario, spec: Replications) -> Floats:
+    """The site's area is the rectangle around its devices and beacons."""
+    if spec.area != "site":
+        return np.reshape(np.array(spec.area, dtype=float), (2, 2))
+    spots = np.vstack([positions(scenario), *map(place, beacons_of(scenario))])[:, :2]
+    return np.array([np.nanmin(spots, axis=0), np.nanmax(spots, axis=0)])
 
 
 def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
@@ -45,12 +78,25 @@ def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
         if interval := getattr(spec, key := f"{end}_distance_m"):
             distances = interval[0] + (interval[1] - interval[0]) * draws(key, "random", 1)[:, 0]
             devices = _with(devices, key, distances)
+    if spec.area:
+        one, other = _corners(scenario, spec)
+        x, y = (one + (other - one) * draws("area", "random", 2)).T
+        devices = _with(_with(devices, "x_m", x), "y_m", y)
     if spec.rician_k_db is not None:
-        placed = build_network(replace(scenario, devices=tuple(devices)))
-        for end in ENDS:
-            fading = rician_power(linear(spec.rician_k_db), draws(end, "standard_normal", 2))
-            gains = 10 * np.log10(getattr(placed, f"{end}_gain") * fading)
-            devices = _with(devices, f"{end}_channel_gain_db", gains)
+        placed, k = (
+            build_network(replace(scenario, devices=tuple(devices))),
+            linear(spec.rician_k_db),
+        )
+
+        def faded(purpose: str, gains: Floats) -> Floats:
+            return decibels(gains * rician_power(k, draws(purpose, "standard_normal", 2)))
+
+        devices = _with(devices, "gateway_channel_gain_db", faded("gateway", placed.gateway_gain))
+        names = placed.supply.names
+        purposes = ["beacon"] if len(names) == 1 else [f"beacon {name}" for name in names]
+        table = np.column_stack(list(map(faded, purposes, placed.beacon_gains.T)))
+        by_name = np.array([dict(zip(names, row, strict=True)) for row in table.tolist()])
+        devices = _with(devices, "beacon_gains_db", by_name)
     return replace(scenario, devices=tuple(devices))
 
 

@@ -6,19 +6,20 @@ import contextlib
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, collected
+from beacontrade.data.notebook import Presentable
 from beacontrade.data.reading.text import read_bytes
-from beacontrade.data.version import FORMAT
+from beacontrade.data.version import format_fault
 from beacontrade.data.writing.files import OutputFolder
 from beacontrade.runs.sweeps.cluster import run_on_cluster
 from beacontrade.runs.sweeps.figure_specs import figure_faults
-from beacontrade.runs.sweeps.jobs import Job
-from beacontrade.runs.sweeps.points import point_faults, points
+from beacontrade.runs.sweeps.jobs import Answer, Job
+from beacontrade.runs.sweeps.points import Sweep
 from beacontrade.runs.sweeps.publishing import (
     MANIFEST,
     TABLE,
@@ -27,29 +28,32 @@ from beacontrade.runs.sweeps.publishing import (
     study_files,
 )
 from beacontrade.runs.sweeps.store import Store, open_store
-from beacontrade.runs.sweeps.study_file import Part, read_study
+from beacontrade.runs.sweeps.study_file import read_study
 from beacontrade.runs.sweeps.workers import run_locally, usable_cores
 from beacontrade.solvers.outcome import SolverSetupError
-from beacontrade.solvers.routes import find_route, scip_version
+from beacontrade.solvers.routes import bonmin_version, find_route, scip_version
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Answers = Generator[tuple[str, Answer], None, None]
 Progress = Callable[[int, int], None]
 MAX_MANIFEST_BYTES = 2_000_000_000
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Presentable):
     """A finished study's folder. The manifest has its inputs, seeds, versions and counts."""
 
     folder: Path
     manifest: dict[str, Any]
+    # The table as it was when the study was opened, since the folder may be run again.
+    _table: bytes | None = field(default=None, repr=False)
 
     @property
     def results(self) -> pd.DataFrame:
         """`results.csv`: one row for each point."""
-        return read_results((self.folder / TABLE).read_bytes())
+        return read_results(self._table or (self.folder / TABLE).read_bytes())
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints: the manifest without the inputs."""
@@ -66,9 +70,10 @@ def load_study(folder: str | os.PathLike[str]) -> Study:
         stored = manifest["format"]
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: not a study's manifest") from None
-    if stored != FORMAT:
-        raise InputError(f"{path}: has format {stored}, and this version reads {FORMAT}; upgrade")
-    return Study(Path(folder), manifest)
+    if fault := format_fault(stored):
+        raise InputError(f"{path}: {fault}")
+    table = path.with_name(TABLE)
+    return Study(Path(folder), manifest, table.read_bytes() if table.is_file() else None)
 
 
 def run_study(
@@ -79,6 +84,7 @@ def run_study(
     scheduler: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    recompute: bool = False,
 ) -> Study:
     """Run a study, or go on with one that was stopped or changed.
 
@@ -89,58 +95,63 @@ def run_study(
         scheduler: The address of a Dask scheduler to use instead.
         overrides: Keys to add to the file's `[set]` table.
         progress: Called with the number of distinct points done, and their total.
+        recompute: Run every point again, even those that are stored.
     """
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("jobs: must be at least 1, and cannot go with a scheduler")
-    file, parts = read_study(study, overrides or {})
-    _check(parts, is_local=scheduler is None)
+    with collected() as said:
+        file, parts = read_study(study, overrides or {})
+        sweeps = [Sweep(part) for part in parts]
+        _check(sweeps, is_local=scheduler is None)
     folder = OutputFolder(out, "study")
     folder.check(output_names(parts), force=True)
+
+    def run(missing: Iterator[Job]) -> Answers:
+        if scheduler:
+            return run_on_cluster(missing, scheduler)
+        return run_locally(missing, jobs or usable_cores())
+
     with open_store(folder.path) as store:
-        counts = _run_missing(parts, store, jobs or usable_cores(), scheduler, progress)
-        folder.write(study_files(file, parts, store, counts), force=True)
-    return load_study(out)
+        counts = _run_missing(sweeps, store, run, progress, recompute=recompute)
+        with collected():
+            files = study_files(file, sweeps, store, counts, said)
+            folder.write(files, force=True)
+    return Study(Path(out), json.loads(files[MANIFEST]), files[TABLE])
 
 
-def _check(parts: Sequence[Part], *, is_local: bool) -> None:
-    faults = figure_faults(parts)
-    for part in parts:
-        found, solvers = point_faults(part)
-        faults += found
-        for solver in sorted(solvers) if is_local else ():
+def _check(sweeps: Sequence[Sweep], *, is_local: bool) -> None:
+    faults = figure_faults([sweep.part for sweep in sweeps])
+    whole = {"scip": scip_version, "bonmin": bonmin_version}
+    for sweep in sweeps:
+        faults += sweep.faults
+        needs = {(getattr(p.settings, "method", ""), p.settings.solver) for p in sweep.points}
+        for method, solver in sorted(needs) if is_local else ():
             try:
-                scip_version() if solver == "scip" else find_route(solver)
+                whole[method]() if method in whole else find_route(solver)
             except SolverSetupError as error:
-                faults.append(f"{part.source}: solver: {error}")
+                faults.append(f"{sweep.part.source}: solver: {error}")
     if faults:
-        raise InputError(*faults)
+        raise InputError(*dict.fromkeys(faults))
 
 
 def _run_missing(
-    parts: Sequence[Part],
+    sweeps: Sequence[Sweep],
     store: Store,
-    workers: int,
-    scheduler: str | None,
+    run: Callable[[Iterator[Job]], Answers],
     progress: Progress | None,
+    *,
+    recompute: bool,
 ) -> Counter[str]:
     """Points with the same inputs, in one part or in several, are run once."""
-    keys = {point.job.key for part in parts for point in points(part)}
-    missing = {key for key in keys if not store.is_done(key)}
-    counts = Counter(reused=len(keys) - len(missing), computed=0)
-
-    def jobs() -> Iterator[Job]:
-        for job in (point.job for part in parts for point in points(part)):
-            if job.key in missing:
-                missing.remove(job.key)
-                yield job
-
+    distinct = {point.key: (sweep, point) for sweep in sweeps for point in sweep.points}
+    missing = [pair for key, pair in distinct.items() if recompute or not store.is_done(key)]
+    counts = Counter(reused=len(distinct) - len(missing), computed=0)
     report = progress or (lambda _done, _total: None)
-    report(counts.total(), len(keys))
+    report(counts.total(), len(distinct))
     if missing:
-        answers = run_on_cluster(jobs(), scheduler) if scheduler else run_locally(jobs(), workers)
-        with contextlib.closing(answers):
+        with contextlib.closing(run(sweep.job(point) for sweep, point in missing)) as answers:
             for key, answer in answers:
                 store.put(key, answer)
                 counts["computed"] += 1
-                report(counts.total(), len(keys))
+                report(counts.total(), len(distinct))
     return counts

@@ -15,7 +15,7 @@ from beacontrade.data.reading.loading import BUNDLED as BUNDLED_SCENARIOS
 from beacontrade.data.reading.loading import load_scenario, locate
 from beacontrade.data.reading.text import read_toml
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import Decibels, FormatVersion, Positive, Table
+from beacontrade.data.schema import Decibels, FormatVersion, Metres, Positive, Table
 
 BUNDLED = Path(__file__).parent.parent / "paper" / "studies"
 MAX_POINTS = 1_000_000
@@ -24,6 +24,7 @@ Task = Literal["solve", "anarchy", "contract"]
 Value = str | int | float
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Interval = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+Corners = Annotated[list[Metres], Field(min_length=4, max_length=4)]
 
 
 class Range(Table):
@@ -64,6 +65,7 @@ class Replications(Table):
     seed: Annotated[int, Field(ge=0)] = 0
     beacon_distance_m: Interval | None = None
     gateway_distance_m: Interval | None = None
+    area: Literal["site"] | Corners | None = None
     rician_k_db: Decibels | None = None
 
     @model_validator(mode="after")
@@ -71,6 +73,8 @@ class Replications(Table):
         for interval in (self.beacon_distance_m, self.gateway_distance_m):
             if interval and interval[0] > interval[1]:
                 raise ValueError(f"{interval} must be [nearest, farthest]")
+        if self.area and (self.beacon_distance_m or self.gateway_distance_m):
+            raise ValueError("a distance would win over a position; give area or the distances")
         return self
 
 
@@ -190,10 +194,8 @@ def _axis(values: Any) -> list[Value]:
     if isinstance(values, dict):
         return Range.model_validate(values).values()
     values = values if isinstance(values, list) else [values]
-    if not values or not all(type(value) in (str, int, float) for value in values):
-        raise ValueError(
-            "give a list of numbers or words, or a range such as {from = 1, to = 5, step = 1}"
-        )
+    if not values or not all(type(value) in (str, int, float, bool) for value in values):
+        raise ValueError("give a list of values, or a range such as {from = 1, to = 5, step = 1}")
     if len(set(values)) < len(values):
         raise ValueError("a value appears twice; keep one")
     return list(values)

@@ -19,6 +19,8 @@ _THREAD_COUNTS = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# Windows waits on at most 63 handles at once, and Python's own pools stop at this.
+MOST_ON_WINDOWS = 61
 
 
 def usable_cores() -> int:
@@ -28,6 +30,8 @@ def usable_cores() -> int:
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, Answer], None, None]:
     """Each job's key and answer, as it finishes. Closing the generator ends the workers."""
+    if sys.platform == "win32":
+        count = min(count, MOST_ON_WINDOWS)
     waiting = iter(jobs)
     idle: list[_Worker] = []
     busy: dict[Any, tuple[_Worker, str]] = {}

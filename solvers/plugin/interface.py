@@ -2,10 +2,10 @@
 
 import contextlib
 import datetime
-from collections.abc import Iterator
 import math
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

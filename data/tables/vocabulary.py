@@ -1,0 +1,164 @@
+"""What a column's title means: a key spelt out, or everyday words for one, and a unit."""
+
+import difflib
+import functools
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from beacontrade.data.reading.units import parse_unit
+from beacontrade.data.schema import BY_BEACON
+
+# Each word stands for the others on its line.
+_SYNONYMS = """
+    min minimum least lowest lower floor required guaranteed
+    max maximum most highest upper cap ceiling peak
+    beacon pb charger source transmitter emitter
+    gateway gw receiver reader ap
+    distance dist range d
+    device sensor node tag item equipment asset
+    name label title
+    id identifier ref reference
+    kind type category class
+    count qty quantity cnt pcs pieces copies
+    number no num nr nb
+    power pwr p
+    tx transmit transmission transmitted radiated
+    received rx receive incident
+    energy storage store battery
+    throughput rate datarate bitrate thr thpt tput
+    efficiency eff effic
+    harvest harvesting harvester conversion rectifier eh
+    amplifier amp pa
+    antenna ant
+    channel link path
+    scatter backscatter scattering backscattering
+    difference diff delta
+    weight wt weighting importance
+    idle sleep standby quiescent
+    circuit circuitry
+    wake wakeup activation
+    threshold level
+    z height elevation
+    position pos coordinate coord location
+    spills spill spilling
+"""
+_STANDS_FOR = {word: line.split()[0] for line in _SYNONYMS.splitlines() for word in line.split()}
+_FILLERS = {"to", "from", "of", "the", "per", "each", "for", "is", "up", "frame", "data", "stored"}
+_FILLERS |= {"limit", "measured", "value", "draw", "consumption", "factor", "position", "rf"}
+# A key's phrases, in any order of their words. Earlier ones are the better names of a row.
+_PHRASES = {
+    "name": "name, device, id",
+    "kind": "kind",
+    "count": "count, device number, how many, device count",
+    "beacon_distance_m": "beacon distance, power beacon distance, distance",
+    "gateway_distance_m": "gateway distance, distance",
+    "beacon_channel_gain_db": "beacon channel gain, beacon gain, channel gain, gain",
+    "gateway_channel_gain_db": "gateway channel gain, gateway gain, channel gain, gain",
+    "antenna_gain_dbi": "antenna gain, antenna, gain",
+    "harvest_efficiency": "harvest efficiency, energy harvest efficiency, efficiency",
+    "amplifier_efficiency": "amplifier efficiency, power amplifier efficiency, efficiency",
+    "harvester": "harvest curve, harvest chip, harvest model",
+    "scatter_loss_db": "scatter loss, reflection loss",
+    "reflection_difference": "reflection difference, reflection coefficient difference",
+    "noise_dbm": "noise, noise power, noise min, noise threshold",
+    "idle_power_w": "idle power, idle",
+    "circuit_power_w": "circuit power, circuit",
+    "min_received_power_w": "min received power, wake threshold, wake power, wake, sensitivity",
+    "min_tx_power_w": "min tx power, min tx, tx power",
+    "max_tx_power_w": "max tx power, max tx, tx power",
+    "min_energy_j": "min energy, energy",
+    "max_energy_j": "max energy, energy capacity, energy",
+    "min_snr_db": "min snr, snr threshold, min scatter snr",
+    "min_throughput_mbit": "min throughput",
+    **{f"{axis}_m": axis for axis in "xy"},
+    "z_m": "z, mounting z",
+    **{key: key for key in ("weight", "fee", "optional", "spills")},
+}
+_BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}](.*)")
+_TRAILING = re.compile(r"(.*?\w)(?:\s+in\s+|[\s_,/]+)((?:[^\s_,/]+)(?:\s*(?:/|per )\s*\w+)?)")
+_LOOK_ALIKES = {"height", "eight", "country", "county", "amount", "mount", "account", "frame"}
+_LOOK_ALIKES |= {"feed", "feet", "free", "fees", "skills", "spill"}
+_LIMIT_LIKE = re.compile(
+    r"(?=.*(min|max|limit|floor))(?=.*(energy|power|snr|throughput|rate|tx))|^(snr|throughput)"
+)
+
+
+class Meaning(NamedTuple):
+    """The keys that a title may stand for. A lower `rank` is a better guess; 0 is no guess."""
+
+    keys: tuple[str, ...] = ()
+    unit: str = ""
+    rank: int = 0
+
+
+def slug(title: str) -> str:
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", title[:200]).lower()).strip("_")
+
+
+def _usual_word(word: str) -> str:
+    singular = word.removesuffix("s") if len(word) > 3 else word
+    return _STANDS_FOR.get(word) or _STANDS_FOR.get(singular, word)
+
+
+class Vocabulary:
+    def __init__(self, keys: Collection[str]) -> None:
+        self.keys = list(keys)
+        self._spellings = {key.replace("_", ""): key for key in keys}
+        self._phrases: dict[frozenset[str], list[tuple[str, int]]] = {}
+        for key in filter(_PHRASES.__contains__, keys):
+            for rank, phrase in enumerate(_PHRASES[key].split(", "), 1):
+                self._phrases.setdefault(frozenset(phrase.split()), []).append((key, rank))
+        self.meaning = functools.lru_cache(maxsize=4096)(self._meaning)
+
+    def _meaning(self, title: str) -> Meaning:
+        title = " ".join(title[:200].split())
+        family, dot, beacon = title.partition(".")
+        if dot and family.lower() in BY_BEACON.values() and family.lower() in self.keys:
+            return Meaning((f"{family.lower()}.{beacon}",))
+        if key := self._spelt(title):
+            return Meaning((key,), "%" * ("%" in title))
+        splits = [(title, "")]
+        if found := _TRAILING.fullmatch(title):
+            splits += [(found[1], found[2])] * bool(parse_unit(found[2]))
+        if found := _BRACKETED.fullmatch(title):
+            words, unit = f"{found[1]} {found[3]}", found[2].strip()
+            splits.insert(0 if parse_unit(unit) else 2, (words, unit * (unit not in ("-", "#"))))
+        for words, unit in splits:
+            if meaning := self._guess(words, unit):
+                return meaning
+        return Meaning()
+
+    def _spelt(self, title: str) -> str | None:
+        return self._spellings.get(slug(title).replace("_", ""))
+
+    def _guess(self, title: str, unit: str) -> Meaning | None:
+        if key := self._spelt(title):
+            return Meaning((key,), unit, 1)
+        parted = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("# of", "count"))
+        words = list(map(_usual_word, parted.split("_")))
+        if "number" in words and words[0] != "number":  # "Device no." counts nothing.
+            return None
+        said = frozenset(words) - _FILLERS
+        found = self._phrases.get(said) or self._phrases.get(said - {"device"})
+        if not found or (said == {"device"} and parted.endswith("s")):
+            return None
+        if unit.lower() == "dbi":  # Of all the gains, only an antenna's is in dBi.
+            found = [entry for entry in found if entry[0].endswith("_dbi")] or found
+        return Meaning(tuple(key for key, _ in found), unit, found[0][1])
+
+    def slip_for(self, title: str) -> str | None:
+        """The key that an unknown title seems to be a slip for."""
+        word = slug(title)
+        if not word or word in _LOOK_ALIKES or word.startswith("note"):
+            return None
+        for key in difflib.get_close_matches(word, self.keys, n=len(self.keys), cutoff=0.75):
+            if key.count("_") > (len(key) < 5) or abs(len(key) - len(word)) <= 1:
+                return key
+        stems = [k for k in self.keys if k.count("_") > 1 and word.startswith(k.rpartition("_")[0])]
+        limits = [
+            k for k in self.keys if k.startswith(("min_", "max_")) and _LIMIT_LIKE.match(word)
+        ]
+        nearest = difflib.get_close_matches(word, stems or limits, n=1, cutoff=0)
+        return nearest[0] if nearest else None

@@ -1,0 +1,71 @@
+"""The sheets of an .xlsx workbook, through openpyxl."""
+
+import functools
+import io
+import itertools
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from openpyxl import load_workbook
+from openpyxl.utils.cell import range_boundaries
+
+from beacontrade.data.tables.sheets import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    NO_VALUE,
+    Line,
+    Merge,
+    Sheet,
+    as_shown,
+    too_many_cells,
+)
+
+LAST_ROW = 2**20
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_HIDDEN = re.compile(rb"""<(?:\w+:)?row\s(?=[^<>]*hidden=["'][1t])[^<>]*?\br=["'](\d+)""")
+
+
+def xlsx_sheets(content: bytes, archive: zipfile.ZipFile, source: str) -> list[Sheet]:
+    book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+    def sheet_of(page: Any) -> Sheet:
+        # In its streaming mode, openpyxl tells of neither merged cells nor hidden rows.
+        xml = archive.read(page._worksheet_path)
+        corners: Any = (range_boundaries(cells.decode()) for cells in _MERGE.findall(xml))
+        return Sheet(
+            page.title,
+            page.sheet_state == "visible",
+            functools.partial(lines, page, bool(_FORMULA.search(xml))),
+            [Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in corners],
+            set(map(int, _HIDDEN.findall(xml))) if b"hidden" in xml else set(),
+        )
+
+    def lines(page: Any, has_formulas: bool) -> Iterator[Line]:
+        typed: Any = itertools.repeat(())
+        if has_formulas:
+            typed = _rows(load_workbook(io.BytesIO(content), read_only=True)[page.title])
+        cells, width = 0, MAX_COLUMNS + 1
+        for number, (row, formulas) in enumerate(zip(_rows(page), typed, strict=False), 1):
+            if (cells := cells + len(row)) > MAX_CELLS or number > LAST_ROW:
+                raise too_many_cells(source)
+            pairs = itertools.zip_longest(row[:width], formulas[:width])
+            yield number, list(itertools.starmap(_value, pairs))
+
+    return [sheet_of(page) for page in book.worksheets]
+
+
+def _rows(page: Any) -> Any:
+    page.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
+    return page.iter_rows()
+
+
+def _value(cell: Any, typed: Any) -> Any:
+    value = cell.value
+    if value is None and typed is not None and typed.data_type == "f" and cell.data_type != "str":
+        return NO_VALUE
+    if type(value) in (int, float) and cell.has_style:
+        return as_shown(value, cell.number_format)
+    return value

@@ -1,0 +1,68 @@
+"""Which figures each public object has."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from beacontrade.data.errors import collected
+from beacontrade.data.scenario import Scenario
+from beacontrade.decomposition.diagnosis.explanation import Explanation
+from beacontrade.decomposition.result import Result, scenario_of
+from beacontrade.runs.figures.convergence_figure import convergence_figure
+from beacontrade.runs.figures.frame_figure import frame_figure
+from beacontrade.runs.figures.price_figure import price_figure
+from beacontrade.runs.figures.site_map import has_map, site_map
+from beacontrade.runs.figures.style import with_fonts
+from beacontrade.runs.figures.sweep_figure import draw
+from beacontrade.runs.sweeps.figure_specs import default_figures
+from beacontrade.runs.sweeps.study_file import FigureSpec
+
+
+def figures_of(subject: Any) -> dict[str, Figure]:
+    with collected():
+        if isinstance(subject, Scenario):
+            figures = {"map": site_map(subject)} if has_map(subject) else {}
+        elif isinstance(subject, Result):
+            figures = _of_result(subject, set())
+        elif isinstance(subject, Explanation):
+            figures = _of_result(subject.result, {row.device for row in subject._leave_out})
+        else:
+            figures = _of_study(subject.manifest, subject.results)
+        return {name: with_fonts(figure) for name, figure in figures.items()}
+
+
+def _of_result(result: Result, blamed: set[str]) -> dict[str, Figure]:
+    figures = {"frame": frame_figure(result), "convergence": convergence_figure(result)}
+    if (scenario := scenario_of(result)) is None:
+        return figures
+    if has_map(scenario):
+        figures["map"] = site_map(scenario, result, blamed)
+    if result.beacon_power_w and not result.interrupted:
+        figures["price"] = price_figure(scenario, result)
+    return figures
+
+
+def _of_study(manifest: dict[str, Any], results: pd.DataFrame) -> dict[str, Figure]:
+    """A manifest of the first release lists no figures, and gets those of a study without any."""
+    figures = {}
+    for part in manifest["studies"]:
+        name, swept = part["name"], part["sweep"]
+        table = results[results["study"] == name] if "study" in results else results
+        table = table.assign(**{key: _as_swept(table[key], swept[key]) for key in swept})
+        specs = {key: FigureSpec(**spec) for key, spec in part.get("figures", {}).items()}
+        if "figures" not in part:
+            specs = dict(
+                zip([name], default_figures(swept, part["set"], part["task"]), strict=False)
+            )
+        figures |= {key: draw(name, swept, spec, table) for key, spec in specs.items()}
+    return figures
+
+
+def _as_swept(column: "pd.Series[Any]", values: list[Any]) -> list[Any]:
+    """A CSV file makes a column of numbers and words all text, and may round the last digit."""
+    spelt = {str(value): value for value in values} | {f"'{value}": value for value in values}
+    return [
+        spelt[str(cell)] if str(cell) in spelt else min(values, key=lambda v: abs(v - cell))
+        for cell in column
+    ]

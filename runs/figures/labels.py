@@ -1,0 +1,77 @@
+"""Keys and their values in words, for axes and legends."""
+
+from typing import Any, get_args
+
+from beacontrade.data.choices import Kind
+from beacontrade.data.reading.text import printable
+from beacontrade.data.schema import unit_of
+
+_PER_FRAME = {
+    "leader_profit": "Leader's profit",
+    "follower_profit": "Follower's profit",
+    "welfare": "Welfare",
+    "optimal_welfare": "Optimal welfare",
+    "upper_bound": "Upper bound",
+    "fee": "Fee",
+}
+_KEYS = {key: f"{words} (per frame)" for key, words in _PER_FRAME.items()} | {
+    "price": "Price (per J)",
+    "start_price": "Starting price (per J)",
+    "benefit_per_mbit": "Benefit (per Mbit)",
+    "cost_linear": "Linear cost (per J)",
+    "cost_quadratic": "Quadratic cost (per W²·s)",
+    "beacon_distance_m": "Distance to the beacon (m)",
+    "gateway_distance_m": "Distance to the gateway (m)",
+    "seconds": "Run time (s)",
+    "solver_seconds": "Time in the solver (s)",
+    "iterations": "Cycles or nodes",
+    "served": "Devices served",
+    "at_best_equilibrium": "The same, at the certified equilibrium",
+    "include": "Included",
+}
+_WORDS = {"min": "least", "max": "most", "tx": "transmit", "snr": "SNR"}
+_VALUES = {
+    "mode": {
+        "joint": "Joint",
+        "backscatter": "Backscatter only",
+        "harvest": "Harvest only",
+        "tdma": "Equal slots (TDMA)",
+    },
+    "method": {"exact": "Certified", "direct": "Direct", "bonmin": "Bonmin"}
+    | {word: word.upper() for word in ("pa", "ja", "scip")},
+    "problem": {"leader": "The leader decides", "welfare": "Social optimum"},
+    "status": {"no_trade": "No trade", "no_schedule": "No schedule"}
+    | {"infeasible": "Infeasible", "failed": "Failed"},
+}
+
+
+def plain(text: object, most: int = 60) -> str:
+    """A user's text, cut to length, with nothing that Matplotlib would take for markup."""
+    shown = printable(str(text))
+    return (shown if len(shown) <= most else f"{shown[: most - 1]}…").replace("$", r"\$")
+
+
+def axis_label(path: str) -> str:
+    """A key such as `devices.tag.beacon_distance_m` in words, with its unit."""
+    section, _, key = path.rpartition(".")
+    unit = unit_of(key)
+    stem = key.rpartition("_")[0] if unit and not key.endswith("_time") else key
+    words = " ".join(_WORDS.get(word, word) for word in stem.split("_"))
+    label = _KEYS.get(key) or words[:1].upper() + words[1:] + f" ({unit})" * bool(unit)
+    table, _, name = section.partition(".")
+    kind = name.removeprefix("kind:")
+    if key == "count":
+        if kind in get_args(Kind):
+            return f"{kind.capitalize()} devices" + " in each row" * (kind != name)
+        return "Devices in each row" if name in ("", "*") else plain(f"Devices of {name}")
+    if table in ("beacon", "gateway") or (name == "*" and table != "devices"):
+        label = f"{table.removesuffix('s').capitalize()}'s {label[:1].lower()}{label[1:]}"
+    elif name not in ("", "*"):
+        label += f", {kind} devices" if kind in get_args(Kind) else f", {name}"
+    return plain(label)
+
+
+def value_label(key: str, value: Any) -> str:
+    if key in (*_VALUES, "coupling", "solver"):
+        return _VALUES.get(key, {}).get(value) or plain(value, 40)
+    return f"{axis_label(key)}: {plain(f'{value:g}' if isinstance(value, float) else value, 30)}"
