@@ -9,6 +9,8 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.data.stations import stations
 
 LIGHT_M_PER_S = 299_792_458
+# Within this factor of 1, products of gains neither vanish nor overflow.
+GAIN_RANGE = 1e60
 AXES = ("x_m", "y_m", "z_m")
 Station = dict[str, Any]
 
@@ -27,7 +29,9 @@ def wavelength(scenario: Scenario) -> float:
 
 def positions(scenario: Scenario) -> Floats:
     """A row of x, y and z for each device; x and y are NaN where it has no position."""
-    return np.column_stack([*map(scenario.column, AXES[:2]), scenario.column("z_m", 0)])
+    return np.column_stack(
+        [*map(scenario._table.column, AXES[:2]), scenario._table.column("z_m", 0)]
+    )
 
 
 def place(station: Station) -> Floats:
@@ -45,11 +49,11 @@ def spreading(scenario: Scenario, metres: Floats) -> Floats:
 
 def link(scenario: Scenario, end: str, station: Station) -> tuple[Floats, Floats]:
     """Each row's measured gain in dB and its distance to a station, NaN where not known."""
-    measured = scenario.column(f"{end}_channel_gain_db")
-    metres = scenario.column(f"{end}_distance_m")
+    measured = scenario._table.column(f"{end}_channel_gain_db")
+    metres = scenario._table.column(f"{end}_distance_m")
     if end == "beacon":
-        measured = _first(scenario.entry("beacon_gains_db", station["name"]), measured)
-        metres = _first(scenario.entry("beacon_distances_m", station["name"]), metres)
+        measured = _first(scenario._table.entry("beacon_gains_db", station["name"]), measured)
+        metres = _first(scenario._table.entry("beacon_distances_m", station["name"]), metres)
     if "x_m" in station:
         metres = _first(metres, np.linalg.norm(positions(scenario) - place(station), axis=1))
     return measured, metres
@@ -61,8 +65,9 @@ def _first(values: Floats, otherwise: Floats) -> Floats:
 
 def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
     measured, metres = link(scenario, end, station)
-    antennas = scenario.column("antenna_gain_dbi") + station.get("antenna_gain_dbi", 0)
-    return _first(linear(measured), linear(antennas) * spreading(scenario, metres))
+    antennas = scenario._table.column("antenna_gain_dbi") + station.get("antenna_gain_dbi", 0)
+    gain = _first(linear(measured), linear(antennas) * spreading(scenario, metres))
+    return np.maximum(gain, 1 / GAIN_RANGE)
 
 
 def beacon_gains(scenario: Scenario) -> Floats:
@@ -75,5 +80,5 @@ def best_gateways(scenario: Scenario) -> tuple[Texts, Floats]:
     gains = np.array([_gain(scenario, "gateway", gateway) for gateway in gateways])
     names = np.array([gateway["name"] for gateway in gateways], dtype=object)[gains.argmax(axis=0)]
     if len(gateways) > 1:
-        names[~np.isnan(scenario.column("gateway_channel_gain_db"))] = None
+        names[~np.isnan(scenario._table.column("gateway_channel_gain_db"))] = None
     return names, gains.max(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.curves import BUNDLED_CURVES, Curve
-from beacontrade.data.links import beacon_gains, beacons_of, best_gateways
+from beacontrade.data.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import DRAWS, LIMITS, loosening_sign
 from beacontrade.data.supply import Supply
@@ -168,8 +168,8 @@ class Network:
 
 
 def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
-    radio, column = scenario.radio, scenario.column
-    kinds = scenario.texts("kind")
+    radio, column = scenario.radio, scenario._table.column
+    kinds = scenario._table.texts("kind")
     backscatters = (kinds != "active") & (mode != "harvest")
     harvests = (kinds != "passive") & (mode != "backscatter")
     sends = harvests | backscatters
@@ -192,7 +192,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
         active_bandwidth=radio.active_bandwidth_mhz,
         curves=curves,
-        names=scenario.texts("name"),
+        names=scenario._table.texts("name"),
         kinds=kinds,
         gateways=gateways,
         count=column("count", 1),
@@ -205,7 +205,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         beacon_gains=beacon_gains(scenario),
         gateway_gain=gateway_gain,
         snr_per_watt=linear(radio.performance_gap_db) * gateway_gain / noise,
-        reflection=np.where(backscatters, reflection, 0),
+        reflection=np.where(backscatters, np.maximum(reflection, 1 / GAIN_RANGE), 0),
         efficiency=np.where(harvests & (curve == NO_CURVE), column("harvest_efficiency"), 0),
         curve=curve,
         amplifier=column("amplifier_efficiency", 1),
@@ -223,10 +223,10 @@ def _supply(scenario: Scenario) -> Supply:
 def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:
     """A row's own `harvest_efficiency` wins over a curve in the defaults."""
     index = np.full(len(harvests), NO_CURVE, dtype=np.intp)
-    if not scenario.uses("harvester"):
+    if not scenario._table.uses("harvester"):
         return (), index
-    has_own = scenario.in_rows("harvest_efficiency") & ~scenario.in_rows("harvester")
-    chosen = np.where(harvests & ~has_own, scenario.texts("harvester"), np.array(None))
+    has_own = scenario._table.in_rows("harvest_efficiency") & ~scenario._table.in_rows("harvester")
+    chosen = np.where(harvests & ~has_own, scenario._table.texts("harvester"), np.array(None))
     known = BUNDLED_CURVES | {name: vars(own) for name, own in scenario.harvesters.items()}
     names = [name for name in dict.fromkeys(chosen.tolist()) if name is not None]
     for number, name in enumerate(names):

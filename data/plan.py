@@ -40,7 +40,7 @@ class Plan:
         """Each period, or the share `fill` of it, split evenly. It need not be feasible."""
 
         def split(period: float, users: Flags) -> Floats:
-            return users * (fill * period / max(float(network.count @ users), 1))
+            return np.where(users, fill * period / max(float(network.count @ users), 1), 0.0)
 
         return cls(
             power,

@@ -3,12 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
-from beacontrade.data.arrays import Flags, Floats, Texts
+from beacontrade.data.device_table import DeviceTable
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.schema import (
     SECTIONS,
@@ -63,51 +60,9 @@ class Scenario(Presentable):
 
         return changed_scenario(self, overrides)
 
-    def uses(self, key: str) -> bool:
-        """Whether a device key is given anywhere."""
-        return key in self._row_keys or getattr(self.device_defaults, key, None) is not None
-
-    def in_rows(self, key: str) -> Flags:
-        """The rows that give a key themselves."""
-        return np.asarray(np.not_equal(self._own(key), np.array(None)), dtype=bool)
-
-    def texts(self, key: str) -> Texts:
-        """A key of every row: its own value, else the default, else None."""
-        default = getattr(self.device_defaults, key, None)
-        if default is None:
-            return self._own(key).copy()
-        return np.where(self.in_rows(key), self._own(key), np.array(default, dtype=object))
-
-    def column(self, key: str, fallback: float = np.nan) -> Floats:
-        """A numeric key of every row: its own value, else the default, else the fallback."""
-        default = getattr(self.device_defaults, key)
-        default = fallback if default is None else default
-        if key not in self._row_keys:
-            return np.full(len(self.devices), float(default))
-        own = self._own(key).astype(float)
-        return np.where(np.isnan(own), float(default), own)
-
-    def entry(self, key: str, name: str) -> Floats:
-        """The same for one entry of a key that holds a value for each beacon."""
-        default = (getattr(self.device_defaults, key) or {}).get(name, np.nan)
-        if key not in self._row_keys:
-            return np.full(len(self.devices), float(default))
-        return np.array([(own or {}).get(name, default) for own in self._own(key)], dtype=float)
-
     @cached_property
-    def _row_keys(self) -> set[str]:
-        return set().union(*(device.model_fields_set for device in self.devices))
-
-    @cached_property
-    def _columns(self) -> dict[str, Texts]:
-        return {}
-
-    def _own(self, key: str) -> Texts:
-        if key not in self._row_keys:
-            return np.full(len(self.devices), None)
-        if key not in self._columns:
-            self._columns[key] = np.fromiter(map(attrgetter(key), self.devices), dtype=object)
-        return self._columns[key]
+    def _table(self) -> DeviceTable:
+        return DeviceTable(self.devices, self.device_defaults)
 
 
 def _given(table: Any) -> Any:

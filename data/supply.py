@@ -56,13 +56,11 @@ class Supply:
         )
         powers, rising = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
         stretches = []
-        for (price, is_top, beacon), (until, ends, ending) in itertools.pairwise(events):
+        for (price, is_top, beacon), (until, *_) in itertools.pairwise(events):
             rising[beacon] = not is_top
             reached = powers.copy()
             answers = np.clip((until - self.linear) / (2 * self.quadratic), powers, self.caps)
-            reached[rising] = answers[rising]
-            if ends:
-                reached[ending] = self.caps[ending]
+            reached[rising] = np.where(tops <= until, self.caps, answers)[rising]
             if (length := float((reached - powers).sum())) > 0:
                 slope = 1 / float((0.5 / self.quadratic[rising]).sum())
                 start, shares = float(powers.sum()), (reached - powers) / length

@@ -15,6 +15,7 @@ from beacontrade.data.evaluator import evaluate, tidy
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.blocks.local import solve_locally
@@ -113,6 +114,8 @@ def solve_scenario(
         if diagnosis != "none" and verdict.status == "infeasible":
             message = (summarise if diagnosis == "full" else cause_of)(run, network)
             verdict = replace(verdict, message=message)
+        if verdict.status in ("failed", "stalled", "limit") and (wild := wild_values(network)):
+            verdict = replace(verdict, message=f"{verdict.message} The scenario has {wild[0]}.")
         if run.interrupted and not is_last:
             raise KeyboardInterrupt
         return remember_scenario(build_result(scenario, run, network, verdict), scenario)

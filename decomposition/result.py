@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -106,7 +106,10 @@ class Result(Record, Presentable):
     @property
     def devices(self) -> pd.DataFrame:
         """One row for each input row, in order; empty if there is no plan."""
-        return frame(self._devices, DeviceRow)
+        rows = (
+            row._replace(served=row.count) if row.served is None else row for row in self._devices
+        )
+        return frame(rows, DeviceRow)
 
     @property
     def beacons(self) -> pd.DataFrame:
@@ -117,6 +120,14 @@ class Result(Record, Presentable):
     def trace(self) -> pd.DataFrame:
         """One row for each accepted step."""
         return frame(self._trace, Step)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `--json` prints. Rows of the first release stay as they were stored."""
+        document = super().to_dict()
+        for row in (row for row in document["devices"] if row["served"] is None):
+            for key in DeviceRow._field_defaults:
+                del row[key]
+        return document
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, replacing the file in one step if it exists."""

@@ -90,6 +90,8 @@ def add_power_needs(model: Model) -> None:
     network = model.network
     for key in POWER_NEEDS:
         watts = network.power_for(network.received_need(key))
+        # A need that the cap misses by a rounding error is met at the cap.
+        watts = np.where(np.isclose(watts, network.max_power, 1e-9, 0), network.max_power, watts)
         if model.component("beacon_power") is None:  # The search keeps to the powers they allow.
             watts = np.full(len(network), np.nan)
         rows = {i: -1 / least * model.beacon_power for i, least in limited(network, watts)}

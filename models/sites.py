@@ -157,7 +157,7 @@ def load_site(model: Model, plan: Plan) -> None:
 
 
 def _load_pieces(model: Model, name: str, places: Sequence[tuple[Floats, float]]) -> None:
-    fills = [(at - corners[:-1]) / np.diff(corners) for corners, at in places]
+    fills = [(at - corners[:-1]) / np.fmax(np.diff(corners), 1e-300) for corners, at in places]
     set_values(model.component(f"{name}_fill"), np.concatenate(fills))
     opens = np.concatenate([fill[1:] > 0 for fill in fills])
     set_values(model.component(f"{name}_open"), opens.astype(int))

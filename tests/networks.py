@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from beacontrade import InputWarning, load_scenario
+from beacontrade.data.errors import collected
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text("utf-8"))
@@ -150,3 +151,9 @@ def awkward_site(seed, *, smooth=False, optional=0.0):
             "devices": rows,
         }
     )
+
+
+def changed(scenario, overrides):
+    """For tests whose overrides may happen to change nothing."""
+    with collected(passes_on=False):
+        return scenario.with_values(overrides)

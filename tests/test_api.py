@@ -54,6 +54,13 @@ def test_the_public_names_signatures_and_flags_are_as_pinned():
     assert list(surface()) == (HERE / "api.txt").read_text("utf-8").splitlines()
 
 
+def test_every_call_and_flag_of_the_first_release_still_fits():
+    """A signature may only have gained arguments at its end."""
+    now = list(surface())
+    for line in (STORED / "api.txt").read_text("utf-8").splitlines():
+        assert any(each == line or each.startswith(f"{line[:-1]}, ") for each in now), line
+
+
 def test_a_scenario_and_a_result_of_format_1_open_whole():
     result = beacontrade.load_result(STORED / "result")
     stored = json.loads((STORED / "result/result.json").read_bytes())
@@ -66,9 +73,23 @@ def test_a_scenario_and_a_result_of_format_1_open_whole():
 def test_a_study_folder_of_format_1_opens_and_goes_on_without_new_work(tmp_path):
     folder = shutil.copytree(STORED / "study", tmp_path / "study")
     before = beacontrade.load_study(folder).results
-    again = beacontrade.run_study(STORED / "study.toml", folder)
+    assert beacontrade.load_study(folder).figures()
+    with pytest.warns(beacontrade.InputWarning, match="beacontrade 1.0.0.*--recompute"):
+        again = beacontrade.run_study(STORED / "study.toml", folder)
     assert (len(before), again.manifest["computed"]) == (8, 0)
     pd.testing.assert_frame_equal(again.results[before.columns], before)
+    fresh = beacontrade.run_study(STORED / "study.toml", folder, recompute=True)
+    assert (fresh.manifest["computed"], fresh.manifest["warnings"]) == (8, [])
+    assert list(fresh.results.leader_profit) == pytest.approx(list(before.leader_profit), rel=1e-4)
+
+
+def test_a_sites_stored_result_opens_whole():
+    result = beacontrade.load_result(STORED / "site/result.json")
+    stored = json.loads((STORED / "site/result.json").read_bytes())
+    assert {key: result.to_dict()[key] for key in stored} == stored
+    assert 0 < result.devices.served.sum() < result.devices["count"].sum()
+    found = beacontrade.check(STORED / "site/scenario.toml", result)
+    assert found.feasible and found.gap < 1e-4
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -62,6 +62,7 @@ def solve(
             start_emitting_time=start_emitting_time,
             progress=meter.step,
         )
+        meter.writing()
         files = beacontrade.write_result(result, out, force=force) if out else []
     finish(result, lambda: views.result(result, files, all_rows), as_json, result.status)
 

@@ -155,7 +155,12 @@ class Meter:
 
     def count(self, done: int, total: int) -> None:
         self._done, self._total = done, total
-        self._detail = f"{done:,} of {total:,}" if done < total else "done; writing the output"
+        self._detail = f"{done:,} of {total:,}"
+        if done >= total:
+            self.writing()
+
+    def writing(self) -> None:
+        self._detail = "done; writing the output"
 
     def step(self, step: Step) -> None:
         bound = "" if step.upper_bound is None else f", bound {step.upper_bound:.6g}"

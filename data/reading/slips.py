@@ -4,7 +4,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.links import link, wavelength
+from beacontrade.data.links import GAIN_RANGE, link, wavelength
 from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import LIMITS
@@ -13,7 +13,7 @@ from beacontrade.data.stations import stations
 NEAR_FIELD_WAVELENGTHS = 2
 _MINUS = "is a minus sign missing?"
 # Above each of these values, a key is more likely in another unit or of the wrong sign.
-_RADIO_DOUBTS = {
+_RADIO_DOUBTS: dict[str, tuple[float, str]] = {
     "performance_gap_db": (0, "0 dB; a loss needs a minus sign"),
     "noise_dbm": (0, f"0 dBm; {_MINUS}"),
     "carrier_ghz": (300, "300; is it in MHz or Hz?"),
@@ -46,12 +46,12 @@ class _Doubts:
         with np.errstate(all="ignore"):
             self._network: Network = build_network(scenario)
 
-    def _say(self, rows: Flags, text: str) -> None:
+    def _say(self, rows: Flags | np.bool_, text: str) -> None:
         if rows.any():
             self.found.append(f"{some(self._network.names[rows].tolist())}: {text}")
 
     def of_links(self) -> None:
-        scenario, in_rows = self._scenario, self._scenario.in_rows
+        scenario, in_rows = self._scenario, self._scenario._table.in_rows
         near = NEAR_FIELD_WAVELENGTHS * wavelength(scenario)
         for end in ("beacon", "gateway"):
             gain_key, distance_key = f"{end}_channel_gain_db", f"{end}_distance_m"
@@ -63,6 +63,13 @@ class _Doubts:
                     f"{scenario.name}: {some(self._network.names[touching].tolist())}: x_m, y_m "
                     f"and z_m are those of a {end}; move it, or give the {end}'s height as z_m"
                 )
+            gains = self._network.beacon_gain if end == "beacon" else self._network.gateway_gain
+            if (absurd := ~(gains <= GAIN_RANGE)).any():
+                raise InputError(
+                    f"{scenario.name}: {some(self._network.names[absurd].tolist())}: the link to "
+                    f"the {end} would gain over 600 dB; check {distance_key}, carrier_ghz and "
+                    "antenna_gain_dbi"
+                )
             self._say(
                 (measured > 0).any(axis=0),
                 f"{gain_key} is above 0 dB; a path loss needs a minus sign",
@@ -72,8 +79,8 @@ class _Doubts:
                 f"{distance_key} is inside the near field ({near:.3g} m), where the free-space "
                 "model fails; is it in metres, and carrier_ghz in GHz?",
             )
-            by_gain = ~np.isnan(scenario.column(gain_key)) & ~in_rows(gain_key)
-            by_distance = ~np.isnan(scenario.column(distance_key)) & ~in_rows(distance_key)
+            by_gain = ~np.isnan(scenario._table.column(gain_key)) & ~in_rows(gain_key)
+            by_distance = ~np.isnan(scenario._table.column(distance_key)) & ~in_rows(distance_key)
             unused = f"is unused, because device_defaults gives {gain_key}"
             self._say(by_gain & in_rows(distance_key), f"{distance_key} {unused}")
             if "x_m" in ends[0]:
@@ -89,9 +96,11 @@ class _Doubts:
             if getattr(scenario.radio, key) > most:
                 self.found.append(f"radio.{key} is above {text}")
         for key, (most, text) in _DEVICE_DOUBTS.items():
-            self._say(scenario.column(key) > most, f"{key} is above {text}")
+            self._say(scenario._table.column(key) > most, f"{key} is above {text}")
         for key in ("harvest_efficiency", "amplifier_efficiency"):
-            self._say(scenario.column(key) < 0.01, f"{key} is below 1%; is it a share given as %?")
+            self._say(
+                scenario._table.column(key) < 0.01, f"{key} is below 1%; is it a share given as %?"
+            )
         for name, curve in scenario.harvesters.items():
             if min(curve.input_dbm) > 0 and list(curve.input_dbm) != sorted(curve.input_dbm):
                 self.found.append(
@@ -107,18 +116,34 @@ class _Doubts:
 
     def of_unused_keys(self) -> None:
         scenario, network = self._scenario, self._network
-        for key in filter(scenario.uses, LIMITS):
-            is_given = scenario.in_rows(key) & (scenario.column(key) != 0)
+        for key in filter(scenario._table.uses, LIMITS):
+            is_given = scenario._table.in_rows(key) & (scenario._table.column(key) != 0)
             unused = np.isnan(network.limits[key]) & is_given
             # One value for all rows is meant for those that can take it.
-            unused &= unused.all() or not is_given.all() or bool(np.ptp(scenario.column(key)))
+            unused &= (
+                unused.all() or not is_given.all() or bool(np.ptp(scenario._table.column(key)))
+            )
             self._say(unused, f"{key} is unused, because it applies to {LIMITS[key].group} only")
-        for key in filter(scenario.uses, ("harvester", "spills", "amplifier_efficiency")):
-            unused = scenario.in_rows(key) & ~network.harvests
+        for key in filter(scenario._table.uses, ("harvester", "spills", "amplifier_efficiency")):
+            unused = scenario._table.in_rows(key) & ~network.harvests
             if key == "spills":
-                unused &= scenario.column(key) > 0
+                unused &= scenario._table.column(key) > 0
             self._say(unused, f"{key} is unused, because it applies to harvesters only")
-        if scenario.uses("spills"):
-            denied = scenario.in_rows("spills") & (scenario.column("spills") == 0)
+        if scenario._table.uses("spills"):
+            denied = scenario._table.in_rows("spills") & (scenario._table.column("spills") == 0)
             has_curve = network.curve != NO_CURVE
             self._say(denied & has_curve, "spills is taken as true, as always with a harvester")
+
+
+def wild_values(network: Network) -> list[str]:
+    """What lies so many orders beyond any real site that a solver may not cope with it."""
+    limits, gains = network.limits, "antenna_gain_dbi, carrier_ghz and the distances"
+    found = {
+        f"a gain from the beacon above 20 dB; check {gains}": network.beacon_gain > 1e2,
+        f"a gain to the gateway above 100 dB; check {gains}": network.gateway_gain > 1e10,
+        "a circuit_power_w above 1 kW": limits["circuit_power_w"] > 1e3,
+        "an idle_power_w above 1 kW": limits["idle_power_w"] > 1e3,
+        "a max_energy_j below 1 fJ": limits["max_energy_j"] < 1e-15,
+        "a max_tx_power_w below 1 fW": limits["max_tx_power_w"] < 1e-15,
+    }
+    return [words for words, rows in found.items() if rows.any()]

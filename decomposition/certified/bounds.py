@@ -182,7 +182,7 @@ class Cells:
                 each = terms[..., _DEVICES : _DEVICES + size]
                 each = each + time * terms[..., _DEVICES + size : _DEVICES + 2 * size]
                 worth += np.maximum(each * self._box.fewest, each * self._most[:, None]).sum(-1)
-            return worth
+            return np.asarray(worth)
 
         return np.asarray(np.maximum(*map(at, self._box.times)))
 

@@ -48,7 +48,7 @@ def read_dual(
         slopes = np.zeros(len(network))
         if variables is not None:
             slopes[members] = plane.slopes(variables.values())
-        return slopes / network.count
+        return np.asarray(slopes / network.count)
 
     unit = np.where(network.harvests, model.energy_unit, 1)
     joule = per_device(model.energy_gift, network.harvests) / unit

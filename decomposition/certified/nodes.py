@@ -123,7 +123,7 @@ class Bounder:
         edges = cell_edges(self._network, *((low, high) if has_room else node.peak))
         profit, room = self._values(node, edges)
         promise = room if has_room else self._promise(profit, room)
-        cell, part = np.unravel_index(promise.argmax(), promise.shape)
+        cell, part = divmod(int(promise.argmax()), promise.shape[1])
         power = float(np.interp(part, (0, 2), edges[cell : cell + 2]))
 
         # The optimum is often just where a device wakes or a beacon saturates.

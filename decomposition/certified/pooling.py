@@ -179,7 +179,7 @@ class Pools:
             premium *= self._tag_floors > 0
             arrays["mbit"][tags] = plain + premium
             constant += dual.mbit[-1] * self._tag_floors.sum() - premium @ self._tag_floors
-        return replace(dual, constant=float(constant), **arrays)
+        return replace(dual, constant=float(constant), **arrays)  # type: ignore[arg-type]
 
     def spread_plan(self, plan: Plan, rates: Floats, harvested: Floats) -> Plan:
         if self.small is self.network:

@@ -7,6 +7,7 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
+from beacontrade.decomposition.diagnosis.shortfalls import shortfalls
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +55,15 @@ def presolve(network: Network) -> Presolved:
         keep = twins == np.arange(len(network))
         lean = replace(lean, count=np.bincount(twins, lean.count, len(network)).astype(float))
     if network.mode != "tdma":  # There every device has a slot, wanted or not.
-        keep &= lean.sends & ~_outranked_tags(lean)
+        keep &= lean.sends & ~_outranked_tags(lean) & ~_never_served(network)
         keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
+
+
+def _never_served(network: Network) -> Flags:
+    hopeless = {entry.device for entry in shortfalls(network)} if network.optional.any() else ()
+    return network.optional & np.array([name in hopeless for name in network.names])
 
 
 def _twins(network: Network) -> Indices:

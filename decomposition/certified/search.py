@@ -11,8 +11,10 @@ from typing import Any, Literal
 
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.reading.slips import wild_values
 from beacontrade.decomposition.certified.admission import branches
 from beacontrade.decomposition.certified.bounds import Box
+from beacontrade.decomposition.certified.ceiling import dear_power
 from beacontrade.decomposition.certified.incumbent import CLEAN, POLISHED, Incumbent
 from beacontrade.decomposition.certified.nodes import PROVEN_EXCESS, Bounder, Node
 from beacontrade.decomposition.certified.presolve import presolve
@@ -26,6 +28,10 @@ from beacontrade.models.reference import reference
 Goal = Literal["optimum", "trade", "feasibility"]
 
 MAX_NODES = 1000
+# With a value that no real site has, the solves lose their digits, and more nodes seldom help.
+WILD_NODES = 60
+# The search gives up after this many solves in a row, or nodes in a row, that achieve nothing.
+MOST_FRUITLESS_SOLVES, MOST_FRUITLESS_NODES = 12, 150
 # An interval is split no further once this many solves in a row have failed on the way to it.
 MAX_FAILURES = 3
 NARROWEST = 1e-12
@@ -56,7 +62,9 @@ class Search:
         self._branches: dict[Probe, list[Box]] = {}
         self._solved: dict[tuple[Box, float, bool], list[Probe]] = {}
         self._order = itertools.count()
-        self._nodes = 0
+        self._nodes = self._failures_in_a_row = 0
+        # A node's number, with the bound and the best value then.
+        self._last_gain = 0, math.inf, -math.inf
         # The bound of the node in hand, which is in neither list.
         self._pending = math.inf
 
@@ -74,16 +82,24 @@ class Search:
         network, most = self._network, self._run.options.max_iterations
         if self._goal != "optimum" or not most:
             most = MAX_NODES * (20 if network.optional.any() else 1)
+        if wild_values(network):
+            most = min(most, WILD_NODES)
         low, high = network.power_range
         self._best.offer_plan(Plan.idle(network))
         if low <= high * (1 + PROVEN_EXCESS):
             # The margin covers a lowest power that lies just where the price jumps.
             root = Node(min(low, high) * (1 - 1e-14), high, Box.whole(network))
+            dear = dear_power(network, self._run.options.problem)
+            if dear and dear > root.low and self._goal != "feasibility":
+                self._push(replace(root, low=dear, bound=0.0))
+                root = replace(root, high=dear)
             self._push(self._relaxed(root))
         self._pending = -math.inf
         while self._open and -self._open[0][0] > self._settled():
             if self._nodes >= most:
                 return "Iterations ran out"
+            if self._is_stuck():
+                break
             self._run.watch_clock()
             self._pending = -self._open[0][0]
             before = self._nodes
@@ -95,6 +111,16 @@ class Search:
         if self._goal == "optimum" and self._nodes > 1 and self._best.value > self._zero:
             self._polish()
         return ""
+
+    def _is_stuck(self) -> bool:
+        """With values many orders from their usual size, solves may fail or stop proving much."""
+        if self._nodes - self._last_gain[0] >= MOST_FRUITLESS_NODES:
+            before = self._last_gain[1:]
+            now = self._upper_bound(), self._best.value
+            if all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(now, before, strict=True)):
+                return True
+            self._last_gain = self._nodes, *now
+        return self._failures_in_a_row >= MOST_FRUITLESS_SOLVES
 
     def _push(self, node: Node | None) -> None:
         if node is not None:
@@ -211,6 +237,7 @@ class Search:
     ) -> Probe | None:
         solver, money = self._solver, self._scale.money
         probe = solver.probe(power, node.box, accuracy, effort=effort, wants_profit=wants_profit)
+        self._failures_in_a_row = 0 if probe else self._failures_in_a_row + 1
         if probe is None:
             return None
         if not wants_profit and probe.ceiling < -PROVEN_EXCESS * money:

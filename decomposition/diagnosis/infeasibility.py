@@ -13,7 +13,8 @@ from beacontrade.decomposition.diagnosis.shortfalls import describe_shortfalls, 
 from beacontrade.decomposition.diagnosis.variants import Trials
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 
-# `solve` spends this long on its message, or a few times its own time, or until it has a remedy.
+# `solve` spends this long on its message, or a few times its own time. On a large network it
+# goes on until it has a remedy.
 SUMMARY_SECONDS, SUMMARY_FACTOR = 10.0, 3
 # Beyond this many rows, choosing whom to leave out takes longer than finding a looser limit.
 QUICK_ROWS = 300
@@ -47,6 +48,8 @@ class Infeasibility:
         now = time.perf_counter()
         soon = now + max(SUMMARY_SECONDS, SUMMARY_FACTOR * (now - run.began))
         is_quick = len(network) <= QUICK_ROWS
+        if in_brief and is_quick:
+            run.deadline = min(run.deadline, soon)
         self._keys = conflict.conflicting_keys(trials, network)
         if is_quick:
             self.left_out, self._is_fewest = fewest_to_leave_out(trials, network, self._hopeless)

@@ -76,9 +76,8 @@ def landscape(run: Run, network: Network, best_power: float) -> Landscape:
     high = min(high, 6 * best_power)
     low = min(max(low, high / 200), best_power)
     near = np.clip(best_power * np.array([0.93, 1, 1.07]), low, high)
-    powers = np.union1d(
-        np.linspace(low, high, SAMPLES if len(network) < 500 else SAMPLES // 2), near
-    )
+    is_quick = len(network) * (1 + 4 * network.optional.any()) < 500
+    powers = np.union1d(np.linspace(low, high, SAMPLES if is_quick else SAMPLES // 2), near)
     solved = {}
     with contextlib.suppress(OutOfTime):  # Coarse before fine, so that a stop leaves the outline.
         for power in [best_power, *(p for step in (4, 2, 1) for p in powers[::-step].tolist())]:

@@ -46,7 +46,7 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
         network,
         benefit=0.0,
         supply=replace(supply, quadratic=cheap * supply.quadratic, linear=cheap * supply.linear),
-        fee=1.0 * is_candidate,
+        fee=is_candidate.astype(float),
         optional=network.sends,
     )
     options = run.options

@@ -28,6 +28,8 @@ SLOPE_STEP, PARTING_STEP = 1e-7, 1e-4
 WORTH_LISTING = 1e-7
 # Limits are priced by a solve of their own until this many device rows have been solved.
 PARTING_BUDGET = 2000
+# A row under several beacons or with a curve counts as this many.
+ROUGH_COST = 10
 
 Prices = dict[str, Floats]
 
@@ -60,7 +62,9 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     least = WORTH_LISTING * abs(run.score(network, plan).value)
     worth = {key: np.nan_to_num(abs(prices[key]) * _size(key, limits[key])) for key in limits}
     binding = [
-        (key, row) for key in limits for row in np.flatnonzero(worth[key] > least / len(network))
+        (key, int(row))
+        for key in limits
+        for row in np.flatnonzero(worth[key] > least / len(network))
     ]
     binding.sort(key=lambda item: -worth[item[0]][item[1]])
 
@@ -84,7 +88,7 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
             float(limits[key][row]),
             unit_of(key),
             after_loosening(key, row)
-            if rank * len(network) < PARTING_BUDGET
+            if rank * len(network) * (ROUGH_COST if network.rough_keys else 1) < PARTING_BUDGET
             else float(prices[key][row]),
             together[key],
         )

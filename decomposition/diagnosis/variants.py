@@ -52,8 +52,9 @@ def loosened(
         if key == POWER_LIMIT:
             caps = np.maximum(caps, value or LIFT * max(network.max_power, _power_asked(network)))
         else:
+            is_lifted = value is None or (value == 0 and not key.endswith("_db"))
             looser = np.minimum if loosening_sign(key) < 0 else np.maximum
-            eased = looser(limits[key], math.nan if value is None else value)
+            eased = looser(limits[key], math.nan if is_lifted else value or 0.0)
             limits[key] = eased if rows is None else np.where(rows, eased, limits[key])
     return replace(network, limits=limits).with_caps(caps)
 

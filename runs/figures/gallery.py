@@ -45,7 +45,7 @@ def _of_result(result: Result, blamed: set[str]) -> dict[str, Figure]:
 
 def _of_study(manifest: dict[str, Any], results: pd.DataFrame) -> dict[str, Figure]:
     """A manifest of the first release lists no figures, and gets those of a study without any."""
-    figures = {}
+    figures: dict[str, Figure] = {}
     for part in manifest["studies"]:
         name, swept = part["name"], part["sweep"]
         table = results[results["study"] == name] if "study" in results else results

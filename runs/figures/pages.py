@@ -34,7 +34,9 @@ def page_of(subject: Any) -> str:
 
 def _scenario(scenario: Scenario) -> list[str]:
     kinds = Counter[str]()
-    for kind, count in zip(scenario.texts("kind"), scenario.column("count", 1), strict=True):
+    for kind, count in zip(
+        scenario._table.texts("kind"), scenario._table.column("count", 1), strict=True
+    ):
         kinds[f"{kind.capitalize()} devices"] += int(count)
     stations = {"Beacons": len(beacons_of(scenario)), "Gateways": len(gateways_of(scenario))}
     benefit = {axis_label("benefit_per_mbit"): scenario.market.benefit_per_mbit}

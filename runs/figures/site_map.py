@@ -28,7 +28,7 @@ MOST_NAMED = 12
 
 def has_map(scenario: Scenario) -> bool:
     is_placed = any("x_m" in beacon for beacon in beacons_of(scenario))
-    return is_placed and scenario.uses("x_m")
+    return is_placed and scenario._table.uses("x_m")
 
 
 def site_map(
@@ -74,7 +74,7 @@ def _draw_field(axes: Axes, scenario: Scenario, powers: Floats, low: Floats, hig
     """What a device of the typical height and antenna would receive, by the path-loss law."""
     x, y = np.meshgrid(*np.linspace(low, high, 220).T)
     height = float(np.median(positions(scenario)[:, 2]))
-    antenna = float(np.median(scenario.column("antenna_gain_dbi", 0)))
+    antenna = float(np.median(scenario._table.column("antenna_gain_dbi", 0)))
     received = np.zeros(x.shape)
     for beacon, power in zip(beacons_of(scenario), powers, strict=True):
         if "x_m" in beacon:
@@ -98,7 +98,9 @@ def _draw_devices(
 
     def dots(rows: Flags, label: str, scale: float = 1, **style: Any) -> None:
         if rows.any():
-            axes.scatter(*spots[rows, :2].T, size * scale, label=label, zorder=3, **style)
+            axes.scatter(
+                spots[rows, 0], spots[rows, 1], size * scale, label=label, zorder=3, **style
+            )
 
     for kind, (marker, colour) in _KINDS.items():
         rows = (network.kinds == kind) & (served > 0)

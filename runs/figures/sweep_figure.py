@@ -90,7 +90,8 @@ def _styles(labels: Iterable[tuple[str, ...]]) -> dict[tuple[str, ...], dict[str
 
 def _draw_cloud(axes: Axes, rows: pd.DataFrame, x: str, y: str, style: dict[str, Any]) -> None:
     """Both coordinates are results, so the points have no order. A line leads from each start."""
-    axes.plot(rows[x].astype(float), rows[y].astype(float), **style | {"linestyle": "none"})
+    dots: dict[str, Any] = {**style, "linestyle": "none"}
+    axes.plot(rows[x].astype(float), rows[y].astype(float), **dots)
     if {f"start_{x}", f"start_{y}"} <= set(rows):
         moved = rows[rows["method"].isin(get_args(LocalMethod))]
         paths = [moved[[f"start_{key}", key]].to_numpy(float).T for key in (x, y)]

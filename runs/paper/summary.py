@@ -9,7 +9,7 @@ import pandas as pd
 
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.runs.paper.findings import best_baseline
-from beacontrade.runs.paper.judging import TIE, Evidence, NoEvidence, Verdict, judge
+from beacontrade.runs.paper.judging import TIE, Curve, Evidence, NoEvidence, Verdict, judge
 
 Tables = Mapping[str, pd.DataFrame]
 _SWEEPS = ("benefit", "active", "hybrid", "passive", "distance", "welfare")
@@ -41,7 +41,7 @@ def _joint_pays(tables: Tables) -> str:
     )
 
 
-def _missed(evidence: Evidence) -> "pd.Series[float]":
+def _missed(evidence: Evidence) -> Curve:
     missed = pd.concat([evidence.shortfalls(part) for part in _SWEEPS])
     if missed.empty:
         raise NoEvidence

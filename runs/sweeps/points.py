@@ -141,7 +141,7 @@ def _settings(part: Part, values: dict[str, Any], network: Network) -> Any:
     for key in ("start_price", "price"):
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)
-    method = getattr(settings, "method", "exact")
+    method: Any = getattr(settings, "method", "exact")
     if part.file.task == "solve" or method != "direct":
         check_method(method, network)
     if part.file.task == "contract" and network.optional.any():

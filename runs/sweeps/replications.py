@@ -24,14 +24,14 @@ def is_random(spec: Replications) -> bool:
 
 def check_draws(scenario: Scenario, spec: Replications) -> None:
     """Refuse draws that cannot be made, or that another key would win over."""
-    if is_random(spec) and scenario.column("count", 1).sum() > MAX_ROWS:
+    if is_random(spec) and scenario._table.column("count", 1).sum() > MAX_ROWS:
         raise InputError(f"replications: draw each device, and {MAX_ROWS:,} is the most they can")
     if spec.beacon_distance_m and len(beacons_of(scenario)) > 1:
         raise InputError(
             'replications.beacon_distance_m: ambiguous with several beacons; give area = "site"'
         )
     for key in filter(
-        scenario.uses, (*BY_BEACON.values(), *(f"{e}_channel_gain_db" for e in ENDS))
+        scenario._table.uses, (*BY_BEACON.values(), *(f"{e}_channel_gain_db" for e in ENDS))
     ):
         if spec.area or getattr(spec, f"{key.partition('_')[0]}_distance_m"):
             warn(f"replications: {key} wins over a drawn place, wherever it is given")
@@ -39,7 +39,7 @@ def check_draws(scenario: Scenario, spec: Replications) -> None:
         return
     if any("x_m" not in beacon for beacon in beacons_of(scenario)):
         raise InputError("replications.area: needs x_m and y_m for every beacon; add them")
-    for key in filter(scenario.uses, (f"{end}_distance_m" for end in ENDS)):
+    for key in filter(scenario._table.uses, (f"{end}_distance_m" for end in ENDS)):
         warn(f"replications: {key} wins over a drawn place, wherever it is given")
 
 

@@ -24,7 +24,7 @@ def given_multipliers(problem: Subproblem) -> tuple[Floats, Floats, Floats]:
     def read(name: str, parts: Sequence[Any]) -> Floats:
         exported = [suffix for suffix in _named(problem.model, name) if suffix.export_enabled()]
         given = {id(part): value for suffix in exported for part, value in suffix.items()}
-        return np.array([given.get(id(p), 0.0) for p in parts], float) * problem.objective_scale
+        return np.array([given.get(id(p), 0.0) * problem.objective_scale for p in parts], float)
 
     rows = [problem.translation.parts[row] for row in problem.rows]
     return (

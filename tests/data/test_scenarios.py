@@ -32,7 +32,11 @@ def test_the_bundled_scenarios_are_the_reference_ones(name):
         ),
         ("noise_dbm = -100", "noise_dbm = nan", "radio.noise_dbm: must be a finite number"),
         ("min_energy_j = 1.8e-7", "min_energy_j = 1", "min_energy_j: 1 is above max_energy_j"),
-        ("cost_quadratic = 0.1", "cost_quadratic = 0", "cost_quadratic: must be greater than 0"),
+        (
+            "cost_quadratic = 0.1",
+            "cost_quadratic = 0",
+            "cost_quadratic: must be above 0.*use 1e-12",
+        ),
         (
             "cost_quadratic = 0.1",
             'cost_quadratic = "0.1"',
@@ -93,7 +97,8 @@ def test_an_unknown_override_suggests_the_nearest(key, said):
 
 def test_a_measured_gain_replaces_the_distance():
     gains = {"devices.*.beacon_channel_gain_db": -52.252008, "devices.*.beacon_distance_m": 3}
-    measured = solve(load_scenario("paper", overrides=gains))
+    with pytest.warns(InputWarning, match="beacon_distance_m: changes nothing.*measured gain wins"):
+        measured = solve(load_scenario("paper", overrides=gains))
     assert measured.objective == pytest.approx(solve("paper").objective, rel=1e-5)
 
 

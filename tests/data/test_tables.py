@@ -129,10 +129,10 @@ def test_an_unknown_column_is_ignored_with_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "header", ["min_enrgy_j", "min_energy", "Min energy (mJ)", "minimum SNR", "wieght"]
+    "header", ["min_enrgy_j", "min_energy", "Energy limit min [?]", "minimum SNR", "wieght"]
 )
 def test_a_misspelt_key_is_never_dropped(tmp_path, header):
-    with pytest.raises(InputError, match="did you mean"):
+    with pytest.raises(InputError, match=r"did you mean|not a unit"):
         devices(tmp_path, f"name,kind,{header}\na,hybrid,1\n")
 
 
@@ -156,7 +156,7 @@ def test_all_faults_come_at_once_by_row_and_column(tmp_path):
         (b"name,kind,count,Count\na,active,1,2\n", "appears twice"),
         ("name,kind\n传感器传感器,active\n".encode() + b"\xfc,active", "line 3: UTF-8 with a byte"),
         (b"PK\x03\x04broken", "not a readable .xlsx"),
-        (b"\xd0\xcf\x11\xe0", "old or encrypted"),
+        (b"\xd0\xcf\x11\xe0", "not a readable .xls"),
     ],
 )
 def test_broken_tables(tmp_path, content, said):

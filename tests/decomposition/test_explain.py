@@ -1,7 +1,7 @@
 """Shadow prices against finite differences, conflicts and their remedies, and the break-even."""
 
 import pytest
-from networks import awkward, case
+from networks import awkward, case, changed
 
 from beacontrade import explain, link_budget, solve
 from beacontrade.data.schema import LIMITS
@@ -16,6 +16,11 @@ BINDING = {
     "max_energy_j": case("small-batteries"),
     "min_snr_db": case("snr-floor"),
     "min_throughput_mbit": case("fair-share"),
+    "idle_power_w": case("paper", devices__active__idle_power_w=2e-7),
+    "circuit_power_w": case("paper", devices__active__circuit_power_w=5e-6),
+    "min_received_power_w": case(
+        "paper", market__benefit_per_mbit=0.12, devices__passive__min_received_power_w=5e-6
+    ),
 }
 
 
@@ -32,11 +37,11 @@ def test_shadow_prices_match_finite_differences(key):
     scenario = BINDING[key]
     prices = explain(scenario).shadow_prices.query("key == @key")
     first = prices.iloc[0]
-    step = (0.002 if key.endswith("_db") else 5e-4 * first.value) * (-1 if "min_" in key else 1)
+    step = (0.002 if key.endswith("_db") else 5e-4 * first.value) * (1 if "max_" in key else -1)
 
     def slope(rows):
-        moved = scenario.with_values(
-            {path_of(key, r.device): r.value + step for r in rows.itertuples()}
+        moved = changed(
+            scenario, {path_of(key, r.device): r.value + step for r in rows.itertuples()}
         )
         return (solve(moved, gap=1e-7).objective - solve(scenario, gap=1e-7).objective) / step
 
@@ -60,8 +65,8 @@ def test_the_message_names_the_limit_and_a_value_that_is_just_feasible(name, key
     value = explain(scenario).remedies.query("key == @key").suggested.iloc[0]
     assert f"lower {key} to {value:g}" in solve(scenario).message
     tighter = value + 0.02 if key.endswith("_db") else value * 1.01
-    assert status(scenario.with_values({f"device_defaults.{key}": value})) != "infeasible"
-    assert status(scenario.with_values({f"device_defaults.{key}": tighter})) == "infeasible"
+    assert status(changed(scenario, {f"device_defaults.{key}": value})) != "infeasible"
+    assert status(changed(scenario, {f"device_defaults.{key}": tighter})) == "infeasible"
 
 
 def infeasible_networks():
@@ -75,19 +80,17 @@ def test_conflicts_are_minimal_and_every_remedy_works():
         assert len(found.remedies), scenario.name
         for _, option in found.remedies.groupby("option"):
             changes = {path_of(r.key, r.device): r.suggested for r in option.itertuples()}
-            assert status(scenario.with_values(changes)) in ("optimal", "no_trade"), scenario.name
+            assert status(changed(scenario, changes)) in ("optimal", "no_trade"), scenario.name
 
         lifted = {
             f"{table}.{key}": None for key in LIMITS for table in ("device_defaults", "devices.*")
         }
-        bare = scenario.with_values(
-            lifted | {"beacon.max_power_w": 1e3 * scenario.beacon.max_power_w}
-        )
+        bare = changed(scenario, lifted | {"beacon.max_power_w": 1e3 * scenario.beacon.max_power_w})
         limits = {path_of(r.key, r.device): r.value for r in found.conflict.itertuples()}
-        assert status(bare.with_values(limits)) == "infeasible", scenario.name
+        assert status(changed(bare, limits)) == "infeasible", scenario.name
         for spared in limits:
             rest = {path: value for path, value in limits.items() if path != spared}
-            assert status(bare.with_values(rest)) != "infeasible", (scenario.name, spared)
+            assert status(changed(bare, rest)) != "infeasible", (scenario.name, spared)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import awkward, case, quietly, with_devices
+from networks import awkward, case, changed, quietly, with_devices
 from scipy.optimize import brentq
 
 from beacontrade import InputError, anarchy, load_scenario, solve
@@ -72,7 +72,7 @@ def test_no_plan_of_another_method_or_start_exceeds_the_bound(seed, mode, start)
 @given(SEEDS)
 def test_the_leader_solves_welfare_at_twice_the_quadratic_cost(seed):
     scenario = awkward(seed)
-    doubled = scenario.with_values({"market.cost_quadratic": 2 * scenario.market.cost_quadratic})
+    doubled = changed(scenario, {"market.cost_quadratic": 2 * scenario.market.cost_quadratic})
     assert_same(certified(scenario), certified(doubled, problem="welfare"))
 
 
@@ -80,7 +80,7 @@ def test_the_leader_solves_welfare_at_twice_the_quadratic_cost(seed):
 def test_scaling_all_prices_scales_the_profit(seed, factor):
     scenario = awkward(seed)
     prices = {f"market.{key}": value * factor for key, value in scenario.market}
-    assert_same(certified(scenario), certified(scenario.with_values(prices)), factor)
+    assert_same(certified(scenario), certified(changed(scenario, prices)), factor)
 
 
 @given(SEEDS)
@@ -109,7 +109,7 @@ def test_a_count_equals_that_many_rows_in_any_order(seed):
 )
 def test_lifting_a_limit_never_lowers_the_optimum(seed, key):
     scenario = awkward(seed)
-    tight, loose = certified(scenario), certified(scenario.with_values({f"devices.*.{key}": None}))
+    tight, loose = certified(scenario), certified(changed(scenario, {f"devices.*.{key}": None}))
     if tight.status != "infeasible":
         assert loose.upper_bound >= tight.objective * (1 - 1e-7)
 
@@ -133,7 +133,7 @@ def test_the_bound_stays_valid_when_node_solves_go_wrong(monkeypatch, failing):
 
     def run(self, problem, request):
         reply = real(self, problem, request)
-        if problem.model.name != "relaxation":
+        if problem.model.name not in ("relaxation", "fixed price"):
             return reply
         number = next(calls)
         if failing == "sloppy":

@@ -1,5 +1,6 @@
 """The Pyomo algebra against the evaluator, and the blocks against the mathematics."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,13 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import awkward, case
+from networks import awkward, awkward_site, case
 
 from beacontrade import InputError, build_model, load_scenario, solve
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import build_network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import LIMITS
+from beacontrade.data.schema import DRAWS, LIMITS
 from beacontrade.decomposition import methods
 from beacontrade.decomposition.blocks.cccp import JointBlock
 from beacontrade.decomposition.blocks.whole import WholeProblem
@@ -76,16 +77,19 @@ def test_the_surrogate_lies_below_the_true_objective(seed):
 def test_the_model_and_the_evaluator_agree_on_who_breaks_each_limit(key):
     """A limit in the schema fails here until both have it, and `awkward` draws it."""
     outcomes = set()
-    for seed in range(40):
-        network = build_network(awkward(seed))
+    for seed, draw in itertools.product(range(40), (awkward, awkward_site)):
+        network = build_network(draw(seed))
         model, plan = whole_model(network, "leader"), random_plan(network, seed)
         load_plan(model, plan)
-        rows = model.component(key)
-        for name, violation in zip(
-            network.names, evaluate(network, plan).device_violations[key], strict=True
-        ):
-            assert (name in rows and rows[name].uslack() < 0) == (violation > 0)
-            outcomes |= {violation > 0} if name in rows else set()
+        violations = evaluate(network, plan).device_violations
+        is_flat = sum(violations[draw] for draw in DRAWS) > 0
+        rows = model.component("energy_budget" if key in DRAWS else key)
+        for name, broken, flat in zip(network.names, violations[key] > 0, is_flat, strict=True):
+            # With a flat store, each blames the limits that follow from it in its own way.
+            if key in DRAWS or not flat:
+                broken = flat if key in DRAWS else broken
+                assert (name in rows and rows[name].uslack() < -1e-9) == broken
+                outcomes |= {broken} if name in rows else set()
     assert outcomes == {True, False}
 
 

@@ -7,7 +7,7 @@ import pytest
 from networks import case
 
 from beacontrade import InputError, compare
-from beacontrade.runs.exchange.scoreboard import Entry, performance_ratios
+from beacontrade.runs.exchange.scoreboard import Entry, performance_ratios, scoreboard_files
 
 
 def test_the_default_is_both_schemes_under_each_coupling_and_the_two_others():
@@ -60,3 +60,16 @@ def test_profile_ratios_ignore_a_fast_run_that_did_not_solve():
 def test_an_unknown_method_is_refused_before_any_run():
     with pytest.raises(InputError, match="method"):
         compare("paper", methods=["exact", "jaa"])
+
+
+@pytest.mark.parametrize(
+    ("status", "message", "codes"),
+    [
+        ("stalled", "The plan fails the KKT test.", "7,1"),
+        ("limit", "Iterations ran out.", "7,2"),
+        ("limit", "Time ran out.", "7,3"),
+    ],
+)
+def test_paver_is_told_why_a_run_with_a_plan_stopped(status, message, codes):
+    entry = Entry("a", "ja", "kept", "embedded", "optimal", 1.0, status, message=message)
+    assert f",1,{codes}," in scoreboard_files([entry])["runs.trc"].decode()

@@ -5,7 +5,9 @@ import os
 import signal
 import sqlite3
 import subprocess
+import threading
 import time
+import warnings
 
 import pandas as pd
 import psutil
@@ -13,7 +15,7 @@ import pytest
 from conftest import COMMAND
 from distributed import LocalCluster
 
-from beacontrade import InputError, load_study, run_study
+from beacontrade import InputError, InputWarning, load_study, run_study
 from beacontrade.runs.sweeps import store
 from beacontrade.solvers.routes import find_route
 
@@ -74,17 +76,17 @@ def test_a_killed_study_resumes_to_the_same_table(tmp_path, long_study, ending):
 
 
 def test_a_full_disk_loses_no_point(tmp_path, long_study, monkeypatch):
-    (path, unbroken), prepare = long_study, store._prepare
+    (path, unbroken), prepare = long_study, store.Store.prepare
 
-    def with_little_room(database, file):
-        prepare(database, file)
-        database.execute("PRAGMA max_page_count = 8")
+    def with_little_room(opened):
+        prepare(opened)
+        opened._database.execute("PRAGMA max_page_count = 8")
 
     with (
         monkeypatch.context() as patch,
         pytest.raises(OSError, match=r"disk is full.*same command"),
     ):
-        patch.setattr(store, "_prepare", with_little_room)
+        patch.setattr(store.Store, "prepare", with_little_room)
         run_study(path, tmp_path, jobs=1)
     kept = stored(tmp_path)
     resumed = run_study(path, tmp_path, jobs=1)
@@ -148,3 +150,45 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, long_
         )
         assert not victim.is_running()
     pd.testing.assert_frame_equal(timeless(found), unbroken, rtol=1e-9, atol=1e-9)
+
+
+def test_a_study_that_is_held_keeps_its_table(tmp_path):
+    first = run_study(write_study(tmp_path, [0.2]), tmp_path / "out", jobs=1)
+    run_study(write_study(tmp_path, [0.4]), tmp_path / "out", jobs=1)
+    assert list(first.results["market.benefit_per_mbit"]) == [0.2]
+
+
+def test_a_reader_of_the_store_is_waited_for(tmp_path, monkeypatch):
+    run_study(write_study(tmp_path, [0.2]), tmp_path, jobs=1)
+    reader = sqlite3.connect(tmp_path / "points.sqlite", check_same_thread=False)
+    reader.executescript("BEGIN; SELECT * FROM points")
+    monkeypatch.setattr(store, "BUSY_SECONDS", 0.01)
+    said = []
+    monkeypatch.setattr(store, "warn", lambda text: (said.append(text), reader.close()))
+    assert run_study(write_study(tmp_path, [0.3]), tmp_path, jobs=1).manifest["computed"] == 1
+    assert len(said) == 1 and "waiting for another program" in said[0]
+
+
+def test_a_cluster_says_that_it_has_no_workers_and_then_what_versions_they_have(tmp_path):
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    (script := tmp_path / "older.py").write_text(
+        "from beacontrade.runs.sweeps import jobs\njobs.VERSION = '0.9'", encoding="utf-8"
+    )
+    said = []
+    with (
+        LocalCluster(n_workers=0, preload=[str(script)], **settings) as cluster,
+        warnings.catch_warnings(),
+    ):
+
+        def hear(message, *_):
+            said.append(str(message))
+            if "no workers" in said[-1]:
+                threading.Thread(target=cluster.scale, args=[1]).start()
+
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = hear
+        found = run_study(
+            write_study(tmp_path, [0.2]), tmp_path / "out", scheduler=cluster.scheduler_address
+        )
+    assert any("computed with beacontrade 0.9" in text for text in said)
+    assert found.results.versions[0].startswith("beacontrade 0.9, python")

@@ -8,13 +8,15 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from beacontrade import InputError, load_scenario, run_study, solve
-from beacontrade.runs.figures.sweep_figure import draw
+from beacontrade import InputError, InputWarning, load_scenario, run_study, solve, write_library
+from beacontrade.data.links import positions
+from beacontrade.data.network import build_network
+from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
-from beacontrade.runs.paper.judging import judge
+from beacontrade.runs.paper.judging import SHORT, all_of, judge, rises
 from beacontrade.runs.sweeps.confidence import summarise, t_quantile
 from beacontrade.runs.sweeps.figure_specs import figure_faults, figure_specs
-from beacontrade.runs.sweeps.points import point_faults, points
+from beacontrade.runs.sweeps.points import Sweep
 from beacontrade.runs.sweeps.replications import replicate, rician_power
 from beacontrade.runs.sweeps.study_file import BUNDLED, Replications, read_study
 
@@ -54,16 +56,12 @@ def test_a_sweep_gives_each_points_own_result_and_a_safe_report(tmp_path):
     assert sorted(file.suffix for file in (found.folder / "figures").iterdir()) == [".pdf", ".png"]
     assert load_scenario(found.manifest["studies"][0]["scenario"]) == load_scenario("paper")
 
-    (part,) = read_study(path, {})[1]
-    (spec,) = figure_specs(part).values()
-    figure = draw(part, spec, table)
-    assert [text.get_text() for text in figure.legends[0].texts] == [
-        "exact",
-        "direct",
-        "infeasible",
-        "no_trade",
-    ]
-    assert figure.axes[0].get_xlabel() == "beacon distance (m)"
+    (figure,) = found.figures().values()
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert labels == ["Certified", "Direct", "Infeasible", "No trade"]
+    assert figure.axes[0].get_xlabel() == "Distance to the beacon (m)"
+    assert "cannot meet" in table.message[6] and "2 infeasible: " in report
+    assert "<script" not in found._repr_html_()
 
 
 @pytest.mark.parametrize(
@@ -172,10 +170,10 @@ def test_student_quantiles_and_points_without_a_plan():
 
 def test_the_bundled_studies_are_sound_and_cover_figures_3_to_10():
     _, parts = read_study("paper", {})
-    assert not figure_faults(parts) and not any(point_faults(part)[0] for part in parts)
+    assert not figure_faults(parts) and not any(Sweep(part).faults for part in parts)
     figures = " ".join(name for part in parts for name in figure_specs(part))
     assert all(f"{number:02}" in figures for number in range(3, 11))
-    assert sum(1 for _ in points(parts[0])) == parts[0].size
+    assert len(Sweep(parts[0]).points) == parts[0].size
 
 
 def test_a_collection_runs_every_task_and_judges_what_it_has(tmp_path):
@@ -222,3 +220,66 @@ def test_a_verdict_follows_the_numbers(lead, verdict):
     }
     assert verdicts["JA always earns more than PA."] == verdict
     assert sum(claim.fitted for claim in CLAIMS) == 3
+
+
+def test_a_mode_that_earns_nothing_decides_no_trend():
+    nothing, rising = pd.Series([0.0, 0, 0]), pd.Series([0.0, 0, 1])
+    assert rises(nothing)[0] is None
+    assert all_of(one=rises(nothing), other=rises(rising))[0] is True
+    assert all_of(one=rises(nothing), other=rises(rising[::-1]))[0] is False
+
+
+@pytest.mark.parametrize(("lead", "verdict"), [(0.1, SHORT), (-0.1, "does not hold")])
+def test_schemes_that_both_reach_the_optimum_cannot_be_ranked(lead, verdict):
+    rows = [
+        {BENEFIT: x, "mode": mode, "method": method, "coupling": coupling, "format": 1}
+        | {"problem": "leader", "status": "optimal" if method == "exact" else "local", "welfare": 9}
+        | {"leader_profit": x if reaches else x / 2 + lead * (method == "ja")}
+        for x in (1, 2)
+        for mode in ("joint", "backscatter", "harvest")
+        for method in ("exact", "pa", "ja")
+        for coupling in ("priced", "kept", "printed")
+        for reaches in [method == "exact" or coupling == "priced"]
+    ]
+    judged = {claim.claim: claim for claim in judge(CLAIMS, {"benefit": pd.DataFrame(rows)})}
+    found = judged["JA always earns more than PA."]
+    assert (found.verdict, found.couplings["priced"]["verdict"]) == (verdict, "cannot be judged")
+    assert len(judged) == len(CLAIMS)
+
+
+def test_random_places_stay_in_the_site_and_each_beacons_link_fades_alone():
+    site = random_site(30, beacons=4)
+    drawn = replicate(site, Replications(count=1, area="site", rician_k_db=6), 1)
+    before, after = positions(site)[:, :2], positions(drawn)[:, :2]
+    assert (after >= before.min(axis=0)).all() and (after <= before.max(axis=0)).all()
+    assert not np.isin(after, before).any()
+    still = replicate(site, Replications(count=1, area="site"), 1)
+    fading = build_network(drawn).beacon_gains / build_network(still).beacon_gains
+    assert len(np.unique(fading)) == fading.size and fading.mean() == pytest.approx(1, abs=0.2)
+
+
+def test_a_sweep_can_leave_devices_out_and_tells_of_idle_keys_once(tmp_path):
+    body = """[sweep]
+        "devices.kind:passive.include" = [true, false]
+        "radio.noise_dbm" = [-100, -90]
+        [set]
+        "device_defaults.noise_dbm" = -100
+        """
+    with pytest.warns(InputWarning) as said:
+        found = run_study(study(tmp_path, body), tmp_path / "out", jobs=1)
+    assert list(found.results.served) == [30, 30, 20, 20]
+    assert sum("sweep.radio.noise_dbm: changes nothing" in str(w.message) for w in said) == 1
+    assert found.figures() and any("changes nothing" in w for w in found.manifest["warnings"])
+
+
+def test_a_contract_on_a_site_earns_what_its_optimum_does(tmp_path):
+    write_library(tmp_path, largest=8)
+    path, required = tmp_path / "admission-8-0.toml", {"devices.*.optional": False}
+    required |= {"devices.*.min_throughput_mbit": 1e-3, "devices.*.min_received_power_w": 0}
+    best = solve(load_scenario(path, overrides=required))
+    (file := tmp_path / "study.toml").write_text(
+        f'format = 1\nscenario = "{path.name}"\ntask = "contract"', encoding="utf-8"
+    )
+    contract = {"price": best.price, "emitting_time": best.emitting_time}
+    found = run_study(file, tmp_path / "out", jobs=1, overrides=required | contract)
+    assert found.results.leader_profit[0] == pytest.approx(best.objective, rel=1e-5)

@@ -191,6 +191,7 @@ def test_a_missing_solver_says_how_to_install_it(monkeypatch):
         "ipopt": False,
         "pounce": True,
         "scip": True,
+        "bonmin": True,
     }
 
 
