@@ -5,6 +5,7 @@ cost C of a second. The device limits can be loosened by `excess`, at a penalty,
 an interior and multipliers at every price, whether a plan exists there or not.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,17 @@ def add_listening(model: Model) -> None:
         product = model.listening[i] - time * model.share[i] - share * emitting + time * share
         return (-product if time_side == share_side else product) <= 0
 
-    model.envelope = pyo.Constraint(rows, (0, 1), (0, 1), rule=envelope)
+    # Listening for less than its share helps only a row that must use all that it stores.
+    network = model.network
+    is_capped = ~np.isnan([network.limits["max_energy_j"], network.limits["max_tx_power_w"]])
+    may_shirk = set(frame.names(network, ~network.spills & is_capped.any(axis=0)))
+    corners = [
+        (i, time_side, share_side)
+        for i in rows
+        for time_side, share_side in itertools.product((0, 1), repeat=2)
+        if time_side != share_side or i in may_shirk
+    ]
+    model.envelope = pyo.Constraint(corners, rule=envelope)
     model.envelope_rows = list(model.envelope.values())
 
 

@@ -76,7 +76,7 @@ def _without_totals(grid: Grid, rows: list[Row], body: list[Line]) -> list[Row]:
         row.values.get("name") or next(filter(None, map(clean, cells)), "")
         for row, (_, cells) in zip(rows, body, strict=True)
     ]
-    if totals := set(total_rows(rows, labels)):
+    if totals := total_rows(rows, labels):
         named = [f"{body[n][0]} ({labels[n][:30]!r})" for n in sorted(totals)]
         warn(
             f"{grid.source}: left out as totals: row {some(named, 5)}; a device of such a name "

@@ -18,7 +18,7 @@ _LINKS = re.compile(r"[xy]_m|(beacon|gateway)_.*")
 MOST_COMPARED = 300
 
 
-def total_rows(rows: Sequence[Row], first_cells: Sequence[str]) -> Iterator[int]:
+def total_rows(rows: Sequence[Row], first_cells: Sequence[str]) -> set[int]:
     """The positions of totals and subtotals. `first_cells` has each row's leftmost text."""
     labels = [
         text if text and (_HAS_LABEL.search(text) or _IS_LABEL.fullmatch(text)) else ""
@@ -27,18 +27,23 @@ def total_rows(rows: Sequence[Row], first_cells: Sequence[str]) -> Iterator[int]
     ]
     suspects = [n for n, row in enumerate(rows) if labels[n] or "name" not in row.values]
     if not suspects:
-        return
+        return set()
     plain = [
         row for row, label in zip(rows, labels, strict=True) if "name" in row.values and not label
     ]
     have_kinds = bool(plain) and 2 * sum("kind" in row.values for row in plain) >= len(plain)
-    start = 0
+    start, totals = 0, set[int]()
     for rank, n in enumerate(suspects):
         values, label = rows[n].values, labels[n]
         has_kind = str(values.get("kind")).lower() in KIND_WORDS
         groups = [rows[start:n]] if n - start < 10_000 else []
         if rank < MOST_COMPARED:
-            groups += [plain, [r for r in plain if r.values.get("kind") == values.get("kind")]]
+            above = [row for at, row in enumerate(rows[:n]) if at not in totals]
+            groups += [
+                above,
+                plain,
+                [r for r in plain if r.values.get("kind") == values.get("kind")],
+            ]
         summed = {key for group in groups for key in _summed(values, group)}
         has_own_link = any(_LINKS.fullmatch(key) for key in values.keys() - summed)
         if has_own_link and (has_kind or not (have_kinds and _IS_LABEL.fullmatch(label))):
@@ -47,7 +52,8 @@ def total_rows(rows: Sequence[Row], first_cells: Sequence[str]) -> Iterator[int]
         is_subtotal = bool(re.search("sub.?total", label, re.IGNORECASE))
         if summed or is_subtotal or (label and is_bare):
             start = n + 1
-            yield n
+            totals.add(n)
+    return totals
 
 
 def _summed(values: dict[str, object], group: Sequence[Row]) -> Iterator[str]:

@@ -77,7 +77,7 @@ _PHRASES = {
     **{key: key for key in ("weight", "fee", "optional", "spills")},
 }
 _BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}](.*)")
-_TRAILING = re.compile(r"(.*?\w)(?:\s+in\s+|[\s_,/]+)((?:[^\s_,/]+)(?:\s*(?:/|per )\s*\w+)?)")
+_BEFORE_UNIT = re.compile(r"\s+in\s+|[\s_,/]+")
 _LOOK_ALIKES = {"height", "eight", "country", "county", "amount", "mount", "account", "frame"}
 _LOOK_ALIKES |= {"feed", "feet", "free", "fees", "skills", "spill"}
 _LIMIT_LIKE = re.compile(
@@ -119,12 +119,14 @@ class Vocabulary:
             return Meaning((f"{family.lower()}.{beacon}",))
         if key := self._spelt(title):
             return Meaning((key,), "%" * ("%" in title))
-        splits = [(title, "")]
-        if found := _TRAILING.fullmatch(title):
-            splits += [(found[1], found[2])] * bool(parse_unit(found[2]))
+        splits = [(title, "%" * ("%" in title))]
+        ends = [(title[: gap.start()], title[gap.end() :]) for gap in _BEFORE_UNIT.finditer(title)]
+        splits += [(words, unit) for words, unit in ends[-3:] if parse_unit(unit)]
         if found := _BRACKETED.fullmatch(title):
             words, unit = f"{found[1]} {found[3]}", found[2].strip()
-            splits.insert(0 if parse_unit(unit) else 2, (words, unit * (unit not in ("-", "#"))))
+            splits.insert(
+                0 if parse_unit(unit) else len(splits), (words, unit * (unit not in ("-", "#")))
+            )
         for words, unit in splits:
             if meaning := self._guess(words, unit):
                 return meaning

@@ -59,7 +59,8 @@ def branches(network: Network, probe: Probe, gap: float) -> list[Box]:
     fraction[is_asleep | (fraction < 1e-6)] = 0
     (low, high), time = box.times, probe.means.emitting_time
     # Fixing a row's number makes its envelope exact, so a few fractions are branched on at once.
-    is_loose = probe.envelope_gain > ENVELOPE_SHARE * gap and high - low > NARROWEST_TIMES
+    share = ENVELOPE_SHARE if fraction.any() else ENVELOPE_SHARE / 25
+    is_loose = probe.envelope_gain > share * gap and high - low > NARROWEST_TIMES
     if is_loose and not 0 < np.count_nonzero(fraction > WHOLE) <= FEW_FRACTIONS:
         cut = min(max(time, low + 0.1 * (high - low)), high - 0.1 * (high - low))
         return [replace(box, times=(low, cut)), replace(box, times=(cut, high))]

@@ -13,7 +13,7 @@ from beacontrade.decomposition.certified.duals import Dual, read_dual
 from beacontrade.decomposition.certified.pooler import Pooler
 from beacontrade.decomposition.certified.pooling import CAP
 from beacontrade.decomposition.certified.probes import Probe
-from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run
+from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run, Tuning
 from beacontrade.models.fixed_price import fixed_price_model, set_box, set_price
 from beacontrade.models.frame import Model, get_values, magnified, set_values
 from beacontrade.models.plans import for_served, guess, load_slots, read_means
@@ -22,6 +22,13 @@ from beacontrade.solvers.outcome import Solution
 
 # Ipopt's settings, from the quickest to the sturdiest. Only the first starts from a neighbour.
 EFFORTS = (NEARBY, COLD, CAUTIOUS, LOOSE)
+# With optional rows, many shares move between their bounds, each of which cuts a step short. So a
+# start keeps further from them, and from a cold one the adaptive barrier often loses its way.
+ADMITTING: Tuning = {
+    **{key: 1e-2 for key in NEARBY if key.endswith(("_push", "_frac"))},
+    "mu_strategy": "monotone",
+    "max_iter": 300,
+}
 # Loosening every limit by its own size costs this many turnovers, until that proves too little.
 PENALTY = 30.0
 # A row that may not be served keeps this share, so that the solve still prices it.
@@ -65,7 +72,9 @@ class PriceSolver:
         if pools.small is not network:
             handicaps = pools.handicaps(harvested, self.pooler.likely_time(power))
             set_values(model.data_gift, -handicaps[pools.small.sends])
-        for attempt in range(effort, len(EFFORTS)):
+        # With no neighbour the first effort is a cold start already, which need not be repeated.
+        is_cold = not effort and all(entry[1] != wants_profit for entry in self._solutions)
+        for attempt in (n for n in range(effort, len(EFFORTS)) if not (is_cold and n == 1)):
             if solution := self._solve(power, accuracy, attempt, wants_profit):
                 break
         else:
@@ -89,7 +98,9 @@ class PriceSolver:
 
     def _confine(self, power: float, box: Box) -> None:
         if len(box.most):
-            trace = TRACE * self.network.count[self.network.optional]
+            trace = (
+                min(TRACE, 3 * self._run.options.gap) * self.network.count[self.network.optional]
+            )
             most = np.maximum(box.most * (wake_powers(self.network) <= power), trace)
             set_box(self._model, box.times, np.clip(box.fewest, 0, most - trace), most)
 
@@ -106,6 +117,8 @@ class PriceSolver:
         tolerance = accuracy / self._scale.money / 5 / 10**effort
         zoom = min(max(FINEST_TOLERANCE / tolerance, 1), MOST_ZOOM)
         tuning = EFFORTS[effort] if near or effort else COLD
+        if model.envelope_rows and not effort:
+            tuning = {**tuning, **ADMITTING}
         if tuning is not LOOSE:
             tuning = {**tuning, **_FEASIBLE, "tol": max(tolerance, FINEST_TOLERANCE)}
         with magnified(model, model.profit, zoom):

@@ -46,9 +46,19 @@ REMEMBERED = 200
 
 class Search:
     def __init__(
-        self, run: Run, network: Network, goal: Goal = "optimum", *, is_quiet: bool = False
+        self,
+        run: Run,
+        network: Network,
+        goal: Goal = "optimum",
+        *,
+        is_quiet: bool = False,
+        powers: tuple[float, float] = (0.0, math.inf),
     ) -> None:
-        """A quiet search serves another's question, and stays out of the run's trace."""
+        """A quiet search serves another's question, and stays out of the run's trace.
+
+        With `powers`, the verdict holds for that range of the total power alone.
+        """
+        self._powers = powers
         self._run, self._goal, self._is_quiet = run, goal, is_quiet
         self._presolved = presolve(network)
         network = self._network = self._presolved.network
@@ -60,6 +70,7 @@ class Search:
         self._open: list[tuple[float, int, Node]] = []
         self._stuck: list[Node] = []
         self._branches: dict[Probe, list[Box]] = {}
+        self._boxes: dict[Any, Box] = {}
         self._solved: dict[tuple[Box, float, bool], list[Probe]] = {}
         self._order = itertools.count()
         self._nodes = self._failures_in_a_row = 0
@@ -85,6 +96,7 @@ class Search:
         if wild_values(network):
             most = min(most, WILD_NODES)
         low, high = network.power_range
+        low, high = max(low, self._powers[0]), min(high, self._powers[1])
         self._best.offer_plan(Plan.idle(network))
         if low <= high * (1 + PROVEN_EXCESS):
             # The margin covers a lowest power that lies just where the price jumps.
@@ -161,13 +173,14 @@ class Search:
         wants_profit = self._goal != "feasibility" and node.bound > self._zero
         if probe := self._culprit(node, wants_profit):
             accuracy = self._accuracy(probe.ceiling) if wants_profit else 0.0
-            if probe.is_rough or probe.box is not node.box or probe.accuracy > 3 * accuracy > 0:
+            if probe.is_rough or probe.box is not node.box:
                 return self._solve_at(node, probe.power, wants_profit, accuracy)
-            gap = probe.ceiling - max(self._best.value, 0)
-            # The nodes on both sides of a probe branch alike, and then share their solves.
-            if wants_profit and not self._branches.get(probe):
-                self._branches[probe] = branches(self._network, probe, gap)
-            if boxes := self._branches.get(probe):
+            boxes = self._branches_at(probe) if wants_profit else self._branches.get(probe)
+            # A finer solve cannot close a gap that is many times its error.
+            may_close = not boxes or probe.ceiling - self._settled() < probe.accuracy
+            if may_close and probe.accuracy > 3 * accuracy > 0:
+                return self._solve_at(node, probe.power, wants_profit, accuracy)
+            if boxes:
                 return [replace(node, box=box) for box in boxes]
             if probe.effort + 1 < len(EFFORTS) and self._is_unmatched(probe):
                 return self._solve_at(node, probe.power, wants_profit, accuracy, probe.effort + 1)
@@ -181,6 +194,16 @@ class Search:
         first = known or max(self._scale.power, min(1.5 * node.low, node.high))
         power = self._bounder.next_power(node, first, wants_profit=wants_profit)
         return self._solve_at(node, power, wants_profit, self._accuracy(node.bound))
+
+    def _branches_at(self, probe: Probe) -> list[Box]:
+        """Nodes that branch alike get the very same boxes, and then share their solves."""
+        if not self._branches.get(probe):
+            boxes = branches(self._network, probe, probe.ceiling - max(self._best.value, 0))
+            self._branches[probe] = [
+                self._boxes.setdefault((b.times, b.fewest.tobytes(), b.most.tobytes()), b)
+                for b in boxes
+            ]
+        return self._branches[probe]
 
     def _is_probed(self, node: Node) -> bool:
         return any(node.low <= p.power <= node.high and p.box is node.box for p in node.probes)
@@ -229,7 +252,7 @@ class Search:
         if has_failed and not (probes and probes[0].is_infeasible):
             node = replace(node, failures=node.failures + 1)
         self._solved[key] = probes
-        _forget_oldest(self._solved, self._branches)
+        _forget_oldest(self._solved, self._branches, self._boxes)
         return node.split(power, probes)
 
     def _probe(

@@ -94,7 +94,7 @@ class Explanation(Record, Presentable):
 
     @property
     def shortfalls(self) -> pd.DataFrame:
-        """Limits that a device misses even with the frame to itself, the worst first."""
+        """Limits that a device misses even with the frame to itself."""
         return frame(self._shortfalls, Shortfall)
 
     @property

@@ -15,12 +15,15 @@ from beacontrade.decomposition.certified.incumbent import Incumbent
 from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.prices import PriceSolver
 from beacontrade.decomposition.certified.probes import Probe
+from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import OutOfTime, Point, Run
 from beacontrade.models.reference import reference
 
 SAMPLES = 24
 # The share of the turnover to which each price is solved.
 ACCURACY = 1e-6
+# A peak is the best plan within this share of its power.
+WINDOW = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +112,20 @@ def peaks_from(run: Run, network: Network, starts: list[float]) -> Iterator[Plan
             here = best
         if here not in peaks:
             peaks[here] = _peak(scan, grid[around[0]], grid[here], grid[around[-1]])
+            if (plan := peaks[here]) and network.optional.any():
+                peaks[here] = _confirmed(run, network, plan)
         yield peaks[here]
+
+
+def _confirmed(run: Run, network: Network, plan: Plan) -> Plan | None:
+    """A scan only rounds whom to serve, so the certified search must find a peak there too."""
+    low, high = plan.power * (1 - WINDOW), plan.power * (1 + WINDOW)
+    verdict = Search(run, network, is_quiet=True, powers=(low, high)).verdict()
+    if run.interrupted:
+        raise KeyboardInterrupt
+    if verdict.status != "optimal" or verdict.plan is None:
+        return None
+    return verdict.plan if abs(verdict.plan.power / plan.power - 1) < 0.9 * WINDOW else None
 
 
 def _peak(scan: Scan, low: float, best: float, high: float) -> Plan | None:

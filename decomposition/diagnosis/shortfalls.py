@@ -30,7 +30,7 @@ class Shortfall(NamedTuple):
 
 @np.errstate(divide="ignore", invalid="ignore")
 def shortfalls(network: Network) -> list[Shortfall]:
-    """The worst first."""
+    """Devices that never wake come first, since all else follows from that; then the worst."""
     received = network.received(network.max_power)
     harvested = network.harvested(received)
     for curve, rows in network.curve_rows:  # A curve can fall as the power rises.
@@ -53,7 +53,7 @@ def shortfalls(network: Network) -> list[Shortfall]:
             entry = Shortfall(
                 key, network.names[row], float(limit[row]), float(shown[row]), unit_of(key)
             )
-            found.append((float(share[row]), entry))
+            found.append(((key != "min_received_power_w", float(share[row])), entry))
     return [entry for _, entry in sorted(found)]
 
 

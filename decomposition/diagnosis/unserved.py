@@ -37,8 +37,7 @@ class Unserved(NamedTuple):
 def unserved_rows(run: Run, network: Network, plan: Plan) -> list[Unserved]:
     served = plan.served_in(network)
     rows = np.flatnonzero(network.optional & (served < network.count)).tolist()
-    ranked = sorted(shortfalls(network), key=lambda e: e.key != "min_received_power_w")[::-1]
-    missed = {entry.device: entry.key for entry in ranked}
+    missed = {entry.device: entry.key for entry in reversed(shortfalls(network))}
     value, found, searched = max(run.score(network, plan).value, 0), [], 0
     worth = _worth(run, network, plan) if len(rows) * len(network) > SEARCH_BUDGET else None
     # Multipliers say least about a device that sleeps at the best price, so those go first.

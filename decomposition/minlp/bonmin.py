@@ -16,7 +16,9 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     tuning: dict[str, OptionValue] = {
         "allowable_fraction_gap": options.gap,
         "bound_relax_factor": 0.0,
-        "tol": 1e-9,
+        "tol": 1e-8,
+        # By default, one node that Ipopt cannot solve ends it with nothing.
+        "nlp_failure_behavior": "fathom",
     }
     if options.max_iterations:
         tuning["node_limit"] = min(options.max_iterations, LARGEST_C_INTEGER)

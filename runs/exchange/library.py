@@ -1,8 +1,10 @@
 """`library`: a seeded test set for global solvers, with certified optima."""
 
+import itertools
 import json
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from beacontrade.data.errors import InputError
@@ -16,7 +18,7 @@ from beacontrade.runs.exchange.exporting import exported_files
 from beacontrade.runs.exchange.instances import random_site, scattered_network, two_peak_network
 from beacontrade.runs.exchange.scoreboard import solu_file
 
-GAP = 1e-6
+GAP, ADMISSION_GAP = 1e-6, 1e-5
 SIZES = (3, 6, 12, 45, 150, 1000, 3000, 10_000)
 TWO_PEAK_SIZES = (3, 5, 12, 45, 150)
 # Optional devices, and the beacons over them.
@@ -41,14 +43,11 @@ def write_library(
     output.check(["library.solu", "library.csv"], force=force)
     scenarios = [two_peak_network(size, seed) for size in TWO_PEAK_SIZES if size <= largest]
     scenarios += [scattered_network(size, seed) for size in SIZES if size <= largest]
-    scenarios += [
-        random_site(size, seed, beacons=beacons, optional=True)
-        for size, beacons in ADMISSION_SIZES.items()
-        if size <= largest
-    ]
+    scenarios += [_admission(size, seed) for size in ADMISSION_SIZES if size <= largest]
     files, optima, index = {}, {}, []
     for done, scenario in enumerate(scenarios, 1):
-        name, result = scenario.name, solve_scenario(scenario, Options(gap=GAP))
+        gap = ADMISSION_GAP if scenario._table.uses("optional") else GAP
+        name, result = scenario.name, solve_scenario(scenario, Options(gap=gap))
         # Walking away is no point of the exported model, so only `optimal` gives its optimum.
         optima[name] = (result.status, result.objective if result.status == "optimal" else None)
         index.append((name, len(scenario.devices), *optima[name], result.upper_bound, FORMAT))
@@ -61,6 +60,16 @@ def write_library(
     columns = ("name", "devices", "status", "optimum", "upper_bound", "format")
     summary = {"library.solu": solu_file(optima), "library.csv": csv_bytes(columns, index)}
     return output.write(summary | files, force=force)
+
+
+def _admission(size: int, seed: int) -> Scenario:
+    """The first draw on which a trade pays, since a few far devices may not."""
+    draws = (
+        random_site(size, seed + 10**6 * attempt, beacons=ADMISSION_SIZES[size], optional=True)
+        for attempt in itertools.count()
+    )
+    paying = (site for site in draws if solve_scenario(site, Options(gap=0.5)).objective)
+    return replace(next(paying), name=f"admission-{size}-{seed}")
 
 
 def _as_toml(scenario: Scenario) -> bytes:

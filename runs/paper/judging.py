@@ -123,7 +123,7 @@ def _judged(claim: Claim, tables: Mapping[str, pd.DataFrame]) -> Judgement:
 def _tested(claim: Claim, evidence: Evidence) -> Finding:
     try:
         holds, numbers = claim.test(evidence)
-        if claim.needs_shortfall and not holds:
+        if claim.needs_shortfall and evidence.coupled and not holds:
             missed = pd.concat(map(evidence.shortfalls, evidence.coupled))
             if len(missed) and missed.max() <= TIE:
                 return None, "both schemes reach the optimum"

@@ -92,11 +92,13 @@ def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
             return decibels(gains * rician_power(k, draws(purpose, "standard_normal", 2)))
 
         devices = _with(devices, "gateway_channel_gain_db", faded("gateway", placed.gateway_gain))
-        names = placed.supply.names
-        purposes = ["beacon"] if len(names) == 1 else [f"beacon {name}" for name in names]
-        table = np.column_stack(list(map(faded, purposes, placed.beacon_gains.T)))
-        by_name = np.array([dict(zip(names, row, strict=True)) for row in table.tolist()])
-        devices = _with(devices, "beacon_gains_db", by_name)
+        names, gains = placed.supply.names, placed.beacon_gains.T
+        if len(names) == 1 and not scenario._table.uses("beacon_gains_db"):
+            devices = _with(devices, "beacon_channel_gain_db", faded("beacon", gains[0]))
+        else:
+            table = np.column_stack(list(map(faded, (f"beacon {name}" for name in names), gains)))
+            by_name = np.array([dict(zip(names, row, strict=True)) for row in table.tolist()])
+            devices = _with(devices, "beacon_gains_db", by_name)
     return replace(scenario, devices=tuple(devices))
 
 

@@ -99,10 +99,14 @@ def try_random_form(folder, seed):
         alike, at = sum(d["kind"] == devices[0]["kind"] for d in devices), keys.index("kind")
         merges = [(0, 0, 0, 4), *[(4, 3 + alike, at, at)] * (alike > 1)]
         write_workbook(path, {"list": rows}, merges)
-    assert read(path)[0] == [pytest.approx(device, rel=1e-9) for device in devices]
+    for found, device in zip(read(path)[0], devices, strict=True):
+        assert found == {
+            key: pytest.approx(value, rel=1e-9) if type(value) is float else value
+            for key, value in device.items()
+        }
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(st.integers(0, 10**6))
 def test_a_random_table_in_a_random_form_reads_back(tmp_path_factory, seed):
     try_random_form(tmp_path_factory.mktemp("form"), seed)

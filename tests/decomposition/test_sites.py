@@ -71,7 +71,7 @@ def test_identical_rows_do_not_multiply_the_tree():
     assert listed.objective == same(counted.objective) and listed.subproblems <= counted.subproblems
 
 
-SMALL = random_site(3, 1, beacons=2, optional=True)
+SMALL = random_site(3, 2, beacons=2, optional=True)
 
 
 def test_scip_and_bonmin_agree_on_a_small_site_and_claim_what_they_may():

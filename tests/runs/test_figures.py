@@ -38,7 +38,8 @@ def test_the_price_figure_shows_both_peaks_under_the_bound():
         drawn["Best plan found"].get_data(),
         drawn["Upper bound at that price"],
     )
-    assert (np.interp(prices, *bound.get_data()) >= values * (1 - 1e-5)).all()
+    assert not (np.interp(prices, *bound.get_data()) < values * (1 - 1e-5)).any()
+    assert np.isfinite(values).sum() > 20
     assert np.count_nonzero(np.diff(np.sign(np.diff(values))) < 0) >= 1
 
 
@@ -49,10 +50,8 @@ def test_one_step_is_not_drawn_as_a_dot():
 
 def test_the_workbook_keeps_text_as_text_and_can_be_checked(tmp_path):
     names = ["=1+1", "#N/A", "007"]
-    rows = [{"name": name, "kind": "hybrid", "noise_dbm": -100} for name in names]
-    scenario = changed(
-        with_devices(*rows), {"devices.007.noise_dbm": 100, "device_defaults.min_snr_db": None}
-    )
+    rows = [{"name": name, "kind": "hybrid", "count": 5} for name in names]
+    scenario = changed(with_devices(*rows), {"radio.performance_gap_db": 5})
     write_result(solve(scenario), tmp_path)
     book = openpyxl.load_workbook(tmp_path / "result.xlsx")
     assert [(c.value, c.data_type) for c in book["schedule"]["A"][1:]] == [(n, "s") for n in names]
@@ -62,7 +61,7 @@ def test_the_workbook_keeps_text_as_text_and_can_be_checked(tmp_path):
 
 
 def test_letters_that_no_font_has_give_one_warning(tmp_path):
-    rows = [{"name": f"\U0010fffd{n}", "kind": "active"} for n in range(2)]
+    rows = [{"name": f"\U0010fffd{n}", "kind": "hybrid", "count": 9} for n in range(2)]
     with pytest.warns(InputWarning, match="no installed font") as said:
         write_result(solve(with_devices(*rows)), tmp_path)
     assert len(said) == 1

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from beacontrade import InputError, InputWarning, load_scenario, run_study, solve, write_library
+from beacontrade import InputError, InputWarning, init, load_scenario, run_study, solve
 from beacontrade.data.links import positions
 from beacontrade.data.network import build_network
 from beacontrade.runs.exchange.instances import random_site
@@ -273,9 +273,7 @@ def test_a_sweep_can_leave_devices_out_and_tells_of_idle_keys_once(tmp_path):
 
 
 def test_a_contract_on_a_site_earns_what_its_optimum_does(tmp_path):
-    write_library(tmp_path, largest=8)
-    path, required = tmp_path / "admission-8-0.toml", {"devices.*.optional": False}
-    required |= {"devices.*.min_throughput_mbit": 1e-3, "devices.*.min_received_power_w": 0}
+    path, required = init(tmp_path, site=True)[0], {"devices.*.optional": False}
     best = solve(load_scenario(path, overrides=required))
     (file := tmp_path / "study.toml").write_text(
         f'format = 1\nscenario = "{path.name}"\ntask = "contract"', encoding="utf-8"
