@@ -1,4 +1,4 @@
-"""Measure every speed and memory target, and print the table of docs/benchmarks.md.
+"""Measure speed and memory, and print the table of docs/benchmarks.md.
 
     python benchmarks/run.py [WORD...]
 
@@ -9,147 +9,136 @@ rows need Linux.
 import os
 import platform
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
-from peer import relaxation_bound
+from peer import FixedPower, best_profit
+from timing import in_own_process, side_by_side
 
-from beacontrade import Result, Scenario, solve
+from beacontrade import Result, Scenario, load_scenario, solve
 from beacontrade.data.network import build_network
-from beacontrade.runs.exchange.instances import scattered_network
+from beacontrade.runs.exchange.instances import floored_network, random_site, scattered_network
 
-# The work, the target, what was measured, and whether that meets the target.
-Row = tuple[str, str, str, bool]
-SCIP_SECONDS = 120
-# The kernel's own high-water mark: `getrusage` would start from that of the parent, on Linux.
-PRINT_PEAK = """
-import re, resource
-own = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status", encoding="ascii").read())[1]
-print(1024 * max(int(own), resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
-"""
+# The work, and what was measured.
+Rows = Iterator[tuple[str, str]]
 
 
-def seconds(work: Callable[[], object]) -> float:
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
-
-
-def side_by_side(repeats: int, *works: Callable[[], object]) -> list[float]:
-    """Median times, taken in turns so that a busy moment of the machine hits all alike."""
-    rounds = [[seconds(work) for work in works] for _ in range(repeats)]
-    return [statistics.median(times) for times in zip(*rounds, strict=True)]
-
-
-def certified(devices: int) -> Callable[[], Result]:
-    scenario = scattered_network(devices)
-
+def certified(scenario: Scenario, gap: float = 1e-4) -> Callable[[], Result]:
     def work() -> Result:
-        result = solve(scenario)
-        assert result.status == "optimal", result.message
+        result = solve(scenario, gap=gap)
+        assert result.status in ("optimal", "no_trade"), result.message
         return result
 
     return work
 
 
-def against_scip() -> Iterator[Row]:
-    (ours,) = side_by_side(9, certified(3))
-    theirs = solve(scattered_network(3), "scip", time_limit=SCIP_SECONDS)
-    ratio, closed = theirs.seconds / ours, theirs.status == "optimal"
-    found = f"{ratio:,.0f} times: {ours:.3f} s against {theirs.seconds:.0f} s"
-    found = found if closed else f"over {found}, with SCIP's gap still at {theirs.gap:.1e}"
-    yield "`exact` against SCIP, 3 devices", "100 times faster", found, ratio >= 100
-
-    (ours,) = side_by_side(9, certified(45))
-    theirs = solve(scattered_network(45), "scip", time_limit=300 * ours)
-    gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.0%}"
-    found = f"{ours:.3f} s; after {theirs.seconds:.1f} s SCIP has {gap}"
-    yield "The same, 45 devices", "gap open after 300 times", found, theirs.status != "optimal"
+def ratio(one: float, other: float) -> str:
+    return f"{one:.2g} s against {other:.2g} s: {one / other:.2g} times the time"
 
 
-def against_cvxpy() -> Iterator[Row]:
-    for devices, repeats in ((45, 21), (3000, 7)):
-        scenario, work = scattered_network(devices), certified(devices)
+def floors() -> Rows:
+    sizes = (20, 100, 1000, 10_000)
+    counts = [certified(floored_network(size))().subproblems for size in sizes]
+    yield "Floors: subproblems for 20, 100, 1,000 and 10,000 devices", ", ".join(map(str, counts))
+    for size, is_distinct, repeats in ((1000, False, 5), (10_000, False, 1), (1000, True, 5)):
+        scenario = floored_network(size, distinct_weights=is_distinct)
 
         def peer(scenario: Scenario = scenario) -> float:
-            return relaxation_bound(build_network(scenario))
+            return best_profit(build_network(scenario))
 
-        assert abs(peer() / (work().upper_bound or 0) - 1) < 1e-4, "not the same problem"
-        ours, theirs = side_by_side(repeats, work, peer)
-        found = f"{theirs / ours:.2f} times: {ours:.3f} s against {theirs:.3f} s"
-        yield (
-            f"`exact` against CVXPY and Clarabel, {devices:,} devices",
-            "faster",
-            found,
-            ours < theirs,
-        )
+        assert abs(peer() / (certified(scenario)().objective or 0) - 1) < 1e-3, "another problem"
+        times = side_by_side(repeats, certified(scenario), peer)
+        which = " whose weights all differ" * is_distinct
+        yield f"Floors, {size:,} devices{which}, against the peer's search", ratio(*times)
+    times = side_by_side(3, *(certified(floored_network(size)) for size in (10_000, 1000)))
+    yield "Floors, 10,000 devices against 1,000", ratio(*times)
 
 
-def scaling() -> Iterator[Row]:
-    small, large = certified(1000), certified(10_000)
-    runs = [(small(), large()) for _ in range(5)]
-    share = statistics.median(result.seconds / result.solver_seconds for _, result in runs)
-    yield (
-        "Whole solve against time in Ipopt, 10,000 devices",
-        "at most 2 times",
-        f"{share:.2f} times",
-        share <= 2,
-    )
-    few, many = (
-        statistics.median(r.seconds for r in results) for results in zip(*runs, strict=True)
-    )
-    found = f"{many / few:.1f} times: {many:.2f} s against {few:.2f} s"
-    yield "10,000 devices against 1,000", "at most 15 times", found, many <= 15 * few
+def no_floors() -> Rows:
+    for size, repeats in ((3000, 5), (30_000, 1)):
+        scenario = scattered_network(size)
+        best = certified(scenario)()
+
+        def peer(scenario: Scenario = scenario, power: float = best.beacon_power_w or 0) -> float:
+            return FixedPower(build_network(scenario)).profit(power, once=True)
+
+        assert abs(peer() / (best.objective or 0) - 1) < 1e-3, "another problem"
+        times = side_by_side(repeats, certified(scenario), peer)
+        yield f"No floors, {size:,} devices, against one solve by the peer", ratio(*times)
 
 
-def in_own_process(code: str) -> tuple[float, float, str]:
-    """Seconds, the peak memory of the process or its largest child in GB, and what it printed."""
-    began = time.perf_counter()
-    command = [sys.executable, "-P", "-c", f"import beacontrade\n{code}\n{PRINT_PEAK}"]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
-    *said, peak = done.stdout.splitlines()
-    return time.perf_counter() - began, float(peak) / 1e9, " ".join(said)
+def sites() -> Rows:
+    shapes = [(size, beacons) for size in (20, 60, 200) for beacons in (1, 4)]
+    results = [solve(random_site(n, seed, beacons=b)) for n, b in shapes for seed in range(3)]
+    counts = [result.subproblems for result in results if result.status == "optimal"]
+    found = f"median {statistics.median(counts):g}, most {max(counts)}"
+    yield f"{len(counts)} sites of 20 to 200 devices: subproblems", found
+    rough, plain = random_site(2000, beacons=18), random_site(2000, curves=False)
+    times = side_by_side(1, certified(rough), certified(plain))
+    yield "2,000 devices, 18 beacons and curves, against one beacon and none", ratio(*times)
+    times = side_by_side(1, certified(rough), certified(random_site(200, beacons=18)))
+    yield "The same site against one of 200 devices", ratio(*times)
 
 
-def memory() -> Iterator[Row]:
-    for devices, most in ((10_000, 1), (100_000, 6)):
+def admission() -> Rows:
+    shapes = {8: 2, 20: 1, 60: 4, 200: 4}
+    results = [
+        certified(random_site(size, seed, beacons=beacons, optional=True))()
+        for size, beacons in shapes.items()
+        for seed in range(5)
+    ]
+    counts = sorted(result.subproblems for result in results)
+    found = f"median {statistics.median(counts):g}; the highest are {counts[-3:]}"
+    yield f"{len(counts)} sites of 8 to 200 optional devices: subproblems", found
+    site = random_site(2000, beacons=18, optional=True)
+    chosen, document = certified(site, 1e-3)(), site.to_dict()
+    rows = zip(document["devices"], chosen.devices.served, strict=True)
+    kept = [row | {"optional": False} for row, served in rows if served]
+    fixed = certified(load_scenario(document | {"devices": kept}), 1e-3)()
+    work = "2,000 optional devices to a gap of 1e-3, against those served, all required"
+    yield work, ratio(chosen.seconds, fixed.seconds)
+
+
+def against_scip() -> Rows:
+    for work, scenario in {
+        "45 devices": scattered_network(45),
+        "5 optional devices": random_site(5, optional=True),
+        "60 optional devices": random_site(60, beacons=4, optional=True),
+    }.items():
+        ours = certified(scenario)()
+        theirs = solve(scenario, "scip", time_limit=100 * ours.seconds)
+        share = (theirs.objective or 0) / (ours.objective or 1)
+        gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.2g}"
+        found = f"after {theirs.seconds:.3g} s, SCIP has {share:.1%} of the optimum and {gap}"
+        yield f"{work}, with 100 times as long for SCIP", f"{ours.seconds:.2g} s; {found}"
+
+
+def memory() -> Rows:
+    for work, call in {
+        "Floors, 100,000 devices": "floored_network(100_000)",
+        "A site of 200 devices and 18 beacons": "random_site(200, beacons=18)",
+        "A site of 2,000 devices and 18 beacons": "random_site(2000, beacons=18)",
+    }.items():
         _, peak, said = in_own_process(
-            "from beacontrade.runs.exchange.instances import scattered_network\n"
-            f"result = beacontrade.solve(scattered_network({devices}))\n"
-            "print(f'{result.status} in {result.seconds:.1f} s')"
+            "from beacontrade.runs.exchange.instances import *\n"
+            f"result = beacontrade.solve({call})\n"
+            "print(f'{result.status} in {result.seconds:.2g} s')"
         )
-        met = peak < most and said.startswith("optimal")
-        yield f"Peak memory, {devices:,} devices", f"under {most} GB", f"{peak:.2f} GB; {said}", met
+        yield f"{work}: peak memory", f"{peak:.2f} GB; {said}"
 
 
-def local_methods() -> Iterator[Row]:
+def other_methods() -> Rows:
     results = {method: solve(scattered_network(1000), method) for method in ("pa", "ja", "exact")}
-    found = ", ".join(f"`{method}` {result.seconds:.2f} s" for method, result in results.items())
-    yield (
-        "`pa` and `ja`, 1,000 devices",
-        "finish",
-        found,
-        results["pa"].status == results["ja"].status == "local",
-    )
-
-
-def routes() -> Iterator[Row]:
+    found = ", ".join(f"`{name}` {r.seconds:.2g} s ({r.status})" for name, r in results.items())
+    yield "No floors, 1,000 devices, by each method", found
     scenario = scattered_network(45)
-    inside, outside = side_by_side(
-        5, lambda: solve(scenario, "ja"), lambda: solve(scenario, "ja", solver="pounce")
+    times = side_by_side(
+        3, lambda: solve(scenario, "ja"), lambda: solve(scenario, "ja", solver="pounce")
     )
-    found = f"{outside / inside:.1f} times: {inside:.2f} s against {outside:.2f} s"
-    yield (
-        "`ja` embedded against POUNCE's executable, 45 devices",
-        "5 times faster",
-        found,
-        outside >= 5 * inside,
-    )
+    yield "`ja`, 45 devices: the embedded Ipopt against POUNCE's executable", ratio(*times)
 
 
 def study(values: int, jobs: int) -> tuple[float, float, str]:
@@ -165,18 +154,10 @@ def study(values: int, jobs: int) -> tuple[float, float, str]:
         return in_own_process(f"beacontrade.run_study({str(path)!r}, {folder!r}, jobs={jobs})")
 
 
-def studies() -> Iterator[Row]:
-    one, two = (study(200, jobs)[0] for jobs in (1, 2))
-    found = f"{one / two:.2f} times: {two:.0f} s against {one:.0f} s"
-    yield "Two workers against one, 2,000 points", "1.6 times faster", found, one >= 1.6 * two
-    few, many = (study(values, 2)[1] for values in (50, 500))
-    found = f"{many / few:.2f} times: {many * 1000:.0f} MB against {few * 1000:.0f} MB"
-    yield (
-        "A study's peak memory, 5,000 points against 500",
-        "flat (within 15%)",
-        found,
-        many <= 1.15 * few,
-    )
+def studies() -> Rows:
+    two, one = (study(100, jobs) for jobs in (2, 1))
+    yield "A study of 1,000 points: two workers against one", ratio(two[0], one[0])
+    yield "Its peak memory against that of 100 points", f"{two[1] / study(10, 2)[1]:.2f} times"
 
 
 def main() -> None:
@@ -184,12 +165,12 @@ def main() -> None:
     names = ("pyomo", "casadi", "pyscipopt", "cvxpy", "clarabel", "pounce-solver")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in names)
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
-    print(f"{machine}, {versions}\n")
-    print("| Work | Target | Measured | |\n|---|---|---|---|")
-    for measure in (against_scip, against_cvxpy, scaling, memory, local_methods, routes, studies):
+    print(f"{machine}, {versions}\n\n| Work | Measured |\n|---|---|")
+    measures = (floors, no_floors, sites, admission, against_scip, memory, other_methods, studies)
+    for measure in measures:
         if not sys.argv[1:] or any(word in measure.__name__ for word in sys.argv[1:]):
-            for *cells, met in measure():
-                print("|", " | ".join([*cells, "met" if met else "**missed**"]), "|", flush=True)
+            for work, found in measure():
+                print(f"| {work} | {found} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,8 @@ def new_model(
     model.slot_variables = []
     # Of each optional row: the share of it that is served, and that share's part of β.
     model.share, model.listening = {}, {}
+    # In the model as stated, also the binary that says whether any of it is served.
+    model.awake = {}
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for label, members in (
         ("backscatterers", network.backscatters),

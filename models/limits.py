@@ -95,8 +95,7 @@ def add_power_needs(model: Model) -> None:
         if model.component("beacon_power") is None:  # The search keeps to the powers they allow.
             watts = np.full(len(network), np.nan)
         rows = {i: -1 / least * model.beacon_power for i, least in limited(network, watts)}
-        awake = getattr(model, "awake", {})
-        add_family(model, key, rows, -1, reach=model.reference.power / watts, shares=awake)
+        add_family(model, key, rows, -1, reach=model.reference.power / watts, shares=model.awake)
 
 
 def add_throughput_floors(model: Model) -> None:

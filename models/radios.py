@@ -15,6 +15,10 @@ import pyomo.core as pyo
 
 from beacontrade.models.frame import Model, each, names, set_scale, sliver, total
 
+# Stands in the rate for the slot of a row that is not served, and has no energy to send in it.
+# SCIP keeps a divisor away from 0, so with an empty slot it would cut off that choice.
+IDLE_SLOT = 1e-4
+
 
 def hear_one_beacon(model: Model) -> None:
     """Linear harvesters under one beacon, from `emitted_energy`, `slot_energy`, `slot_power`."""
@@ -80,6 +84,8 @@ def add_throughput(model: Model) -> None:
     for i, gain in each(network, network.harvests, gains):
         # The sliver keeps the rate defined in a slot that may be empty, or that a user fixes at 0.
         slot = model.active_time[i] + sliver(model) * (1 if i in model.share else 1e-9)
+        if i in model.awake:
+            slot = slot + IDLE_SLOT * (1 - model.awake[i])
         active = per_nat * (slot * pyo.log(1 + gain * model.spent[i] / slot))
         sent[i] = sent[i] + active if i in sent else active
     model.throughput = pyo.Expression(model.senders, initialize=sent, doc="r, in Mbit")

@@ -22,7 +22,7 @@ from beacontrade.models.radios import harvest_time
 
 def add_dispatch(model: Model) -> None:
     """Each beacon's answer to the one price, and the cost of a second."""
-    supply = model.network.supply
+    supply, model.defined = model.network.supply, []
     stretches = supply.stretches
     filled = [model.beacon_power / stretches[0].length]
     opened: list[Any] = [1]
@@ -31,14 +31,19 @@ def add_dispatch(model: Model) -> None:
         filled, opened = fills[""], [1, *opens[""]]
         spread = sum(s.length * fill for s, fill in zip(stretches, filled, strict=True))
         model.total_power = pyo.Constraint(expr=spread - model.beacon_power == 0, doc="Σ P, in W")
-    model.powers = [
-        sum(
+    answers = {
+        beacon: sum(
             float(s.length * s.shares[beacon]) * fill
             for s, fill in zip(stretches, filled, strict=True)
             if s.shares[beacon]
         )
         for beacon in range(len(supply))
-    ]
+    }
+    model.powers = [model.beacon_power]
+    if len(supply) > 1:
+        model.powers = list(
+            _as_variables(model, "own_power", answers, "A beacon's P, in W").values()
+        )
     if model.problem == "welfare":
         owners = zip(model.powers, supply.quadratic.tolist(), supply.linear.tolist(), strict=True)
         model.cost_per_second = sum(power * (a * power + b) for power, a, b in owners)
@@ -48,7 +53,22 @@ def add_dispatch(model: Model) -> None:
         rise = stretch.price_slope * stretch.length
         price = price + max(stretch.start_price - reached, 0) * is_open + rise * fill
         reached = stretch.start_price + rise
+    if len(stretches) > 1:
+        doc = "p, in shares of the highest price"
+        price = reached * _as_variables(model, "price", {0: price / reached}, doc)[0]
     model.cost_per_second = price * model.beacon_power
+
+
+def _as_variables(model: Model, name: str, sums: dict[Any, Any], doc: str) -> Any:
+    """A variable for each sum. SCIP's bounds can be wrong where it multiplies a long sum out.
+
+    No sum is negative. The bound lies just below 0, so that a sum of 0 leaves Ipopt an interior.
+    """
+    model.add_component(name, variables := pyo.Var(list(sums), bounds=(-1e-7, None), doc=doc))
+    rule = {key: variables[key] - total == 0 for key, total in sums.items()}
+    model.add_component(f"{name}_is", pyo.Constraint(list(rule), rule=rule, doc=doc))
+    model.defined += [(variables[key], total) for key, total in sums.items()]
+    return variables
 
 
 def add_admission(model: Model) -> None:
@@ -56,7 +76,7 @@ def add_admission(model: Model) -> None:
     network = model.network
     model.listening = {i: share * model.emitting_time for i, share in model.share.items()}
     model.awake = dict(model.share)
-    if several := names(network, network.optional & (network.count > 1) & (network.wake_power > 0)):
+    if several := names(network, network.optional & (network.count > 1)):
         model.wakes = pyo.Var(several, within=pyo.Binary, doc="Whether any is served, in rows")
         rule = {i: model.share[i] - model.wakes[i] <= 0 for i in several}
         model.woken = pyo.Constraint(several, rule=rule, doc="Served rows are awake, in rows")
@@ -72,6 +92,9 @@ def add_reception(model: Model) -> None:
         for i, own in each(network, network.sends, parts)
     }
     harvested = received | _add_curves(model, received)
+    if model.harvesters and (len(model.powers) > 1 or network.curve_rows):
+        sums, doc = {i: harvested[i] for i in model.harvesters}, "H, in energy units per s"
+        harvested = _as_variables(model, "harvested_power", sums, doc)
     model.stored = {i: harvested[i] * harvest_time(model, i) for i in model.harvesters}
     per_nat = network.backscatter_bandwidth / math.log(2)
     model.scattered = {
@@ -152,6 +175,8 @@ def load_site(model: Model, plan: Plan) -> None:
         received = network.received(plan.power) / network.beacon_gain
         rows = _curved_rows(model)
         _load_pieces(model, "curve", [(_corners(model, row)[0], received[row]) for _, row in rows])
+    for variable, total in getattr(model, "defined", ()):
+        variable.set_value(pyo.value(total), skip_validation=True)
     for i, wakes in getattr(model, "wakes", {}).items():
         wakes.set_value(int(model.served[i].value > 0))
 

@@ -38,7 +38,7 @@ def split_header(grid: Grid, score: HeaderScore, is_known: IsKnown) -> tuple[lis
     for _, cells in grid.rows[end : end + 2]:
         below = _texts(cells)
         own = [text for text, title in _pairs(below, titles) if text != title]
-        if _are_units(own):
+        if _are_units(own, is_first=bool(below[0])):
             titles = [_with_unit(title, text) for text, title in _pairs(below, titles)]
         elif not any(map(_is_number, own)) and is_better(
             joined := _joined(titles, below, is_known)
@@ -67,12 +67,12 @@ def _bare(text: str) -> str:
     return text.strip("()[] ").removeprefix("in ")
 
 
-def _are_units(texts: list[str]) -> bool:
+def _are_units(texts: list[str], *, is_first: bool) -> bool:
     """Most must be units: a wrong one among them is then refused by name, not read as a value."""
     said = [_bare(text) for text in texts if _bare(text).lower() not in _NO_UNIT]
     known = sum(bool(parse_unit(text)) for text in said)
     has_kind = any(text.lower() in ("active", "passive", "hybrid") for text in said)
-    is_lone_name = len(said) == 1 and _bare(texts[0]) == said[0]
+    is_lone_name = is_first and texts[:1] == said and said[0].isalpha()
     return 0 < known >= len(said) / 2 and not (
         has_kind or is_lone_name or any(map(_is_number, said))
     )

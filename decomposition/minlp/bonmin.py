@@ -15,7 +15,9 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     run.options = options.model_copy(update={"solver_options": own_options(options.solver_options)})
     tuning: dict[str, OptionValue] = {
         "allowable_fraction_gap": options.gap,
-        "bound_relax_factor": 0.0,
+        # Without any room, Bonmin aborts at nodes whose binaries leave no interior.
+        "bound_relax_factor": 1e-10,
+        "honor_original_bounds": "yes",
         "tol": 1e-8,
         # By default, one node that Ipopt cannot solve ends it with nothing.
         "nlp_failure_behavior": "fathom",

@@ -1,7 +1,7 @@
 """SCIP on the problem as stated: a global baseline that shares nothing with the search."""
 
 from beacontrade.data.network import Network
-from beacontrade.decomposition.minlp.stated import attempt, proof_of_no_profit
+from beacontrade.decomposition.minlp.stated import attempt, best_known, proof_of_no_profit
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
 from beacontrade.solvers.routes import scip_version
@@ -33,6 +33,10 @@ def solve_with_scip(run: Run, network: Network) -> Verdict:
     if point is None:
         return Verdict("failed", f"{ended} with no feasible plan.{found.note}")
     bound = None if found.bound is None else max(found.bound, point.value)
+    if bound is not None and (better := best_known(run, network)) > bound * (1 + 1e-5) > 0:
+        run.record(1, "node", point)
+        wrong = f"SCIP's bound of {bound:.6g} is wrong, since `exact` has a plan of {better:.6g}."
+        return Verdict("stalled", wrong + found.note, point.plan)
     run.record(1, "node", point, bound)
     if bound is not None and bound <= point.value * (1 + 0.99 * gap):
         return Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound)

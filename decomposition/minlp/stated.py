@@ -10,7 +10,9 @@ from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.held import climb_held
+from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
+from beacontrade.models.clock import watched_by
 from beacontrade.models.export import with_plain_names, write_model
 from beacontrade.models.plans import read_plan
 from beacontrade.models.problems import whole_model
@@ -90,3 +92,14 @@ def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdi
     if proof.status not in ("no_trade", "infeasible"):
         return None
     return replace(proof, message=f"{proof.message} Shown by the certified search.")
+
+
+def best_known(run: Run, network: Network) -> float:
+    """What the certified search finds in a moment. Rounding can make SCIP cut off better plans."""
+    if run.interrupted:
+        return -math.inf
+    own = Run(Options(problem=run.options.problem, mode=network.mode, time_limit=CHECKING_SECONDS))
+    with watched_by(own.watch_clock):
+        plan = Search(own, network).verdict().plan
+    run.interrupted = own.interrupted
+    return own.score(network, plan).value if plan else -math.inf

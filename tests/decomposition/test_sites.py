@@ -83,20 +83,21 @@ def test_scip_and_bonmin_agree_on_a_small_site_and_claim_what_they_may():
     assert 0 < bonmin.objective <= best.upper_bound
 
 
-@pytest.mark.parametrize("mode", ["joint", "tdma"])
-def test_scip_reads_an_exported_site_back_and_check_accepts_its_answer(tmp_path, mode):
-    export(SMALL, tmp_path / "site.nl", mode=mode)
+@pytest.mark.parametrize(("seed", "mode"), [(2, "joint"), (3, "joint"), (3, "tdma")])
+def test_scip_reads_an_exported_site_back_and_check_accepts_its_answer(tmp_path, seed, mode):
+    site = changed(random_site(3, seed, beacons=2, optional=True), {"devices.*.fee": 0.6})
+    export(site, tmp_path / "site.nl", mode=mode)
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(tmp_path / "site.nl"))
     assert scip.getNBinVars() + scip.getNIntVars() >= 3
-    scip.setParams({"limits/gap": 5e-3, "limits/time": 30, "numerics/feastol": 1e-8})
+    scip.setParams({"limits/gap": 5e-3, "limits/time": 30})
     scip.optimize()
     found = {variable.name: scip.getVal(variable) for variable in scip.getVars()}
     values = [found[name] for name in (tmp_path / "site.col").read_text("ascii").split()]
     lines = ["SCIP", "", "Options", 3, 1, 1, 0, 0, 0, len(values), len(values), *values]
     (tmp_path / "site.sol").write_text("".join(f"{line}\n" for line in lines), encoding="ascii")
-    scored = check(SMALL, tmp_path / "site.sol")
+    scored = check(site, tmp_path / "site.sol")
     assert scored.feasible and -1e-4 < scored.gap < 5e-3
     assert scored.objective == pytest.approx(scip.getObjVal(), rel=1e-5)
 
