@@ -208,11 +208,15 @@ class DeviceValues(Placed):
     beacon_channel_gain_db: Decibels | None = given(
         "The measured gain from the beacon, antennas included"
     )
-    gateway_channel_gain_db: Decibels | None = given("The same, to the gateway")
+    gateway_channel_gain_db: Decibels | None = given(
+        "The measured gain to the gateway, antennas included"
+    )
     beacon_gains_db: dict[str, Decibels] | None = given(
         "With several beacons, the measured gain from each, by its name"
     )
-    beacon_distances_m: dict[str, Positive] | None = given("Likewise, the distance to each")
+    beacon_distances_m: dict[str, Positive] | None = given(
+        "With several beacons, the distance to each, by its name"
+    )
     harvest_efficiency: Fraction | None = given(
         "The share of the received power that is stored, at any level",
         "required of harvesters without a curve",
@@ -249,7 +253,9 @@ class DeviceValues(Placed):
     min_tx_power_w: Annotated[NonNegative | None, Limit("harvesters")] = given(
         "The least power that its active radio can send at"
     )
-    max_tx_power_w: Annotated[Positive | None, Limit("harvesters")] = given("The most")
+    max_tx_power_w: Annotated[Positive | None, Limit("harvesters")] = given(
+        "The most power that its active radio can send at"
+    )
     min_energy_j: Annotated[NonNegative | None, Limit("harvesters")] = given(
         "The least that it must store in a frame"
     )

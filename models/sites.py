@@ -41,9 +41,8 @@ def add_dispatch(model: Model) -> None:
     }
     model.powers = [model.beacon_power]
     if len(supply) > 1:
-        model.powers = list(
-            _as_variables(model, "own_power", answers, "A beacon's P, in W").values()
-        )
+        most, doc = float(supply.caps.max()), "A beacon's P, in W"
+        model.powers = list(_as_variables(model, "own_power", answers, most, doc).values())
     if model.problem == "welfare":
         owners = zip(model.powers, supply.quadratic.tolist(), supply.linear.tolist(), strict=True)
         model.cost_per_second = sum(power * (a * power + b) for power, a, b in owners)
@@ -55,16 +54,18 @@ def add_dispatch(model: Model) -> None:
         reached = stretch.start_price + rise
     if len(stretches) > 1:
         doc = "p, in shares of the highest price"
-        price = reached * _as_variables(model, "price", {0: price / reached}, doc)[0]
+        price = reached * _as_variables(model, "price", {0: price / reached}, 1, doc)[0]
     model.cost_per_second = price * model.beacon_power
 
 
-def _as_variables(model: Model, name: str, sums: dict[Any, Any], doc: str) -> Any:
+def _as_variables(model: Model, name: str, sums: dict[Any, Any], most: float, doc: str) -> Any:
     """A variable for each sum. SCIP's bounds can be wrong where it multiplies a long sum out.
 
-    No sum is negative. The bound lies just below 0, so that a sum of 0 leaves Ipopt an interior.
+    The sums lie from 0 to `most`. The bounds are a little wider, to leave Ipopt an interior.
     """
-    model.add_component(name, variables := pyo.Var(list(sums), bounds=(-1e-7, None), doc=doc))
+    model.add_component(
+        name, variables := pyo.Var(list(sums), bounds=(-1e-7, 1.01 * most), doc=doc)
+    )
     rule = {key: variables[key] - total == 0 for key, total in sums.items()}
     model.add_component(f"{name}_is", pyo.Constraint(list(rule), rule=rule, doc=doc))
     model.defined += [(variables[key], total) for key, total in sums.items()]
@@ -94,7 +95,9 @@ def add_reception(model: Model) -> None:
     harvested = received | _add_curves(model, received)
     if model.harvesters and (len(model.powers) > 1 or network.curve_rows):
         sums, doc = {i: harvested[i] for i in model.harvesters}, "H, in energy units per s"
-        harvested = _as_variables(model, "harvested_power", sums, doc)
+        tops = [curve.outputs.max() / model.energy_unit[rows] for curve, rows in network.curve_rows]
+        most = float(np.concatenate([[network.max_power], *tops]).max())
+        harvested = _as_variables(model, "harvested_power", sums, most, doc)
     model.stored = {i: harvested[i] * harvest_time(model, i) for i in model.harvesters}
     per_nat = network.backscatter_bandwidth / math.log(2)
     model.scattered = {

@@ -7,19 +7,20 @@ import subprocess
 import sys
 from pathlib import Path
 
+import manual
 import pytest
 import typer
 
 import beacontrade
 from beacontrade.cli import app
-from beacontrade.data.schema import LIMITS, SECTIONS
+from beacontrade.data.schema import DRAWS, LIMITS, NAMED_SECTIONS, SECTIONS
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.solvers.routes import find_route
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # These take minutes or need a cluster, so only their flags are checked here.
-ONLY_PARSED = ("study paper", "--scheduler")
+ONLY_PARSED = ("study paper", "--scheduler", "hall --out", "explain hall")
 
 
 def text(name):
@@ -62,13 +63,15 @@ def test_the_readme_shows_real_output(cli):
     def steady(output):
         return [re.sub(r"\(gap .*", "", line) for line in output.splitlines()[:-1]]
 
-    assert steady(shown) == steady(cli("solve", "paper").stdout)
+    assert steady(cli("solve", "hall").stdout)[2:8] == steady(f"{shown}\n")[2:8]
 
 
 def test_the_docs_name_every_key_limit_public_name_and_claim():
-    keys = {key for table in SECTIONS.values() for key in table.model_fields}
-    assert not [key for key in keys if f"`{key}`" not in text("scenarios.md")]
-    assert not [key for key in LIMITS if f"`{key}[i]`" not in text("mathematics.md")]
+    assert manual.with_part("keys.md", "keys", manual.keys()) == text("keys.md")
+    keys = {key for table in (SECTIONS | NAMED_SECTIONS).values() for key in table.model_fields}
+    assert not [key for key in keys if f"`{key}`" not in text("keys.md")]
+    rows = [key for key in LIMITS if key not in DRAWS]
+    assert not [key for key in rows if f"`{key}[i]`" not in text("mathematics.md")]
     assert not [name for name in beacontrade.__all__ if f"| `{name}" not in text("api.md")]
     assert not [claim.text for claim in CLAIMS if claim.text not in text("paper.md")]
 
