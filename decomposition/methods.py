@@ -18,11 +18,8 @@ from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.blocks.local import solve_locally
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
-from beacontrade.decomposition.minlp.bonmin import solve_with_bonmin
-from beacontrade.decomposition.minlp.scip import solve_with_scip
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step, remember_scenario
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
@@ -30,11 +27,6 @@ from beacontrade.models.clock import watched_by
 from beacontrade.solvers.outcome import SolverSetupError
 
 LOCAL_METHODS = get_args(LocalMethod)
-_DRIVERS: dict[Method, Callable[[Run, Network], Verdict]] = {
-    "exact": lambda run, network: Search(run, network).verdict(),
-    "scip": solve_with_scip,
-    "bonmin": solve_with_bonmin,
-}
 
 
 def solve(
@@ -134,13 +126,24 @@ def decide(run: Run, network: Network) -> Verdict:
         if not network.sends.any():
             return Verdict("no_trade", f"No device can send in the mode {network.mode}.", None, 0.0)
         with watched_by(run.watch_clock):
-            return _DRIVERS.get(run.options.method, solve_locally)(run, network)
+            return _driver(run.options.method)(run, network)
     except SolverSetupError as error:
         raise InputError(str(error)) from None
     except (OutOfTime, KeyboardInterrupt) as stop:
         return Verdict("failed", f"{run.why_stopped(stop)} before any plan was found.")
     except SolverBroke as error:
         return Verdict("failed", f"The solver failed: {error}")
+
+
+def _driver(method: Method) -> Callable[[Run, Network], Verdict]:
+    """The other methods are loaded on demand, so that the usual command starts quickly."""
+    if method == "exact":
+        return lambda run, network: Search(run, network).verdict()
+    from beacontrade.decomposition.blocks.local import solve_locally
+    from beacontrade.decomposition.minlp.bonmin import solve_with_bonmin
+    from beacontrade.decomposition.minlp.scip import solve_with_scip
+
+    return {"scip": solve_with_scip, "bonmin": solve_with_bonmin}.get(method, solve_locally)
 
 
 def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdict) -> Result:

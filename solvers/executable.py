@@ -79,9 +79,9 @@ class ExecutableRoute:
             lines = (f"{key} {_spelt(value)}\n" for key, value in filed.items())
             (folder / "ipopt.opt").write_text("".join(lines), encoding="utf-8")
             code, output = run_program(command, folder, request.time_limit + GRACE_SECONDS)
-            self._check_taken(own | from_file, output)
             named = set(re.findall(r'Read Option: "?(\w+)', output)) & request.tuning.keys()
             if named <= self._unknown_options:
+                self._check_taken(own | from_file, output)
                 return code, output
             self._unknown_options |= named
 
@@ -92,6 +92,9 @@ class ExecutableRoute:
                 raise SolverSetupError(
                     f"{self.path.name} rejects the option {key}={value}; check its name and value"
                 )
+        if options and re.search("OPTION_INVALID|Bad character", output):  # Ipopt names none then.
+            given = ", ".join(f"{key}={value}" for key, value in options.items())
+            raise SolverSetupError(f"{self.path.name} rejects a value among the options {given}")
 
 
 def _spelt(value: OptionValue) -> str:

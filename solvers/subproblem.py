@@ -170,9 +170,9 @@ def stated_scales(model: Any, parts: Sequence[Any], otherwise: float = 1.0) -> F
 
     def default(part: Any) -> float:
         found = otherwise
-        while defaults and (part := part.parent_block()) is not None:
+        while (part := part.parent_block()) is not None:
             found = defaults.get(id(part), found)
         return found
 
-    get = factors.get
-    return np.array([get(id(p)) or get(id(p.parent_component())) or default(p) for p in parts])
+    get, rest = factors.get, default if defaults else lambda _: otherwise
+    return np.array([get(id(p)) or get(id(p.parent_component())) or rest(p) for p in parts])

@@ -58,7 +58,8 @@ def with_part(page, name, lines):
     """The page's text, with the part between its two marks of this name made anew."""
     body = "\n".join(lines).strip()
     pattern = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    text, found = re.subn(pattern, lambda _: f"\n{body}\n\n", (DOCS / page).read_text("utf-8"))
+    before = (DOCS / page).read_text("utf-8")
+    text, found = re.subn(pattern, lambda _: f"\n{body}\n\n", before, count=1)
     assert found == 1
     return text
 

@@ -12,6 +12,14 @@ from beacontrade.cli.terminal import finish, working
 from beacontrade.data.choices import LocalMethod, Method
 
 
+def _check_folder(out: Path | None, force: bool) -> None:
+    """Before the work, so that none is wasted."""
+    if out:
+        from beacontrade.runs.exchange.result_files import check_result_folder
+
+        check_result_folder(out, force=force)
+
+
 def solve(
     scenario: flags.Scenario,
     method: Annotated[
@@ -40,12 +48,9 @@ def solve(
     as_json: flags.Json = False,
 ) -> None:
     """Find the price, the emitting time and every device's slots."""
-    from beacontrade.runs.exchange.result_files import check_result_folder
-
     with working("Solving") as meter:
         loaded = flags.load(scenario, devices, overrides)
-        if out:
-            check_result_folder(out, force=force)
+        _check_folder(out, force)
         result = beacontrade.solve(
             loaded,
             method,
@@ -81,12 +86,9 @@ def explain(
     as_json: flags.Json = False,
 ) -> None:
     """Show which limits bind or conflict, who is left out, and the link budget."""
-    from beacontrade.runs.exchange.result_files import check_result_folder
-
     with working("Explaining"):
         loaded = flags.load(scenario, devices, overrides)
-        if out:
-            check_result_folder(out, force=force)
+        _check_folder(out, force)
         found = beacontrade.explain(
             loaded, problem=problem, mode=mode, solver=solver, time_limit=time_limit
         )

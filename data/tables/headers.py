@@ -64,7 +64,7 @@ def _is_number(text: str) -> bool:
 
 
 def _bare(text: str) -> str:
-    return text.strip("()[] ").removeprefix("in ")
+    return text.strip("()[]（） ").removeprefix("in ")
 
 
 def _are_units(texts: list[str], *, is_first: bool) -> bool:

@@ -113,7 +113,7 @@ class Vocabulary:
         self.meaning = functools.lru_cache(maxsize=4096)(self._meaning)
 
     def _meaning(self, title: str) -> Meaning:
-        title = " ".join(title[:200].split())
+        title = " ".join(unicodedata.normalize("NFKC", title[:200]).split())
         family, dot, beacon = title.partition(".")
         if dot and family.lower() in BY_BEACON.values() and family.lower() in self.keys:
             return Meaning((f"{family.lower()}.{beacon}",))

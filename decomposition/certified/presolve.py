@@ -63,7 +63,7 @@ def presolve(network: Network) -> Presolved:
 
 def _never_served(network: Network) -> Flags:
     hopeless = {entry.device for entry in shortfalls(network)} if network.optional.any() else ()
-    return network.optional & np.array([name in hopeless for name in network.names])
+    return np.asarray(network.optional & [name in hopeless for name in network.names])
 
 
 def _twins(network: Network) -> Indices:

@@ -70,7 +70,7 @@ def rendered(key, devices, chance, has_units_row, decimal):
     if has_units_row:
         return [title, chance.choice(["{}", "({})", "[{}]"]).format(unit), *values]
     return [
-        title + chance.choice([" ({})", " [{}]", " in {}", " / {}"]).format(unit),
+        title + chance.choice([" ({})", " [{}]", " in {}", " / {}", "（{}）"]).format(unit),
         None,
         *values,
     ]

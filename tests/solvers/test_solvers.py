@@ -242,3 +242,9 @@ for line in open("ipopt.opt"):
 os.execv({str(find_route("pounce").path)!r}, sys.argv)
 """)
     assert solve("paper", solver=path).status == "optimal"
+
+
+def test_an_executable_that_aborts_on_a_value_is_bad_input(fake_solver):
+    aborts = fake_solver("print('throwing an instance of Ipopt::OPTION_INVALID'); sys.exit(6)")
+    with pytest.raises(InputError, match="mu_strategy=fast"):
+        solve("paper", solver=aborts, solver_options={"mu_strategy": "fast"})
