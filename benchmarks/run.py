@@ -91,7 +91,8 @@ def admission() -> Rows:
         for seed in range(5)
     ]
     counts = sorted(result.subproblems for result in results)
-    found = f"median {statistics.median(counts):g}; the highest are {counts[-3:]}"
+    found = f"median {statistics.median(counts):g}; the highest are "
+    found += "{}, {} and {}".format(*counts[-3:])
     yield f"{len(counts)} sites of 8 to 200 optional devices: subproblems", found
     site = random_site(2000, beacons=18, optional=True)
     chosen, document = certified(site, 1e-3)(), site.to_dict()
