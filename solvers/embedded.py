@@ -18,7 +18,7 @@ import casadi
 import numpy as np
 
 from beacontrade.solvers.ipopt import Watch, meaning, set_options, starting_multipliers
-from beacontrade.solvers.options import OptionValue, file_options, own_options
+from beacontrade.solvers.options import OptionValue, all_options
 from beacontrade.solvers.outcome import Reply, SolverSetupError
 from beacontrade.solvers.solver import Request
 from beacontrade.solvers.subproblem import Subproblem
@@ -81,7 +81,7 @@ class EmbeddedRoute:
         if (log := request.log) is None:
             return self._run(problem, request, Watch(request.time_limit))
         # Ipopt's log goes through a file, since standard output belongs to every thread.
-        options = file_options(request.options) | own_options(request.options)
+        options = all_options(request.options)
         level = options.pop("print_level", 5)
         with tempfile.TemporaryDirectory(prefix="beacontrade-") as folder:
             options = {"output_file": f"{folder}/ipopt.log", "file_print_level": level} | options

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from beacontrade.solvers.kernels import Floats
-from beacontrade.solvers.options import OptionValue, file_options, own_options
+from beacontrade.solvers.options import OptionValue, all_options
 from beacontrade.solvers.outcome import SolverSetupError, Stop
 from beacontrade.solvers.solver import Request
 from beacontrade.solvers.subproblem import Subproblem
@@ -86,7 +86,7 @@ def set_options(request: Request, accept: Callable[[str, OptionValue], bool]) ->
     quiet: dict[str, OptionValue] = {"print_level": 0, "sb": "yes", "option_file_name": ""}
     for key, value in {**quiet, **request.tuning}.items():
         accept(key, value)
-    for key, value in (file_options(request.options) | own_options(request.options)).items():
+    for key, value in all_options(request.options).items():
         # Ipopt is strict about types, and `tol=1` should work all the same.
         spellings = [value, float(value)] if isinstance(value, int) else [value]
         with muted():

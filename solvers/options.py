@@ -11,6 +11,11 @@ FILE_KEY = "option_file_name"
 LARGEST_C_INTEGER = 2**31 - 1
 
 
+def all_options(options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
+    """Those of the option file, and those given directly."""
+    return file_options(options) | own_options(options)
+
+
 def own_options(options: Mapping[str, OptionValue]) -> dict[str, OptionValue]:
     """All but the option file. An executable runs in a folder of its own, so paths are whole."""
     own = {key: _plain(value) for key, value in options.items() if key != FILE_KEY}

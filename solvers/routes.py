@@ -48,10 +48,9 @@ def _packaged_pounce() -> str | None:
 def available_solvers() -> list[dict[str, str | bool]]:
     """Each known solver's `name`, whether it is `available`, and its version or how to get it."""
     rows: list[dict[str, str | bool]] = []
-    whole = {"scip": scip_version, "bonmin": bonmin_version}
-    for name in ("embedded", "cyipopt", "ipopt", "pounce", *whole):
+    for name in ("embedded", "cyipopt", "ipopt", "pounce", *MINLP_VERSIONS):
         try:
-            detail, found = (whole.get(name) or find_route(name).version)(), True
+            detail, found = (MINLP_VERSIONS.get(name) or find_route(name).version)(), True
         except SolverSetupError as error:
             detail, found = _INSTALL.get(name, str(error)), False
         rows.append({"name": name, "available": found, "detail": detail})
@@ -77,3 +76,7 @@ def bonmin_version() -> str:
             "`pip install --force-reinstall casadi`"
         )
     return f"Bonmin of CasADi {casadi.__version__}"
+
+
+# The solvers that are methods of their own. Each function raises if its solver is missing.
+MINLP_VERSIONS = {"scip": scip_version, "bonmin": bonmin_version}

@@ -16,6 +16,7 @@ from beacontrade.data.reading.text import read_toml
 from beacontrade.data.reading.validation import TABLE_KEYS, Row
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import Device
+from beacontrade.data.tables.columns import IGNORE
 from beacontrade.data.tables.grids import SUFFIXES
 from beacontrade.data.tables.rows import read_table
 
@@ -79,7 +80,7 @@ def _device_rows(
         sheet = None
     sheet = changes.pop("device_sheet", sheet)
     for key in [key for key in changes if key.startswith("device_columns.")]:
-        mapping[key.partition(".")[2]] = str(changes.pop(key) or "ignore")
+        mapping[key.partition(".")[2]] = str(changes.pop(key) or IGNORE)
     if devices is None or (sheet is not None and not isinstance(devices, str | os.PathLike)):
         if sheet is not None or mapping:
             key = "device_columns" if sheet is None else "device_sheet"

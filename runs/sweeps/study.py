@@ -31,7 +31,7 @@ from beacontrade.runs.sweeps.store import Store, open_store
 from beacontrade.runs.sweeps.study_file import read_study
 from beacontrade.runs.sweeps.workers import run_locally, usable_cores
 from beacontrade.solvers.outcome import SolverSetupError
-from beacontrade.solvers.routes import bonmin_version, find_route, scip_version
+from beacontrade.solvers.routes import MINLP_VERSIONS, find_route
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,13 +121,12 @@ def run_study(
 
 def _check(sweeps: Sequence[Sweep], *, is_local: bool) -> None:
     faults = figure_faults([sweep.part for sweep in sweeps])
-    whole = {"scip": scip_version, "bonmin": bonmin_version}
     for sweep in sweeps:
         faults += sweep.faults
         needs = {(getattr(p.settings, "method", ""), p.settings.solver) for p in sweep.points}
         for method, solver in sorted(needs) if is_local else ():
             try:
-                whole[method]() if method in whole else find_route(solver)
+                MINLP_VERSIONS[method]() if method in MINLP_VERSIONS else find_route(solver)
             except SolverSetupError as error:
                 faults.append(f"{sweep.part.source}: solver: {error}")
     if faults:

@@ -20,7 +20,7 @@ from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
 from beacontrade.solvers.embedded import EmbeddedRoute
-from beacontrade.solvers.options import file_options, own_options
+from beacontrade.solvers.options import all_options
 from beacontrade.solvers.outcome import Reply, Stop
 from beacontrade.solvers.plugin import audit
 from beacontrade.solvers.plugin.coverage import FILLED_SUFFIXES, check_coverage, logger
@@ -113,7 +113,7 @@ class EmbeddedIpopt(SolverBase):  # type: ignore[misc]
         given = {k: v for k, v in config.solver_options.value().items() if v is not None}
         request = Request(
             tuning=SCALED_MODEL_TUNING if is_scaled else {"bound_relax_factor": 0.0},
-            options=file_options(given) | own_options(given),
+            options=all_options(given),
             log=log,
         )
         try:
