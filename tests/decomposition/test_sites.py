@@ -148,3 +148,8 @@ def test_anarchy_and_compare_work_on_a_site(tmp_path):
     runs = compare(SMALL, time_limit=2, out=tmp_path).runs
     assert list(runs.method) == ["exact", "scip", "bonmin"] and np.isfinite(runs.objective[0])
     assert ",MINLP," in (tmp_path / "runs.trc").read_text("ascii")
+
+
+def test_bonmin_does_not_drop_an_option_file(tmp_path):
+    with pytest.raises(InputError, match=r"option_file_name: .* cannot be read"):
+        solve("paper", "bonmin", solver_options={"option_file_name": str(tmp_path / "none.opt")})
