@@ -145,3 +145,52 @@ def random_site(
             "devices": [device(number) for number in range(devices)],
         }
     )
+
+
+def mixed_site(devices: int, seed: int = 0) -> Scenario:
+    """A site of optional rows whose radio, market, hardware and limits are all drawn.
+
+    Fees take two values, as tariffs do, so that many choices of devices earn nearly the same.
+    """
+    random = np.random.default_rng([seed, devices, 5])
+
+    def between(low: float, high: float) -> float:
+        return float(f"{np.exp(random.uniform(np.log(low), np.log(high))):.3g}")
+
+    def sometimes(chance: float) -> bool:
+        return bool(random.random() < chance)
+
+    beacons, has_counts = int(random.choice([1, 1, 2, 4])), sometimes(0.25)
+    document = random_site(devices, seed, beacons=beacons, optional=True).to_dict()
+    document["name"] = f"mixed-{devices}-{seed}"
+    document["radio"] |= {
+        "backscatter_bandwidth_mhz": between(0.1, 0.4),
+        "active_bandwidth_mhz": between(0.5, 2),
+        "path_loss_exponent": between(1.9, 2.3),
+    }
+    document["beacon"]["max_power_w"] = between(1, 4)
+    document["market"] |= {"benefit_per_mbit": between(0.1, 1), "cost_linear": between(0.01, 0.15)}
+    document["device_defaults"] |= {
+        "max_tx_power_w": between(1e-4, 1e-3),
+        "max_energy_j": between(5e-5, 2e-4),
+    }
+    for beacon in document["beacons"]:
+        beacon["cost_quadratic"] = between(0.03, 0.4)
+    fee, load = between(0.1, 2) / devices, between(0.4, 1.6) / devices
+    for row in document["devices"]:
+        row["count"] = int(random.integers(1, 4)) if has_counts else 1
+        row["weight"] = row["weight"] if sometimes(0.3) else 1
+        row["min_throughput_mbit"] = between(0.4 * load, 2 * load)
+        row["fee"] = fee * int(random.integers(1, 3))
+        if sometimes(0.1):
+            del row["min_throughput_mbit"], row["fee"]
+        if row["kind"] == "passive":
+            continue
+        row["idle_power_w"] = between(2e-7, 3e-6)
+        row |= {"min_energy_j": between(3e-6, 2e-5)} if sometimes(0.35) else {}
+        row |= {"min_tx_power_w": between(1e-5, 5e-5)} if sometimes(0.15) else {}
+        if sometimes(0.2):
+            del row["harvester"]
+            row |= {"harvest_efficiency": 0.4, "spills": sometimes(0.5)}
+            row |= {} if row["spills"] else {"max_tx_power_w": 0.1, "max_energy_j": 6e-4}
+    return load_scenario(document)
