@@ -4,8 +4,14 @@ The names in `__all__` are the public API. Every submodule is private.
 """
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+# In the checkout this folder hides the installed package, and the layers stand beside it.
+if not Path(__path__[0], "data").is_dir():
+    __path__.append(str(Path(__path__[0]).parent))
+
+from beacontrade.data import notebook as _notebook
 from beacontrade.data.version import VERSION
 
 if TYPE_CHECKING:
@@ -79,12 +85,24 @@ _HOMES = {
     "solvers.routes": ["available_solvers"],
 }
 
+
+def _on_demand(home: str, name: str) -> Any:
+    return getattr(importlib.import_module(f"beacontrade.{home}"), name)
+
+
+_notebook.use_views(
+    _notebook.Views(
+        figures=lambda subject: _on_demand("runs.figures.gallery", "figures_of")(subject),
+        page=lambda subject: _on_demand("runs.figures.pages", "page_of")(subject),
+    )
+)
+
 if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
 
     def __getattr__(name: str) -> Any:
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(f"beacontrade.{home}"), name)
+                return _on_demand(home, name)
         raise AttributeError(f"module 'beacontrade' has no attribute {name!r}")
 
 

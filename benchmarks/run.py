@@ -76,10 +76,10 @@ def sites() -> Rows:
     counts = [result.subproblems for result in results if result.status == "optimal"]
     found = f"median {statistics.median(counts):g}, most {max(counts)}"
     yield f"{len(counts)} sites of 20 to 200 devices: subproblems", found
-    rough, plain = random_site(2000, beacons=18), random_site(2000, curves=False)
-    times = side_by_side(1, certified(rough), certified(plain))
+    curved, plain = random_site(2000, beacons=18), random_site(2000, curves=False)
+    times = side_by_side(1, certified(curved), certified(plain))
     yield "2,000 devices, 18 beacons and curves, against one beacon and none", ratio(*times)
-    times = side_by_side(1, certified(rough), certified(random_site(200, beacons=18)))
+    times = side_by_side(1, certified(curved), certified(random_site(200, beacons=18)))
     yield "The same site against one of 200 devices", ratio(*times)
 
 

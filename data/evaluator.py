@@ -94,8 +94,8 @@ def evaluate(network: Network, plan: Plan) -> Score:
         "emitting_period": _excess(float(served @ scattering), emitting, 0.01),
         "sleeping_period": _excess(float(served @ sending), 1 - emitting, 0.01),
     }
-    if network.mode == "tdma":
-        equal = Plan.equal_slots(network, power)
+    if network.has_given_slots:
+        equal = plan.with_given_times(network)
         uneven = abs(scattering - equal.backscatter_time) + abs(sending - equal.active_time)
         devices["equal_slots"] = uneven * is_on * network.device_count
         shared["equal_periods"] = np.array(abs(emitting / equal.emitting_time - 1))
@@ -128,10 +128,8 @@ def _excess(small: Floats | float, large: Floats | float, floor: float = 0.0) ->
 def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
     """Close the slivers that an interior-point solver leaves.
 
-    A sliver stays where a limit needs it, and all do if they earn more than the share `loss`.
+    A sliver stays where a limit needs it, and all do if they earn more than `loss`.
     """
-    if network.mode == "tdma":
-        return plan
     before = evaluate(network, plan)
     allowed = max(before.max_violation, TOLERANCE / 10)
     sliver = 1e-6 / network.device_count
@@ -143,7 +141,7 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
         holds = evaluate(network, replace(plan, **{name: closed})).worst_by_device <= allowed  # type: ignore[arg-type]
         candidate = replace(plan, **{name: np.where(holds, closed, times)})  # type: ignore[arg-type]
         lost = before.objective(problem) - evaluate(network, candidate).objective(problem)
-        if lost <= loss * abs(before.objective(problem)):
+        if lost <= loss:
             plan = candidate
     return plan
 
@@ -151,15 +149,14 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
 @np.errstate(divide="ignore", invalid="ignore")
 def within_stores(network: Network, plan: Plan) -> Plan:
     """Cut active slots to what the stores can power. A device that harvests nothing gets none."""
-    if network.mode == "tdma" or not network.budgets.any():
+    if not network.budgets.any():
         return plan
     per_second = (
         network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
     )
     longest = np.maximum(evaluate(network, plan).energy - network.idle_power, 0) / per_second
-    return replace(
-        plan, active_time=np.fmin(plan.active_time, np.where(network.budgets, longest, 1))
-    )
+    may_cut = network.budgets & np.isnan(network.given_active_time)
+    return replace(plan, active_time=np.fmin(plan.active_time, np.where(may_cut, longest, 1)))
 
 
 def at_a_limit(network: Network, plan: Plan, within: float = 1e-3) -> Flags:

@@ -19,13 +19,23 @@ MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1}
 # The limits that depend on the power alone.
 POWER_NEEDS = ("min_snr_db", "min_received_power_w")
 NO_CURVE = -1
+# The modes that fix β, and share each period evenly.
+GIVEN_EMITTING_TIME: dict[Mode, float] = {"tdma": 0.5}
+# A wake-up level that a corner of the supply misses by this share is met there. Levels and caps
+# in whole dBm often coincide but for rounding, and the next watt may cost far more, or not exist.
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Coefficients under one mode. A limit is NaN where it is absent or does not apply."""
+    """Coefficients under one mode. A limit is NaN where it is absent or does not apply.
+
+    The mode is only a name here: `build_network` turns it into the radios that are on, the range
+    of β and the given slots. So any subset of the rows is the same problem for those rows.
+    """
 
     mode: Mode
+    time_range: tuple[float, float]  # Of β
     benefit: float  # p_r
     supply: Supply
     backscatter_bandwidth: float
@@ -48,6 +58,9 @@ class Network:
     efficiency: Floats  # φ, and 0 for a row with a curve
     curve: Indices
     amplifier: Floats
+    # The slots of a served device, where they are no choice; else NaN.
+    given_backscatter_time: Floats
+    given_active_time: Floats
     limits: dict[str, Floats]
 
     def __len__(self) -> int:
@@ -64,6 +77,15 @@ class Network:
     @cached_property
     def sends(self) -> Flags:
         return self.backscatters | self.harvests
+
+    @cached_property
+    def certain_fees(self) -> float:
+        """What every plan earns."""
+        return float(self.count @ (self.fee * ~self.optional))
+
+    @cached_property
+    def has_given_slots(self) -> bool:
+        return not np.isnan([self.given_backscatter_time, self.given_active_time]).all()
 
     @cached_property
     def beacon_gain(self) -> Floats:
@@ -100,7 +122,7 @@ class Network:
         return np.asarray(self.harvests & (self.spills | self.optional | draws))
 
     @cached_property
-    def rough_keys(self) -> list[str]:
+    def nonsmooth_keys(self) -> list[str]:
         """The keys in use that make the problem nonsmooth or discrete."""
         used = {
             "harvester": (self.curve != NO_CURVE).any(),
@@ -140,12 +162,14 @@ class Network:
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def power_for(self, received: Floats) -> Floats:
         """The least total power at which each row receives this much, caps aside at the top."""
-        power = np.full(len(self), np.nan)
+        power, enough = np.full(len(self), np.nan), received * (1 - ROUNDING)
         for stretch in self.supply.stretches:
             short = received - self.beacon_gains @ stretch.start_powers
             beyond = stretch.start + short / (self.beacon_gains @ stretch.shares)
-            power = np.where(short > 0, beyond, power)
-        return power
+            is_met = self.beacon_gains @ stretch.start_powers >= enough
+            power = np.where(is_met, np.fmin(power, stretch.start), beyond)
+        is_met = self.received(self.max_power) >= enough
+        return np.where(is_met, np.minimum(power, self.max_power), power)
 
     @cached_property
     def wake_power(self) -> Floats:
@@ -185,8 +209,11 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
     reflection = linear(-column("scatter_loss_db"))
     reflection *= (2 / np.pi * column("reflection_difference")) ** 2
     curves, curve = _curves(scenario, harvests)
+    count = column("count", 1)
+    time_range, given_backscatter, given_active = _frame(mode, count, backscatters, harvests)
     return Network(
         mode=mode,
+        time_range=time_range,
         benefit=scenario.market.benefit_per_mbit,
         supply=_supply(scenario),
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
@@ -195,7 +222,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         names=scenario._table.texts("name"),
         kinds=kinds,
         gateways=gateways,
-        count=column("count", 1),
+        count=count,
         weight=column("weight", 1),
         fee=column("fee", 0) * sends,
         optional=(column("optional", 0) > 0) & sends,
@@ -209,8 +236,27 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         efficiency=np.where(harvests & (curve == NO_CURVE), column("harvest_efficiency"), 0),
         curve=curve,
         amplifier=column("amplifier_efficiency", 1),
+        given_backscatter_time=given_backscatter,
+        given_active_time=given_active,
         limits=limits,
     )
+
+
+def _frame(
+    mode: Mode, count: Floats, backscatters: Flags, harvests: Flags
+) -> tuple[tuple[float, float], Floats, Floats]:
+    """The range of β, and the given slots."""
+    if (time := GIVEN_EMITTING_TIME.get(mode)) is None:
+        return (0.0, 1.0), np.full(len(count), np.nan), np.full(len(count), np.nan)
+    return (
+        (time, time),
+        even_slots(time, count, backscatters),
+        even_slots(1 - time, count, harvests),
+    )
+
+
+def even_slots(period: float, count: Floats, users: Flags) -> Floats:
+    return np.where(users, period / max(float(count @ users), 1), 0.0)
 
 
 def _supply(scenario: Scenario) -> Supply:

@@ -1,12 +1,12 @@
 """A plan: the contract, whom it serves, and every device's slots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import Network
+from beacontrade.data.arrays import Floats
+from beacontrade.data.network import Network, even_slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +38,20 @@ class Plan:
         cls, network: Network, power: float, emitting_time: float = 0.5, fill: float = 1.0
     ) -> Self:
         """Each period, or the share `fill` of it, split evenly. It need not be feasible."""
+        scattering = even_slots(fill * emitting_time, network.count, network.backscatters)
+        sending = even_slots(fill * (1 - emitting_time), network.count, network.harvests)
+        return cls(power, emitting_time, scattering, sending).with_given_times(network)
 
-        def split(period: float, users: Flags) -> Floats:
-            return np.where(users, fill * period / max(float(network.count @ users), 1), 0.0)
+    def with_given_times(self, network: Network) -> Self:
+        """With β in its range, and each served device in the slots that it is given, if any."""
+        is_on = self.served_in(network) > 0
 
-        return cls(
-            power,
-            emitting_time,
-            split(emitting_time, network.backscatters),
-            split(1 - emitting_time, network.harvests),
+        def slots(given: Floats, chosen: Floats) -> Floats:
+            return np.where(np.isnan(given), chosen, given * is_on)
+
+        return replace(
+            self,
+            emitting_time=float(np.clip(self.emitting_time, *network.time_range)),
+            backscatter_time=slots(network.given_backscatter_time, self.backscatter_time),
+            active_time=slots(network.given_active_time, self.active_time),
         )

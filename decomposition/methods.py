@@ -1,5 +1,6 @@
 """`solve`: run a method, have the evaluator check its plan, and build the result."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -10,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.arrays import decibels
 from beacontrade.data.choices import Coupling, LocalMethod, Method, Mode, Problem
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, apart
 from beacontrade.data.evaluator import evaluate, tidy
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
@@ -19,10 +20,11 @@ from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.certified.tolerances import BEATEN, POLISHED, TIDYING_SHARE
 from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step, remember_scenario
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
+from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, SolverBroke, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.solvers.outcome import SolverSetupError
 
@@ -114,10 +116,10 @@ def solve_scenario(
 
 
 def check_method(method: Method, network: Network) -> None:
-    if method in LOCAL_METHODS and network.rough_keys:
+    if method in LOCAL_METHODS and network.nonsmooth_keys:
         raise InputError(
-            f"{', '.join(network.rough_keys)}: the method {method} needs a smooth problem, with "
-            "one beacon, no measured curve and no optional device; use the method exact"
+            f"{', '.join(network.nonsmooth_keys)}: the method {method} needs a smooth problem, "
+            "with one beacon, no measured curve and no optional device; use the method exact"
         )
 
 
@@ -130,7 +132,8 @@ def decide(run: Run, network: Network) -> Verdict:
     except SolverSetupError as error:
         raise InputError(str(error)) from None
     except (OutOfTime, KeyboardInterrupt) as stop:
-        return Verdict("failed", f"{run.why_stopped(stop)} before any plan was found.")
+        why = run.why_stopped(stop)
+        return Verdict("failed", f"{STOP_WORDS[why]} before any plan was found.", stopped_by=why)
     except SolverBroke as error:
         return Verdict("failed", f"The solver failed: {error}")
 
@@ -151,9 +154,13 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
     if verdict.status == "no_trade":
         plan = Plan.idle(network)
     elif plan is not None:
-        plan = tidy(network, plan, options.problem, loss=min(1e-7, options.gap / 300))
+        stake = verdict.stake or abs(run.score(network, plan).value - network.certain_fees)
+        loss = min(POLISHED, TIDYING_SHARE * options.gap) * stake
+        plan = tidy(network, plan, options.problem, loss)
         if not evaluate(network, plan).is_feasible:
             plan, verdict = None, Verdict("failed", "The method's plan breaks a limit.")
+        else:
+            verdict = audited(verdict, network, plan, options.problem)
     return Result(
         format=FORMAT,
         scenario=scenario.name,
@@ -169,9 +176,27 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
         solver_seconds=run.solver_seconds,
         subproblems=run.subproblems,
         interrupted=run.interrupted,
+        stopped_by=verdict.stopped_by,
         warnings=scenario.warnings,
         _trace=tuple(run.trace),
     )
+
+
+def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) -> Verdict:
+    """A plan that beats its own bound shows that the proof is wrong, so nothing is claimed."""
+    score, bound = evaluate(network, plan), verdict.upper_bound
+    value = score.objective(problem)
+    if bound is None or value <= bound:
+        return verdict
+    turnover = 2 * score.revenue - value - 2 * network.certain_fees
+    if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
+        return replace(verdict, upper_bound=value)
+    earned, proven = apart(value, bound, 6)
+    message = (
+        f"The plan earns {earned}, which beats the bound of {proven}. That is a fault in the "
+        "proof, so nothing is certified; the plan itself meets every limit."
+    )
+    return Verdict("stalled", message, plan)
 
 
 def _plan_fields(
@@ -179,7 +204,7 @@ def _plan_fields(
 ) -> dict[str, Any]:
     score = evaluate(network, plan)
     value, is_idle = score.objective(problem), verdict.status == "no_trade"
-    bound = None if verdict.upper_bound is None else max(verdict.upper_bound, value)
+    bound, stake = verdict.upper_bound, verdict.stake
     columns = (
         *(network.names, network.kinds, network.count.astype(int)),
         *(plan.backscatter_time, plan.active_time, score.throughput, score.energy, score.tx_power),
@@ -196,7 +221,7 @@ def _plan_fields(
         "welfare": score.welfare,
         "throughput_mbit": float(plan.served_in(network) @ score.throughput),
         "upper_bound": bound,
-        "gap": 0.0 if is_idle else (bound - value) / value if bound and value > 0 else None,
+        "gap": 0.0 if is_idle else (bound - value) / stake if bound is not None and stake else None,
         # The limits bind a trade; walking away breaks none.
         "max_violation": 0.0 if is_idle else score.max_violation,
         "_beacons": tuple(BeaconRow(n, w, gain if is_leader else None) for n, w, gain in beacons),

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from beacontrade.data.choices import Coupling, LocalMethod, Method, Mode, Problem
 from beacontrade.data.errors import InputError, complaint
+from beacontrade.data.network import GIVEN_EMITTING_TIME
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -30,8 +31,11 @@ class Options(BaseModel):
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:
-        if self.has_start and self.mode == "tdma" and self.start_emitting_time not in (None, 0.5):
-            raise ValueError("start_emitting_time: the mode tdma fixes it at 0.5; leave it out")
+        given = GIVEN_EMITTING_TIME.get(self.mode)
+        if given and self.start_emitting_time not in (None, given):
+            raise ValueError(
+                f"start_emitting_time: the mode {self.mode} fixes it at {given}; leave it out"
+            )
         return self
 
     @property

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, apart, suggestion, warn
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.network import GIVEN_EMITTING_TIME, Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.decomposition.blocks.proposals import set_row_prices
@@ -18,7 +18,7 @@ from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
 from beacontrade.models.blocks import contract_model
 from beacontrade.models.dc import anchor_at, dc_model
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
@@ -53,14 +53,16 @@ def build_model(
     register_solver()
     options = model_options(model, problem, mode, coupling)
     network = build_network(as_scenario(scenario), mode)
-    return prepare(network, model, options, given_plan(at, network))
+    return prepare(network, model, options, given_plan(at, network), declared=True)
 
 
 def model_options(model: ModelName, problem: Problem, mode: Mode, coupling: Coupling) -> Options:
     if model not in get_args(ModelName):
         raise InputError(f"model: {model!r} is unknown; {suggestion(model, get_args(ModelName))}")
-    if mode == "tdma" and model in ("time", "schedule", "joint", "cccp"):
-        raise InputError(f"model: the mode tdma chooses only the price, so it has no {model} block")
+    if mode in GIVEN_EMITTING_TIME and model in ("time", "schedule", "joint", "cccp"):
+        raise InputError(
+            f"model: the mode {mode} chooses only the price, so it has no {model} block"
+        )
     whose = "welfare" if model == "welfare" else problem
     return checked_options(problem=whose, mode=mode, coupling=coupling)
 
@@ -76,9 +78,11 @@ def given_plan(at: ResultLike | None, network: Network) -> Plan | None:
     return plan_of(result, network, source)
 
 
-def prepare(network: Network, name: ModelName, options: Options, at: Plan | None) -> Model:
-    if network.rough_keys:
-        return _site_model(network, name, options, at)
+def prepare(
+    network: Network, name: ModelName, options: Options, at: Plan | None, *, declared: bool = False
+) -> Model:
+    if network.nonsmooth_keys:
+        return _site_model(network, name, options, at, declared)
     whole = WholeProblem(Run(options), network)
     point = _feasible_point(whole) if at is None else _given_point(whole, at)
     if point is None and name not in (*WHOLE_MODELS, "relaxation"):
@@ -89,14 +93,16 @@ def prepare(network: Network, name: ModelName, options: Options, at: Plan | None
     if point is None:
         warn(_NO_START)
     if name == "relaxation":
-        return _relaxation(network, options.problem, point.plan if point else None)
+        return _relaxation(network, options.problem, point.plan if point else None, declared)
 
     if name in ("joint", "cccp"):
-        model = dc_model(network, options.problem, options.coupling, surrogate=name == "cccp")
+        model = dc_model(
+            network, options.problem, options.coupling, surrogate=name == "cccp", declared=declared
+        )
     elif name in ("price", "time"):
-        model = contract_model(network, options.problem, options.coupling)
+        model = contract_model(network, options.problem, options.coupling, declared=declared)
     else:
-        model = whole_model(network, options.problem)
+        model = whole_model(network, options.problem, declared=declared)
     if point is not None:
         (anchor_at if name in ("joint", "cccp") else load_plan)(model, point.plan)
         set_row_prices(model, whole, point)
@@ -109,14 +115,16 @@ def prepare(network: Network, name: ModelName, options: Options, at: Plan | None
     return model
 
 
-def _site_model(network: Network, name: ModelName, options: Options, at: Plan | None) -> Model:
+def _site_model(
+    network: Network, name: ModelName, options: Options, at: Plan | None, declared: bool
+) -> Model:
     if name not in WHOLE_MODELS:
         raise InputError(
-            f"{', '.join(network.rough_keys)}: the {name} model needs a smooth problem, with one "
-            "beacon, no measured curve and no optional device; use the model leader or welfare, "
-            "or solve by the method exact"
+            f"{', '.join(network.nonsmooth_keys)}: the {name} model needs a smooth problem, with "
+            "one beacon, no measured curve and no optional device; use the model leader or "
+            "welfare, or solve by the method exact"
         )
-    run, model = Run(options), whole_model(network, options.problem)
+    run, model = Run(options), whole_model(network, options.problem, declared=declared)
     if at is not None:
         _check_given(run.score(network, at), network)
     elif (at := Search(run, network, "feasibility").verdict().plan) is None:
@@ -148,7 +156,7 @@ def _check_given(point: Point, network: Network) -> None:
         )
 
 
-def _relaxation(network: Network, problem: Problem, plan: Plan | None) -> Model:
+def _relaxation(network: Network, problem: Problem, plan: Plan | None, declared: bool) -> Model:
     low, high = network.power_range
     if low > high:
         needed, most = apart(low, high)
@@ -156,6 +164,6 @@ def _relaxation(network: Network, problem: Problem, plan: Plan | None) -> Model:
             f"model: min_snr_db or min_received_power_w needs {needed} W, above max_power_w = "
             f"{most}, so the relaxation has no interval of power"
         )
-    model = relaxation_model(network, problem)
+    model = relaxation_model(network, problem, declared=declared)
     set_interval(model, low, high, plan)
     return model

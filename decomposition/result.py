@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from beacontrade.data.choices import Coupling, Kind, Method, Mode, Problem, Status, StepName
+from beacontrade.data.choices import (
+    Coupling,
+    Kind,
+    Method,
+    Mode,
+    Problem,
+    Status,
+    StepName,
+    StoppedBy,
+)
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.network import Network
 from beacontrade.data.notebook import Presentable
@@ -94,6 +103,7 @@ class Result(Record, Presentable):
     subproblems: int = 0
     interrupted: bool = False
     warnings: tuple[str, ...] = ()
+    stopped_by: StoppedBy | None = None
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)
@@ -148,6 +158,13 @@ def scenario_of(result: Result) -> Scenario | None:
 def proven_optimum(result: Result) -> float | None:
     """The objective, if the result shows that no plan does better."""
     return result.objective if result.status in ("optimal", "no_trade") else None
+
+
+def shortfall(value: float | None, optimum: float | None, certain: float) -> float | None:
+    """As a share of the optimum, or of its part without the `certain` fees if that is less."""
+    if value is None or not optimum:
+        return None
+    return (optimum - value) / (min(abs(optimum), abs(optimum - certain)) or abs(optimum))
 
 
 def plan_of(result: Result, network: Network, source: str) -> Plan:

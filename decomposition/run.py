@@ -1,19 +1,24 @@
 """What every method works with: the solver, the clock, the trace, and scored plans."""
 
+import contextlib
 import gc
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from beacontrade.data.choices import Status, StepName
+import numpy as np
+
+from beacontrade.data.choices import Status, StepName, StoppedBy
 from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import TOLERANCE, evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.decomposition.certified.tolerances import CLEAN
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.result import Step
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Model
 from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Solution, SolverSetupError, Stop
 from beacontrade.solvers.routes import find_route
@@ -54,6 +59,13 @@ CAUTIOUS: Tuning = {"mu_strategy": "monotone", "bound_relax_factor": 1e-10, "tol
 LOOSE: Tuning = {"mu_strategy": "adaptive", "tol": 1e-7}
 
 
+STOP_WORDS: dict[StoppedBy, str] = {
+    "time": "Time ran out",
+    "iterations": "Iterations ran out",
+    "interrupt": "Interrupted",
+}
+
+
 class OutOfTime(Exception):
     """The time limit has passed."""
 
@@ -75,6 +87,11 @@ class Point:
     def is_feasible(self) -> bool:
         return self.violation <= TOLERANCE
 
+    @property
+    def is_clean(self) -> bool:
+        """Whether it is near enough to its limits to be held against a bound."""
+        return self.violation <= CLEAN
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -82,6 +99,9 @@ class Verdict:
     message: str
     plan: Plan | None = None
     upper_bound: float | None = None
+    # The sum of which the gap is a share.
+    stake: float | None = None
+    stopped_by: StoppedBy | None = None
 
 
 class Run:
@@ -127,6 +147,30 @@ class Run:
             raise OutOfTime
         return outcome.solution
 
+    def translate(self, model: Model) -> None:
+        """Ahead of any solve. The rows that are active now can then be switched at no cost."""
+        try:
+            with np.errstate(all="ignore"):
+                self.solver.subproblem(model, self.deadline)
+        except TimeoutError:
+            raise OutOfTime from None
+
+    @contextlib.contextmanager
+    def with_options(self, **changes: Any) -> Iterator[None]:
+        """For a search that serves another's question, on the same clock."""
+        before = self.options
+        self.options = before.model_copy(update=changes)
+        try:
+            yield
+        finally:
+            self.options = before
+
+    def pass_on_stop(self) -> None:
+        """A search keeps its best plan when it is stopped. Its caller must stop all the same."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.watch_clock()
+
     def watch_clock(self) -> None:
         if time.perf_counter() >= self.deadline:
             raise OutOfTime
@@ -151,7 +195,7 @@ class Run:
         if self._progress:
             self._progress(entry)
 
-    def why_stopped(self, stop: BaseException) -> str:
+    def why_stopped(self, stop: BaseException) -> StoppedBy:
         """Note that the clock or the user ended the run, and say which."""
         self.interrupted |= isinstance(stop, KeyboardInterrupt)
-        return "Interrupted" if self.interrupted else "Time ran out"
+        return "interrupt" if self.interrupted else "time"

@@ -9,20 +9,24 @@ from pyomo.core.expr import identify_variables
 
 from beacontrade.data.choices import Coupling, Problem
 from beacontrade.data.network import Network
-from beacontrade.models.frame import Model, maximise
+from beacontrade.models.draft import Draft, Model, draft_of
+from beacontrade.models.frame import maximise
 from beacontrade.models.limits import BUDGET, device_rows
 from beacontrade.models.problems import fix_schedule, whole_model
 
 
-def contract_model(network: Network, problem: Problem, coupling: Coupling) -> Model:
+def contract_model(
+    network: Network, problem: Problem, coupling: Coupling, *, declared: bool = False
+) -> Model:
     """Power and emitting time under a fixed schedule. Fix one for the other's block."""
-    model = whole_model(network, problem)
-    couple(model, model.profit, coupling)
+    model = whole_model(network, problem, declared=declared)
+    couple(draft_of(model), coupling)
     return model
 
 
-def couple(model: Model, objective: Any, coupling: Coupling) -> None:
+def couple(draft: Draft, coupling: Coupling) -> None:
     """Fix the schedule, and keep, drop or pay for the rows that involve it."""
+    model = draft.model
     fix_schedule(model)
     frame_rows = [model.emitting_period, model.sleeping_period]
     if coupling == "kept":
@@ -34,14 +38,18 @@ def couple(model: Model, objective: Any, coupling: Coupling) -> None:
     leaving = frame_rows
     if coupling == "priced":
         leaving = frame_rows + [row for row in device_rows(model) if _involves_schedule(model, row)]
-        model.priced_rows = leaving
+        draft.priced_rows = leaving
         model.row_price = pyo.Param(
-            range(len(leaving)), initialize=0.0, mutable=True, within=pyo.Reals
+            range(len(leaving)),
+            initialize=0.0,
+            mutable=True,
+            within=pyo.Reals,
+            doc="A priced row's multiplier, in money per unit of the row",
         )
         charges = pyo.quicksum(
             model.row_price[n] * (row.body - row.ub) for n, row in enumerate(leaving)
         )
-        maximise(model, "priced_profit", objective.expr - charges)
+        maximise(draft, "priced_profit", model.profit.expr - charges)
     for row in leaving:
         row.deactivate()
 

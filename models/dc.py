@@ -13,33 +13,47 @@ from beacontrade.data.choices import Coupling, Problem
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.models.blocks import couple
-from beacontrade.models.frame import Model, add_slots, maximise, new_model, set_scale, set_values
+from beacontrade.models.draft import Draft, Model, Term, new_draft
+from beacontrade.models.frame import add_slots, maximise, set_values
 from beacontrade.models.limits import add_limits
 from beacontrade.models.plans import load_slots
 from beacontrade.models.problems import cost_factors
 from beacontrade.models.radios import add_throughput, at_one_power, revenue
 
 
-def dc_model(network: Network, problem: Problem, coupling: Coupling, *, surrogate: bool) -> Model:
+def dc_model(
+    network: Network,
+    problem: Problem,
+    coupling: Coupling,
+    *,
+    surrogate: bool,
+    declared: bool = False,
+) -> Model:
     """The joint block. The surrogate replaces its convex part by the tangent at an anchor."""
-    model = new_model(network, problem, "cccp" if surrogate else "joint")
-    add_q_contract(model)
+    draft = new_draft(network, problem, "cccp" if surrogate else "joint", declared=declared)
+    model = draft.model
+    add_q_contract(draft)
     if surrogate:
-        model.q2_anchor = pyo.Param(initialize=0.0, mutable=True, within=pyo.Reals)
+        model.q2_anchor = _anchor(0.0, "q₂")
     if surrogate and coupling == "priced":
         linearise_emitting_time(model)
-    add_slots(model)
-    at_one_power(model)
-    add_throughput(model)
-    add_limits(model)
-    convex = convex_tangent(model) if surrogate else cost_term(model, model.q2)
-    maximise(model, "profit", revenue(model) - cost_term(model, model.q1) + convex)
-    couple(model, model.profit, coupling)
+    add_slots(draft)
+    at_one_power(draft)
+    add_throughput(draft)
+    add_limits(draft)
+    convex = convex_tangent(draft) if surrogate else cost_term(draft, model.q2)
+    maximise(draft, "profit", revenue(draft) - cost_term(draft, model.q1) + convex)
+    couple(draft, coupling)
     return model
 
 
-def add_q_contract(model: Model) -> None:
-    most = model.network.max_power
+def _anchor(value: float, name: str) -> Any:
+    doc = f"The {name} at which tangents are taken, in W"
+    return pyo.Param(initialize=value, mutable=True, within=pyo.Reals, doc=doc)
+
+
+def add_q_contract(draft: Draft) -> None:
+    model, most = draft.model, draft.of_site("max_power")
     q1 = model.q1 = pyo.Var(bounds=(0, most), doc="q₁ / 2a = P(1 + β) / 2, in W")
     q2 = model.q2 = pyo.Var(bounds=(0, most / 2), doc="q₂ / 2a = P(1 − β) / 2, in W")
     model.beacon_power = pyo.Expression(expr=q1 + q2)
@@ -48,24 +62,24 @@ def add_q_contract(model: Model) -> None:
     model.max_power_w = pyo.Constraint(expr=q1 + q2 <= most, doc="P ≤ P_max, in W")
     model.q_order = pyo.Constraint(expr=q2 - q1 <= 0, doc="β ≥ 0, in W")
     for component in (q1, q2, model.max_power_w, model.q_order):
-        set_scale(model, component, model.reference.power)
+        draft.set_scale(component, draft.reference.power)
 
 
-def cost_term(model: Model, q: Any) -> Any:
+def cost_term(draft: Draft, q: Term) -> Term:
     """The cost of the energy is this at q₁ less this at q₂."""
-    quadratic, linear = cost_factors(model)
+    quadratic, linear = cost_factors(draft)
     return quadratic * q**2 + linear * q
 
 
-def convex_tangent(model: Model) -> Any:
-    (quadratic, linear), anchor = cost_factors(model), model.q2_anchor
+def convex_tangent(draft: Draft) -> Term:
+    (quadratic, linear), anchor = cost_factors(draft), draft.model.q2_anchor
     slope = 2 * quadratic * anchor + linear
-    return cost_term(model, anchor) + slope * (model.q2 - anchor)
+    return cost_term(draft, anchor) + slope * (draft.model.q2 - anchor)
 
 
 def linearise_emitting_time(model: Model) -> None:
     """The frame rows' price multiplies β, which is neither convex nor concave in q."""
-    model.q1_anchor = pyo.Param(initialize=1.0, mutable=True, within=pyo.Reals)
+    model.q1_anchor = _anchor(1.0, "q₁")
     a1, a2 = model.q1_anchor, model.q2_anchor
     tangent = (a1 - a2) / (a1 + a2) + 2 * (a2 * model.q1 - a1 * model.q2) / (a1 + a2) ** 2
     model.emitting_time.set_value(tangent)

@@ -15,7 +15,7 @@ from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from beacontrade.data.network import Network
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Model
 
 LINE_LENGTH = 200
 

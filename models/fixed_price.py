@@ -6,6 +6,7 @@ an interior and multipliers at every price, whether a plan exists there or not.
 """
 
 import itertools
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -16,109 +17,151 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
 from beacontrade.models import frame
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Draft, Model, Term, names, new_draft
 from beacontrade.models.limits import add_limits
 from beacontrade.models.radios import add_throughput, harvest_time, revenue
-from beacontrade.models.reference import Reference
+from beacontrade.models.reference import Reference, energy_unit
+
+# How an optional row stands in a solve.
+_FREE, _FIXED, _ABSENT = range(3)
+_PERTURBATIONS = ("energy_perturbation", "data_perturbation")
 
 
-def fixed_price_model(network: Network, problem: Problem, scale: Reference) -> Model:
-    with PauseGC():
-        model = frame.new_model(network, problem, "fixed price", scale)
-        model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
-        frame.add_served(model, pyo.Reals)
-        frame.add_slots(model)
-        add_listening(model)
-        add_price_terms(model)
-        add_throughput(model)
-        model.excess = pyo.Var(bounds=(0, None), doc="The share by which limits are loosened")
-        add_limits(model)
-        add_penalised_profit(model)
-        if network.mode == "tdma":
-            frame.equalise_slots(model)
+class FixedPriceModel:
+    """Built once with every row active, and then set to one price and one box after another."""
+
+    def __init__(self, network: Network, problem: Problem, scale: Reference) -> None:
+        with PauseGC():
+            draft = self.draft = new_draft(network, problem, "fixed price", scale)
+            model = self.model = draft.model
+            frame.add_emitting_time(draft)
+            frame.add_served(draft, pyo.Reals)
+            frame.add_slots(draft)
+            # The rows that tie an optional row's listening time to its share and β.
+            self.listening_rows = add_listening(draft)
+            add_price_terms(draft)
+            add_throughput(draft)
+            model.excess = pyo.Var(bounds=(0, None), doc="The share by which limits are loosened")
+            add_limits(draft)
+            add_penalised_profit(draft)
+            frame.fix_given_times(draft)
+        if network.has_given_slots:
             model.emitting_period.deactivate()
             model.sleeping_period.deactivate()
-    return model
+        self.network, self.energy_unit = network, energy_unit(network)
+        self._states = np.full(len(draft.share), -1)
+        self._rows, self._variables = (self._by_row(kind) for kind in (pyo.Constraint, pyo.Var))
+
+    def _by_row(self, kind: type) -> dict[str, list[Any]]:
+        """The parts that belong to each optional row."""
+        parts = defaultdict(list)
+        for family in self.model.component_objects(kind, descend_into=False):
+            for index, part in family.items() if self.draft.share else ():
+                parts[index[0] if isinstance(index, tuple) else index].append(part)
+        return parts
+
+    def set_price(self, rates: Floats, harvested: Floats, cost: float) -> None:
+        """Take c in Mbit/s and H in W for every row, and C."""
+        model, harvests = self.model, self.network.harvests
+        _set(model.backscatter_rate, rates[self.network.backscatters])
+        _set(model.harvested_power, harvested[harvests] / self.energy_unit[harvests])
+        model.cost_per_second.set_value(cost)
+
+    def set_box(self, times: tuple[float, float], fewest: Floats, most: Floats) -> None:
+        """Confine β, and how many of each optional row are served.
+
+        A row whose number is settled needs no envelope, and one that has none leaves the solve.
+        """
+        model, network = self.model, self.network
+        model.emitting_time.bounds = times
+        if not len(most):
+            return
+        rows, states = list(model.served), np.select([most == 0, most == fewest], [_ABSENT, _FIXED])
+        for row in np.flatnonzero(states != self._states).tolist():
+            self._set_state(rows[row], int(states[row]))
+        self._states = states
+        for served, low, high in zip(
+            model.served.values(), fewest.tolist(), most.tolist(), strict=True
+        ):
+            served.bounds = low, high
+            if low == high:
+                served.fix(low)
+        if self.listening_rows:
+            counts = network.count[network.optional]
+            _set(model.time_end, np.array(times))
+            _set(model.share_end, np.concatenate([fewest / counts, most / counts]))
+
+    def _set_state(self, i: str, state: int) -> None:
+        needs = {"envelope": state == _FREE, "exact_listening": state == _FIXED}
+        for row in self._rows[i]:
+            is_needed = needs.get(row.parent_component().local_name, state != _ABSENT)
+            (row.activate if is_needed else row.deactivate)()
+        for variable in self._variables[i]:
+            if state == _ABSENT:
+                variable.fix(0.0, skip_validation=True)
+            elif variable.parent_component().local_name not in _PERTURBATIONS:
+                variable.unfix()
 
 
 def _number(*index: Any) -> Any:
     return pyo.Param(*index, initialize=0.0, mutable=True, within=pyo.Any)
 
 
-def add_price_terms(model: Model) -> None:
-    """The gifts stay fixed at 0. Their reduced costs are the worth of a joule and of an Mbit."""
+def add_price_terms(draft: Draft) -> None:
+    """The perturbations stay fixed. Their reduced costs are the worth of a joule and of an Mbit."""
+    model = draft.model
     model.backscatter_rate = _number(model.backscatterers)
     model.harvested_power = _number(model.harvesters)
     model.cost_per_second = _number()
-    model.energy_gift = pyo.Var(model.harvesters, initialize=0.0)
-    model.data_gift = pyo.Var(model.senders, initialize=0.0)
-    model.energy_gift.fix()
-    model.data_gift.fix()
-    model.stored = {
-        i: power * harvest_time(model, i) + model.energy_gift[i]
-        for i, power in model.harvested_power.items()
+    energy = model.energy_perturbation = pyo.Var(model.harvesters, initialize=0.0)
+    data = model.data_perturbation = pyo.Var(model.senders, initialize=0.0)
+    energy.fix()
+    data.fix()
+    draft.stored |= {
+        i: power * harvest_time(draft, i) + energy[i] for i, power in model.harvested_power.items()
     }
-    model.scattered = dict(model.data_gift.items()) | {
-        i: rate * model.backscatter_time[i] + model.data_gift[i]
-        for i, rate in model.backscatter_rate.items()
+    draft.scattered = dict(data.items()) | {
+        i: rate * model.backscatter_time[i] + data[i] for i, rate in model.backscatter_rate.items()
     }
 
 
-def add_listening(model: Model) -> None:
+def add_listening(draft: Draft) -> list[Any]:
     """An optional row listens for its served share times β. McCormick's envelope holds that."""
-    rows, emitting = list(model.share), model.emitting_time
-    model.envelope_rows = []
-    if not rows or model.network.mode == "tdma":
-        model.listening = {i: 0.5 * share for i, share in model.share.items()}
-        return
+    model, network, rows = draft.model, draft.network, list(draft.share)
+    emitting, (shortest, longest) = model.emitting_time, network.time_range
+    if not rows or shortest == longest:
+        draft.listening = {i: longest * share for i, share in draft.share.items()}
+        return []
     model.listening_time = pyo.Var(rows, bounds=(0, 1))
-    model.listening = dict(model.listening_time.items())
+    listening = draft.listening = dict(model.listening_time.items())
     model.time_end, model.share_end = _number((0, 1)), _number((0, 1), rows)
 
-    def envelope(_: Model, i: str, time_side: int, share_side: int) -> Any:
+    def envelope(_: Model, i: str, time_side: int, share_side: int) -> Term:
         time, share = model.time_end[time_side], model.share_end[share_side, i]
-        product = model.listening[i] - time * model.share[i] - share * emitting + time * share
+        product = listening[i] - time * draft.share[i] - share * emitting + time * share
         return (-product if time_side == share_side else product) <= 0
 
     # Listening for less than its share helps only a row that must use all that it stores.
-    network = model.network
     is_capped = ~np.isnan([network.limits["max_energy_j"], network.limits["max_tx_power_w"]])
-    may_shirk = set(frame.names(network, ~network.spills & is_capped.any(axis=0)))
+    needs_lower_envelope = set(names(network, ~network.spills & is_capped.any(axis=0)))
     corners = [
         (i, time_side, share_side)
         for i in rows
         for time_side, share_side in itertools.product((0, 1), repeat=2)
-        if time_side != share_side or i in may_shirk
+        if time_side != share_side or i in needs_lower_envelope
     ]
     model.envelope = pyo.Constraint(corners, rule=envelope)
-    model.envelope_rows = list(model.envelope.values())
+    exact = {i: listening[i] - model.share_end[0, i] * emitting == 0 for i in rows}
+    model.exact_listening = pyo.Constraint(rows, rule=exact)
+    return [*model.envelope.values(), *model.exact_listening.values()]
 
 
-def add_penalised_profit(model: Model) -> None:
+def add_penalised_profit(draft: Draft) -> None:
     """With `profit_weight` at 0, the model finds the least excess."""
+    model = draft.model
     model.profit_weight, model.penalty = _number(), _number()
-    profit = revenue(model) - model.cost_per_second * model.emitting_time
-    frame.maximise(model, "profit", model.profit_weight * profit - model.penalty * model.excess)
-
-
-def set_price(model: Model, rates: Floats, harvested: Floats, cost: float) -> None:
-    """Take c in Mbit/s and H in W for every row, and C."""
-    network = model.network
-    per_unit = harvested[network.harvests] / model.energy_unit[network.harvests]
-    _set(model.backscatter_rate, rates[network.backscatters])
-    _set(model.harvested_power, per_unit)
-    model.cost_per_second.set_value(cost)
-
-
-def set_box(model: Model, times: tuple[float, float], fewest: Floats, most: Floats) -> None:
-    """Confine β, and how many of each optional row are served."""
-    for served, *bounds in zip(model.served.values(), fewest.tolist(), most.tolist(), strict=True):
-        served.bounds = bounds
-    if model.envelope_rows:
-        model.emitting_time.bounds = times
-        counts = model.network.count[model.network.optional]
-        _set(model.time_end, np.array(times))
-        _set(model.share_end, np.concatenate([fewest / counts, most / counts]))
+    profit = revenue(draft) - model.cost_per_second * model.emitting_time
+    frame.maximise(draft, "profit", model.profit_weight * profit - model.penalty * model.excess)
 
 
 def _set(parameters: Any, values: Floats) -> None:

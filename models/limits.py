@@ -11,116 +11,135 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import POWER_NEEDS, Network
+from beacontrade.data.network import POWER_NEEDS
 from beacontrade.data.schema import LIMITS
-from beacontrade.models.frame import Model, each, set_scale, total
+from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
+from beacontrade.models.frame import over_devices
+from beacontrade.models.inputs import DEVICE_INPUTS, limit_name
+from beacontrade.models.reference import energy_unit
 
 BUDGET = "energy_budget"
 # A row whose body is typically more than this many times its bound is scaled down to that.
 STEEPEST = 1e3
+# For each of the `POWER_NEEDS`: the gain from the beacon's power to it, and its unit.
+_NEEDS = {"min_snr_db": ("backscatter_gain", "SNR"), "min_received_power_w": ("beacon_gain", "W")}
 
 
-def add_limits(model: Model) -> None:
-    add_frame_limits(model)
-    add_energy_budgets(model)
-    add_transmit_power_limits(model)
-    add_energy_limits(model)
-    add_power_needs(model)
-    add_throughput_floors(model)
+def add_limits(draft: Draft) -> None:
+    add_frame_limits(draft)
+    add_energy_budgets(draft)
+    add_transmit_power_limits(draft)
+    add_energy_limits(draft)
+    add_power_needs(draft)
+    add_throughput_floors(draft)
 
 
-def add_frame_limits(model: Model) -> None:
-    network = model.network
-    scattering = total(network.count[network.backscatters], model.backscatter_time.values())
-    sending = total(network.count[network.harvests], model.active_time.values())
+def add_frame_limits(draft: Draft) -> None:
+    model, scatter, listening = draft.model, draft.backscatter_time, draft.listening
+    send = dict(model.active_time.items())
     model.emitting_period = pyo.Constraint(
-        expr=scattering - model.emitting_time <= 0, doc="Σ t ≤ β, in s"
+        expr=over_devices(draft, scatter) - model.emitting_time <= 0, doc="Σ t ≤ β, in s"
     )
     model.sleeping_period = pyo.Constraint(
-        expr=sending + model.emitting_time <= 1, doc="Σ s + β ≤ 1, in s"
+        expr=over_devices(draft, send) + model.emitting_time <= 1, doc="Σ s + β ≤ 1, in s"
     )
-    if model.share:  # Only served devices have slots.
-        scatter, send, listening = model.backscatter_time, model.active_time, model.listening
+    if draft.share:  # Only served devices have slots.
         rows = {i: scatter[i] - listening[i] for i in listening if i in scatter}
-        add_family(model, "served_emitting", rows, 0)
-        rows = {i: send[i] + listening[i] - model.share[i] for i in listening if i in send}
-        add_family(model, "served_sleeping", rows, 0)
+        add_family(draft, "served_emitting", rows, 0)
+        rows = {i: send[i] + listening[i] - draft.share[i] for i in listening if i in send}
+        add_family(draft, "served_sleeping", rows, 0)
 
 
-def add_energy_budgets(model: Model) -> None:
+def add_energy_budgets(draft: Draft) -> None:
     """What a harvester gives its amplifier and its circuits, it must have stored."""
-    rows = {i: model.spent[i] + drawn - model.stored[i] for i, drawn in model.drawn.items()}
-    add_family(model, BUDGET, rows, 0, typical=model.reference.power, unit="energy units")
+    rows = {i: draft.spent[i] + drawn - draft.stored[i] for i, drawn in draft.drawn.items()}
+    add_family(draft, BUDGET, rows, 0, typical=draft.reference.power, unit="energy units")
 
 
-def add_transmit_power_limits(model: Model) -> None:
-    network, slot, spent = model.network, model.active_time, model.spent
-    radiates = network.amplifier * model.energy_unit
-    typical = model.reference.power * network.device_count
-    longest = radiates / network.limits["min_tx_power_w"]
-    rows = {i: slot[i] + -per_unit * spent[i] for i, per_unit in limited(network, longest)}
-    add_family(model, "min_tx_power_w", rows, 0, reach=longest * typical)
+def add_transmit_power_limits(draft: Draft) -> None:
+    network, slot, spent = draft.network, draft.model.active_time, draft.spent
+
+    def time_to_radiate(i: str, energy: Term, power: Term) -> Term:
+        efficiency, unit = map(draft.of_devices, ("amplifier_efficiency", "harvest_gain"))
+        return efficiency[i] * unit[i] / power * energy
+
+    floors = limited(draft, "min_tx_power_w")
+    rows = {i: slot[i] - time_to_radiate(i, spent[i], floor) for i, floor in floors}
+    longest = network.amplifier * energy_unit(network) / network.limits["min_tx_power_w"]
+    typical = draft.reference.power * network.device_count
+    add_family(draft, "min_tx_power_w", rows, 0, reach=longest * typical)
 
     # A device that cannot spill must radiate all that its circuits leave.
-    forced = spent | {i: model.stored[i] - model.drawn[i] for i in _thrifty(model, spills=False)}
-    shortest = radiates / network.limits["max_tx_power_w"]
-    rows = {i: per_unit * forced[i] - slot[i] for i, per_unit in limited(network, shortest)}
-    add_family(model, "max_tx_power_w", rows, 0)
+    keepers = names(network, network.budgets & ~network.spills)
+    forced = spent | {i: draft.stored[i] - draft.drawn[i] for i in keepers}
+    caps = limited(draft, "max_tx_power_w")
+    rows = {i: time_to_radiate(i, forced[i], cap) - slot[i] for i, cap in caps}
+    add_family(draft, "max_tx_power_w", rows, 0)
 
 
-def add_energy_limits(model: Model) -> None:
-    network, stored = model.network, model.stored
-    share = model.energy_unit / network.limits["min_energy_j"]
-    rows = {i: -s * stored[i] for i, s in limited(network, share)}
-    add_family(model, "min_energy_j", rows, -1, reach=share * model.reference.power)
+def add_energy_limits(draft: Draft) -> None:
+    network, stored = draft.network, draft.stored
+
+    def share_of(i: str, limit: Term) -> Term:
+        return draft.of_devices("harvest_gain")[i] / limit
+
+    rows = {i: -share_of(i, floor) * stored[i] for i, floor in limited(draft, "min_energy_j")}
+    reach = energy_unit(network) / network.limits["min_energy_j"] * draft.reference.power
+    add_family(draft, "min_energy_j", rows, -1, reach=reach)
 
     # A full store that spills just stops charging, so it limits only what the device uses.
-    held = stored | {i: model.spent[i] + model.drawn[i] for i in _thrifty(model, spills=True)}
-    share = model.energy_unit / network.limits["max_energy_j"]
-    add_family(model, "max_energy_j", {i: s * held[i] for i, s in limited(network, share)}, 1)
+    spillers = names(network, network.budgets & network.spills)
+    held = stored | {i: draft.spent[i] + draft.drawn[i] for i in spillers}
+    rows = {i: share_of(i, cap) * held[i] for i, cap in limited(draft, "max_energy_j")}
+    add_family(draft, "max_energy_j", rows, 1)
 
 
-def _thrifty(model: Model, *, spills: bool) -> list[str]:
-    network = model.network
-    return list(network.names[network.budgets & (network.spills == spills)].tolist())
-
-
-def add_power_needs(model: Model) -> None:
+def add_power_needs(draft: Draft) -> None:
     """The wake-up levels and the SNR limits, each of which asks for a least total power."""
-    network = model.network
+    network, power = draft.network, draft.model.component("beacon_power")
     for key in POWER_NEEDS:
-        watts = network.power_for(network.received_need(key))
-        # A need that the cap misses by a rounding error is met at the cap.
-        watts = np.where(np.isclose(watts, network.max_power, 1e-9, 0), network.max_power, watts)
-        if model.component("beacon_power") is None:  # The search keeps to the powers they allow.
-            watts = np.full(len(network), np.nan)
-        rows = {i: -1 / least * model.beacon_power for i, least in limited(network, watts)}
-        add_family(model, key, rows, -1, reach=model.reference.power / watts, shares=model.awake)
+        watts, rows = network.power_for(network.received_need(key)), {}
+        # A model at a fixed price has no power: the search keeps to those that the needs allow.
+        if power is not None and not np.isnan(watts).all():
+            rows = {i: -share * power for i, share in _need_met_per_watt(draft, key, watts).items()}
+        add_family(draft, key, rows, -1, reach=draft.reference.power / watts, shares=draft.awake)
 
 
-def add_throughput_floors(model: Model) -> None:
-    network = model.network
-    floors = network.limits["min_throughput_mbit"]
-    rows = {i: -1 / floor * model.throughput[i] for i, floor in limited(network, floors)}
+def _need_met_per_watt(draft: Draft, key: str, watts: Floats) -> ByDevice:
+    network, name, has_need = draft.network, limit_name(key), ~np.isnan(watts)
+    if len(network.supply) > 1:  # What a device receives is then no multiple of the total.
+        doc = f"The least total power that meets {key}, in W"
+        least = draft.declare(f"power_for_{name}", doc, dict(each(network, has_need, watts)))
+        return {i: 1 / power for i, power in least.items()}
+    gain, unit = _NEEDS[key]
+    needs = dict(each(network, has_need, DEVICE_INPUTS[gain].values(network) * watts))
+    floors = draft.declare(name, f"The value of {key}, in {unit}", needs)
+    return {i: draft.of_devices(gain)[i] / floor for i, floor in floors.items()}
+
+
+def add_throughput_floors(draft: Draft) -> None:
+    network, throughput = draft.network, draft.model.throughput
+    rows = {i: -1 / floor * throughput[i] for i, floor in limited(draft, "min_throughput_mbit")}
     typical = min(network.active_bandwidth, network.backscatter_bandwidth) / network.device_count
-    add_family(model, "min_throughput_mbit", rows, -1, reach=typical / floors)
+    reach = typical / network.limits["min_throughput_mbit"]
+    add_family(draft, "min_throughput_mbit", rows, -1, reach=reach)
 
 
-def limited(network: Network, coefficients: Floats) -> Iterator[tuple[Any, ...]]:
-    """The name and coefficient of each row that has the limit."""
-    return each(network, ~np.isnan(coefficients), coefficients)
+def limited(draft: Draft, key: str) -> Iterator[tuple[str, Term]]:
+    """The name of each row that has the limit, and the limit's value."""
+    return iter(draft.of_devices(limit_name(key)).items())
 
 
 def add_family(
-    model: Model,
+    draft: Draft,
     key: str,
-    bodies: Mapping[str, Any],
+    bodies: Mapping[str, Term],
     bound: int,
     *,
     typical: float | None = None,
     unit: str = "",
     reach: Floats | None = None,
-    shares: Mapping[str, Any] | None = None,
+    shares: Mapping[str, Term] | None = None,
 ) -> None:
     """Add `body <= bound` for each device name. In an elastic model, `excess` loosens it.
 
@@ -128,10 +147,11 @@ def add_family(
     optional row, the bound shrinks with the share of it that is served. `reach` is how many times
     its typical size each body tends to be, where a limit can be tiny.
     """
-    typical = typical or (1.0 if bound else 1 / model.network.device_count)
+    model, typical = draft.model, typical or (1.0 if bound else 1 / draft.network.device_count)
     if (excess := model.component("excess")) is not None:
-        bodies = {i: body - typical * excess for i, body in bodies.items()}
-    shares = model.share if shares is None else shares
+        room = -typical * excess
+        bodies = {i: body + room for i, body in bodies.items()}
+    shares = draft.share if shares is None else shares
     relations = {
         i: body - bound * shares[i] <= 0 if bound and i in shares else body <= bound
         for i, body in bodies.items()
@@ -139,10 +159,10 @@ def add_family(
     doc = f"The limit {key}, in {unit or ('shares of the limit' if bound else 's')}"
     rows = pyo.Constraint(list(bodies), rule=relations or None, doc=doc)
     model.add_component(key, rows)
-    set_scale(model, rows, typical)
+    draft.set_scale(rows, typical)
     if reach is not None and bodies:
-        for i, times in each(model.network, reach > STEEPEST, reach):
-            set_scale(model, rows[i], typical * times / STEEPEST)
+        for i, times in each(draft.network, reach > STEEPEST, reach):
+            draft.set_scale(rows[i], typical * times / STEEPEST)
 
 
 def device_rows(model: Model) -> Iterator[Any]:

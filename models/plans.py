@@ -9,14 +9,14 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.models.frame import Model, get_values, set_values
+from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.frame import get_values, set_values
+from beacontrade.models.reference import energy_unit
 from beacontrade.models.sites import load_site
 
 
 def guess(network: Network, power: float, emitting_time: float = 0.5) -> Plan:
     """A point inside the frame for a solver to start from."""
-    if network.mode == "tdma":
-        return Plan.equal_slots(network, power)
     return Plan.equal_slots(network, power, emitting_time, fill=0.9)
 
 
@@ -25,7 +25,7 @@ def load_slots(model: Model, plan: Plan) -> None:
     share = plan.served_in(network) / network.count
     set_values(model.backscatter_time, (share * plan.backscatter_time)[network.backscatters])
     set_values(model.active_time, (share * plan.active_time)[network.harvests])
-    if model.share:
+    if network.optional.any():
         set_values(model.served, plan.served_in(network)[network.optional])
     load_spending(model, plan)
 
@@ -34,7 +34,7 @@ def load_spending(model: Model, plan: Plan) -> None:
     network = model.network
     if (rows := network.budgets).any():
         radiated = evaluate(network, plan).radiated * plan.served_in(network) / network.count
-        spent = radiated[rows] / (network.amplifier * model.energy_unit)[rows]
+        spent = radiated[rows] / (network.amplifier * energy_unit(network))[rows]
         set_values(model.amplifier_energy, spent)
 
 
@@ -42,7 +42,7 @@ def load_plan(model: Model, plan: Plan) -> None:
     set_values(model.beacon_power, np.array([plan.power]))
     set_values(model.emitting_time, np.array([plan.emitting_time]))
     load_slots(model, plan)
-    load_site(model, plan)
+    load_site(draft_of(model), plan)
 
 
 def read_plan(model: Model) -> Plan:
@@ -63,7 +63,7 @@ def read_as_it_stands(model: Model) -> Plan:
 def read_means(model: Model, power: float) -> Plan:
     """The variables as they stand: an optional row's slots are means over all its devices."""
     network, served = model.network, None
-    if model.share:
+    if network.optional.any():
         served = np.where(
             network.optional, get_values(model.served, network.optional), network.count
         )
@@ -78,13 +78,11 @@ def read_means(model: Model, power: float) -> Plan:
 
 def for_served(network: Network, means: Plan, served: Floats) -> Plan:
     """Give each row's time to so many of its devices."""
-    if network.mode == "tdma":
-        means, factor = Plan.equal_slots(network, means.power), 1.0 * (served > 0)
-    else:
-        factor = network.count / np.maximum(served, 1) * (served > 0)
-    return replace(
+    factor = network.count / np.maximum(served, 1) * (served > 0)
+    plan = replace(
         means,
         backscatter_time=means.backscatter_time * factor,
         active_time=means.active_time * factor,
         served=served + 0.0,
     )
+    return plan.with_given_times(network)

@@ -6,7 +6,7 @@ from pyomo.common.gc_manager import PauseGC
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import MARKUP, Network
 from beacontrade.models import frame, sites
-from beacontrade.models.frame import Model, set_scale
+from beacontrade.models.draft import Draft, Model, Term, draft_of, new_draft
 from beacontrade.models.limits import add_limits, device_rows
 from beacontrade.models.plans import guess, load_plan
 from beacontrade.models.radios import add_throughput, at_one_power, revenue
@@ -15,63 +15,74 @@ from beacontrade.models.radios import add_throughput, at_one_power, revenue
 MARGIN = 0.01
 
 
-def whole_model(network: Network, problem: Problem, *, elastic: bool = False) -> Model:
+def whole_model(
+    network: Network, problem: Problem, *, elastic: bool = False, declared: bool = False
+) -> Model:
     """The problem as stated, with the followers' best responses substituted.
 
     An elastic model instead minimises the most by which any device limit is broken.
     """
     with PauseGC():
-        model = frame.new_model(network, problem, problem)
-        add_contract(model)
-        frame.add_served(model, pyo.Integers)
-        frame.add_slots(model)
-        (add_site if network.rough_keys else at_one_power)(model)
-        add_throughput(model)
+        draft = new_draft(network, problem, problem, declared=declared)
+        add_contract(draft)
+        frame.add_served(draft, pyo.Integers)
+        frame.add_slots(draft)
+        powers = [draft.model.beacon_power]
+        if len(network.supply) > 1:
+            powers = sites.add_dispatch(draft)
+        if network.nonsmooth_keys:
+            sites.add_admission(draft)
+            sites.add_reception(draft, powers)
+        else:
+            at_one_power(draft)
+        add_throughput(draft)
         if elastic:
-            add_excess(model)
-        add_limits(model)
-        if not elastic:
-            add_profit(model)
-    load_plan(model, guess(network, model.reference.power / 2))
-    if network.mode == "tdma":
-        frame.equalise_slots(model)
-    return model
+            doc = "The share by which the device limits are loosened"
+            draft.model.excess = pyo.Var(initialize=0, doc=doc)
+        add_limits(draft)
+        frame.maximise(draft, "profit", revenue(draft) - energy_cost(draft, powers))
+        if elastic:
+            seek_room(draft)
+    load_plan(draft.model, guess(network, draft.reference.power / 2))
+    frame.fix_given_times(draft)
+    return draft.model
 
 
-def add_contract(model: Model) -> None:
-    model.beacon_power = pyo.Var(bounds=(0, model.network.max_power), doc="P, in W")
-    model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
+def add_contract(draft: Draft) -> None:
+    model = draft.model
+    model.beacon_power = pyo.Var(bounds=(0, draft.of_site("max_power")), doc="P, in W")
+    frame.add_emitting_time(draft)
     model.emitted_energy = pyo.Expression(
         expr=model.emitting_time * model.beacon_power, doc="E, in J"
     )
-    set_scale(model, model.beacon_power, model.reference.power)
+    draft.set_scale(model.beacon_power, draft.reference.power)
 
 
-def add_site(model: Model) -> None:
-    sites.add_dispatch(model)
-    sites.add_admission(model)
-    sites.add_reception(model)
-
-
-def cost_factors(model: Model) -> tuple[float, float]:
+def cost_factors(draft: Draft) -> tuple[Term, Term]:
     """With one beacon, a second at power P costs the first times P² plus the second times P."""
-    supply = model.network.supply
-    return MARKUP[model.problem] * float(supply.quadratic[0]), float(supply.linear[0])
+    return MARKUP[draft.problem] * draft.of_site("cost_quadratic"), draft.of_site("cost_linear")
 
 
-def add_profit(model: Model) -> None:
-    if model.network.rough_keys:
-        cost = model.emitting_time * model.cost_per_second
-    else:
-        quadratic, linear = cost_factors(model)
-        cost = model.emitted_energy * (quadratic * model.beacon_power + linear)
-    frame.maximise(model, "profit", revenue(model) - cost)
+def energy_cost(draft: Draft, powers: list[Term]) -> Term:
+    model = draft.model
+    if len(powers) > 1:
+        return model.emitting_time * sites.cost_per_second(draft, powers)
+    quadratic, linear = cost_factors(draft)
+    return model.emitted_energy * (quadratic * model.beacon_power + linear)
 
 
-def add_excess(model: Model) -> None:
-    model.excess = pyo.Var(initialize=0, doc="The share by which the device limits are loosened")
-    model.room = pyo.Objective(expr=-model.excess, sense=pyo.maximize)
-    set_scale(model, model.room, 1 / len(model.network))
+def seek_room(draft: Draft) -> None:
+    model = draft.model
+    frame.maximise(draft, "room", -model.excess)
+    draft.set_scale(model.room, 1 / len(draft.network))
+
+
+def penalise_excess(model: Model, penalty: float) -> None:
+    """Have an elastic model maximise the profit, at this many turnovers for each unit of excess."""
+    draft = draft_of(model)
+    model.excess.setlb(0)
+    charge = penalty * draft.reference.money * model.excess
+    frame.maximise(draft, "penalised_profit", model.profit.expr - charge)
 
 
 def loosen(model: Model) -> None:
@@ -89,7 +100,7 @@ def loosen(model: Model) -> None:
 
 def pull_towards(model: Model, power: float, emitting_time: float) -> None:
     """Among the contracts with most room in an elastic model, prefer the one nearest to this."""
-    distance = ((model.beacon_power - power) / max(model.reference.power, power)) ** 2
+    distance = ((model.beacon_power - power) / max(draft_of(model).reference.power, power)) ** 2
     distance += (model.emitting_time - emitting_time) ** 2
     model.room.expr -= MARGIN * distance
 

@@ -16,8 +16,16 @@ TYPICAL_EFFICIENCY = 0.3
 
 @dataclass(frozen=True)
 class Reference:
+    """`turnover` is what the data earns plus what the energy costs, near `power`."""
+
     power: float
-    money: float
+    turnover: float
+    optional_fees: float
+
+    @property
+    def money(self) -> float:
+        """The size of what a plan can change. Fees that every plan earns are no part of it."""
+        return self.turnover + self.optional_fees
 
 
 _known: weakref.WeakKeyDictionary[Network, dict[Problem, Reference]] = weakref.WeakKeyDictionary()
@@ -30,7 +38,7 @@ def energy_unit(network: Network) -> Floats:
 
 
 def reference(network: Network, problem: Problem) -> Reference:
-    """Roughly the best power for equal slots with no limits, and the turnover there.
+    """Roughly the best power for equal slots with no limits, and the money at stake there.
 
     Prices come in any currency, and the power limit may be far above any power worth buying,
     so neither says by itself what counts as small.
@@ -42,21 +50,31 @@ def reference(network: Network, problem: Problem) -> Reference:
 
 
 def _descend(network: Network, problem: Problem) -> Reference:
-    supply, fees = network.supply, float(network.count @ network.fee)
+    supply = network.supply
 
-    def at(power: float) -> tuple[float, float]:
-        score = evaluate(network, Plan.equal_slots(network, power))
-        return score.revenue - fees, score.objective(problem) - fees
+    def at(power: float) -> tuple[Reference, float, float]:
+        """A fee counts as far as its floor is met, so a stock counts for the devices that fit."""
+        plan = Plan.equal_slots(network, power)
+        sent = evaluate(network, plan).throughput
+        with np.errstate(over="ignore"):
+            met = np.fmin(sent / network.limits["min_throughput_mbit"], 1)
+        fees = network.count * network.fee * met
+        data = network.benefit * float(network.count @ (network.weight * sent))
+        cost, revenue = plan.emitting_time * supply.cost(power, problem), data + float(fees.sum())
+        return (
+            Reference(power, data + cost, float(fees @ network.optional)),
+            revenue,
+            revenue - cost,
+        )
 
     # Far below this the cost is linear, and buying less would shrink everything in proportion.
     knee = float((supply.linear / (MARKUP[problem] * supply.quadratic)).sum())
-    power, least = network.max_power, network.power_range[0]
-    revenue, profit = at(power)
+    found, revenue, profit = at(network.max_power)
     for _ in range(120):
-        less_revenue, less_profit = at(power / 4)
-        if less_profit <= profit or less_revenue <= 0 or power / 4 < least / 4:
+        less, less_revenue, less_profit = at(found.power / 4)
+        if less_profit <= profit or less_revenue <= 0 or found.power < network.power_range[0]:
             break
-        if power < knee and 3 * less_revenue < revenue:
+        if found.power < knee and 3 * less_revenue < revenue:
             break
-        power, revenue, profit = power / 4, less_revenue, less_profit
-    return Reference(power, 2 * revenue - profit + fees)
+        found, revenue, profit = less, less_revenue, less_profit
+    return found

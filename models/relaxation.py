@@ -13,55 +13,52 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.models import frame, plans, radios
-from beacontrade.models.frame import Model, get_values, set_scale, set_values, slot_variable, total
+from beacontrade.models.draft import ByDevice, Draft, Model, draft_of, new_draft
+from beacontrade.models.frame import get_values, over_devices, set_values, slot_variable
 from beacontrade.models.limits import add_limits
 from beacontrade.models.problems import cost_factors, whole_model
 
 
-def relaxation_model(network: Network, problem: Problem) -> Model:
+def relaxation_model(network: Network, problem: Problem, *, declared: bool = False) -> Model:
     """A convex problem whose optimum bounds the true one on the interval of `set_interval`."""
-    if network.mode == "tdma":  # Only the power is free, and the problem is concave in it.
-        return whole_model(network, problem)
+    if network.has_given_slots:  # Only the power is free, and the problem is concave in it.
+        return whole_model(network, problem, declared=declared)
     with PauseGC():
-        model = frame.new_model(network, problem, "relaxation")
-        add_two_power_slots(model)
-        frame.add_active_slots(model)
-        radios.hear_one_beacon(model)
-        radios.add_throughput(model)
-        add_limits(model)
+        draft = new_draft(network, problem, "relaxation", declared=declared)
+        energies = add_two_power_slots(draft)
+        powers = {i: energy / draft.backscatter_time[i] for i, energy in energies.items()}
+        frame.add_active_slots(draft)
+        radios.hear_one_beacon(draft, powers, energies)
+        radios.add_throughput(draft)
+        add_limits(draft)
         # The idle slot takes the place of the first, and the interval that of the others.
         for key in ("emitting_period", *POWER_NEEDS):
-            model.component(key).deactivate()
-        add_relaxed_profit(model)
-    return model
+            draft.model.component(key).deactivate()
+        add_relaxed_profit(draft, energies)
+    return draft.model
 
 
-def add_two_power_slots(model: Model) -> None:
-    network = model.network
+def add_two_power_slots(draft: Draft) -> ByDevice:
+    """Returns the energy that is emitted in each backscatter slot."""
+    model, network = draft.model, draft.network
     low = model.low_power = pyo.Param(
         initialize=0.0, mutable=True, within=pyo.Reals, doc="lo, in W"
     )
     high = model.high_power = pyo.Param(
         initialize=1.0, mutable=True, within=pyo.Reals, doc="hi, in W"
     )
-    model.low_time = slot_variable(model, [model.backscatterers], "Backscatter time at lo, in s")
-    model.high_time = slot_variable(model, [model.backscatterers], "Backscatter time at hi, in s")
-    model.idle_low_time = slot_variable(model, [], "Idle time at lo, in s")
-    model.idle_high_time = slot_variable(model, [], "Idle time at hi, in s")
-    model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
-    model.emitted_energy = pyo.Var(bounds=(0, network.max_power), doc="E, in J")
+    model.low_time = slot_variable(draft, [model.backscatterers], "Backscatter time at lo, in s")
+    model.high_time = slot_variable(draft, [model.backscatterers], "Backscatter time at hi, in s")
+    model.idle_low_time = slot_variable(draft, [], "Idle time at lo, in s")
+    model.idle_high_time = slot_variable(draft, [], "Idle time at hi, in s")
+    frame.add_emitting_time(draft)
+    model.emitted_energy = pyo.Var(bounds=(0, draft.of_site("max_power")), doc="E, in J")
     model.beacon_power = pyo.Expression(expr=high)
 
-    slots = list(
-        zip(model.backscatterers, model.low_time.values(), model.high_time.values(), strict=True)
-    )
-    model.backscatter_time = {i: at_low + at_high for i, at_low, at_high in slots}
-    model.slot_energy = {i: low * at_low + high * at_high for i, at_low, at_high in slots}
-    model.slot_power = {i: e / model.backscatter_time[i] for i, e in model.slot_energy.items()}
-
-    counts = network.count[network.backscatters]
-    all_low = total(counts, model.low_time.values()) + model.idle_low_time
-    all_high = total(counts, model.high_time.values()) + model.idle_high_time
+    at_low, at_high = dict(model.low_time.items()), dict(model.high_time.items())
+    draft.backscatter_time = {i: at_low[i] + at_high[i] for i in at_low}
+    all_low = over_devices(draft, at_low) + model.idle_low_time
+    all_high = over_devices(draft, at_high) + model.idle_high_time
     model.time_balance = pyo.Constraint(
         expr=all_low + all_high - model.emitting_time == 0, doc="Σ t = β, in s"
     )
@@ -69,28 +66,28 @@ def add_two_power_slots(model: Model) -> None:
         expr=low * all_low + high * all_high - model.emitted_energy == 0, doc="Σ e = E, in J"
     )
     for component in (model.low_time, model.high_time):
-        set_scale(model, component, 1 / network.device_count)
+        draft.set_scale(component, 1 / network.device_count)
     for component in (model.emitted_energy, model.energy_balance):
-        set_scale(model, component, model.reference.power)
+        draft.set_scale(component, draft.reference.power)
+    return {i: low * at_low[i] + high * at_high[i] for i in at_low}
 
 
-def add_relaxed_profit(model: Model) -> None:
-    network, (quadratic, linear) = model.network, cost_factors(model)
+def add_relaxed_profit(draft: Draft, energies: ByDevice) -> None:
+    model, (quadratic, linear) = draft.model, cost_factors(draft)
     idle_energy = model.low_power * model.idle_low_time + model.high_power * model.idle_high_time
-    squares = idle_energy**2 / (model.idle_low_time + model.idle_high_time) + total(
-        network.count[network.backscatters],
-        (energy**2 / model.backscatter_time[i] for i, energy in model.slot_energy.items()),
+    squares = idle_energy**2 / (model.idle_low_time + model.idle_high_time) + over_devices(
+        draft, {i: energy**2 / draft.backscatter_time[i] for i, energy in energies.items()}
     )
     cost = quadratic * squares + linear * model.emitted_energy
-    frame.maximise(model, "profit", radios.revenue(model) - cost)
+    frame.maximise(draft, "profit", radios.revenue(draft) - cost)
 
 
 def set_interval(model: Model, low: float, high: float, plan: Plan | None = None) -> None:
     """Choose the interval, and start from a plan inside it: by default, equal slots."""
-    network = model.network
-    plan = plan or plans.guess(network, low + min(0.5, model.reference.power / high) * (high - low))
+    network, typical = model.network, draft_of(model).reference.power
+    plan = plan or plans.guess(network, low + min(0.5, typical / high) * (high - low))
     share_high = (plan.power - low) / (high - low) if high > low else 0.5
-    if network.mode == "tdma":
+    if network.has_given_slots:
         model.beacon_power.bounds = (low, high)
         plans.load_plan(model, plan)
         return
@@ -112,7 +109,7 @@ def set_interval(model: Model, low: float, high: float, plan: Plan | None = None
 def read_relaxed_plan(model: Model) -> Plan:
     """The relaxed slots at their mean power. It is a true plan if they all have that power."""
     network = model.network
-    if network.mode == "tdma":
+    if network.has_given_slots:
         return plans.read_plan(model)
     emitting_time, low, high = (
         model.emitting_time.value,

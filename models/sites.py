@@ -5,7 +5,6 @@ two of them.
 """
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,137 +12,160 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import NO_CURVE
+from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.models.clock import watch_clock
-from beacontrade.models.frame import Model, each, names, set_values
-from beacontrade.models.radios import harvest_time
+from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
+from beacontrade.models.frame import set_values, total
+from beacontrade.models.radios import add_backscatter, harvest_time
+from beacontrade.models.reference import energy_unit
 
 
-def add_dispatch(model: Model) -> None:
-    """Each beacon's answer to the one price, and the cost of a second."""
-    supply, model.defined = model.network.supply, []
-    stretches = supply.stretches
-    filled = [model.beacon_power / stretches[0].length]
-    opened: list[Any] = [1]
+def add_dispatch(draft: Draft) -> list[Term]:
+    """Each of several beacons' answer to the one price."""
+    model, supply = draft.model, draft.network.supply
+    stretches = dict(enumerate(supply.stretches))
+    lengths = {n: stretch.length for n, stretch in stretches.items()}
+    length = draft.declare("stretch_length", "The total power that a piece adds, in W", lengths)
+    filled = [model.beacon_power / length[0]]
     if len(stretches) > 1:
-        fills, opens = _add_pieces(model, "stretch", {"": len(stretches)})
-        filled, opened = fills[""], [1, *opens[""]]
-        spread = sum(s.length * fill for s, fill in zip(stretches, filled, strict=True))
+        filled = _add_pieces(model, "stretch", {"": len(stretches)})[""]
+        spread = total(length.values(), filled)
         model.total_power = pyo.Constraint(expr=spread - model.beacon_power == 0, doc="Σ P, in W")
+    steps = {
+        (n, beacon): float(stretch.length * share)
+        for n, stretch in stretches.items()
+        for beacon, share in enumerate(stretch.shares)
+        if share
+    }
+    step = draft.declare("stretch_power", "What a piece adds to a beacon's power, in W", steps)
     answers = {
-        beacon: sum(
-            float(s.length * s.shares[beacon]) * fill
-            for s, fill in zip(stretches, filled, strict=True)
-            if s.shares[beacon]
-        )
+        beacon: sum(step[n, beacon] * filled[n] for n in stretches if (n, beacon) in step)
         for beacon in range(len(supply))
     }
-    model.powers = [model.beacon_power]
-    if len(supply) > 1:
-        most, doc = float(supply.caps.max()), "A beacon's P, in W"
-        model.powers = list(_as_variables(model, "own_power", answers, most, doc).values())
-    if model.problem == "welfare":
-        owners = zip(model.powers, supply.quadratic.tolist(), supply.linear.tolist(), strict=True)
-        model.cost_per_second = sum(power * (a * power + b) for power, a, b in owners)
-        return
-    price, reached = 0.0, 0.0
-    for stretch, fill, is_open in zip(stretches, filled, opened, strict=True):
-        rise = stretch.price_slope * stretch.length
-        price = price + max(stretch.start_price - reached, 0) * is_open + rise * fill
-        reached = stretch.start_price + rise
-    if len(stretches) > 1:
-        doc = "p, in shares of the highest price"
-        price = reached * _as_variables(model, "price", {0: price / reached}, 1, doc)[0]
-    model.cost_per_second = price * model.beacon_power
+    most, doc = float(supply.caps.max()), "A beacon's P, in W"
+    return list(_as_variables(draft, "own_power", answers, most, doc).values())
 
 
-def _as_variables(model: Model, name: str, sums: dict[Any, Any], most: float, doc: str) -> Any:
+def cost_per_second(draft: Draft, powers: list[Term]) -> Term:
+    """What several beacons cost their owners, or the leader."""
+    supply = draft.network.supply
+    if draft.problem != "welfare":
+        return _price(draft) * draft.model.beacon_power
+    a, b = (
+        draft.declare(name, doc, dict(enumerate(values.tolist())))
+        for name, doc, values in (
+            ("own_cost_quadratic", "An owner's a, in money per W²·s", supply.quadratic),
+            ("own_cost_linear", "An owner's b, in money per J", supply.linear),
+        )
+    )
+    return sum(power * (a[m] * power + b[m]) for m, power in enumerate(powers))
+
+
+def _price(draft: Draft) -> Term:
+    model, stretches = draft.model, draft.network.supply.stretches
+    starts = np.array([stretch.start_price for stretch in stretches])
+    rises = np.array([stretch.price_slope * stretch.length for stretch in stretches])
+    jumps = np.maximum(starts - np.append(0, starts + rises)[:-1], 0)
+    jump, rise = (
+        draft.declare(name, f"{doc}, in money per J", dict(enumerate(values.tolist())))
+        for name, doc, values in (
+            ("price_jump", "What the price must gain before a piece starts", jumps),
+            ("price_rise", "What the price gains along a piece", rises),
+        )
+    )
+    if len(stretches) == 1:
+        return jump[0] + rise[0] / draft.of_site("max_power") * model.beacon_power
+    doc = "The price of full power, in money per J"
+    highest = draft.declare("highest_price", doc, float(starts[-1] + rises[-1]))
+    opened = [1, *model.stretch_open.values()]
+    price = sum(jump[n] * opened[n] + rise[n] * fill for n, fill in model.stretch_fill.items())
+    doc = "p, in shares of the highest price"
+    return highest * _as_variables(draft, "price", {0: price / highest}, 1, doc)[0]
+
+
+def _as_variables(draft: Draft, name: str, sums: dict[Any, Term], most: float, doc: str) -> Any:
     """A variable for each sum. SCIP's bounds can be wrong where it multiplies a long sum out.
 
     The sums lie from 0 to `most`. The bounds are a little wider, to leave Ipopt an interior.
     """
-    model.add_component(
-        name, variables := pyo.Var(list(sums), bounds=(-1e-7, 1.01 * most), doc=doc)
-    )
-    rule = {key: variables[key] - total == 0 for key, total in sums.items()}
-    model.add_component(f"{name}_is", pyo.Constraint(list(rule), rule=rule, doc=doc))
-    model.defined += [(variables[key], total) for key, total in sums.items()]
+    variables = pyo.Var(list(sums), bounds=(-1e-7, 1.01 * most), doc=doc)
+    draft.model.add_component(name, variables)
+    rule = {key: variables[key] - each_sum == 0 for key, each_sum in sums.items()}
+    draft.model.add_component(f"{name}_is", pyo.Constraint(list(rule), rule=rule, doc=doc))
+    draft.defined += [(variables[key], each_sum) for key, each_sum in sums.items()]
     return variables
 
 
-def add_admission(model: Model) -> None:
+def add_admission(draft: Draft) -> None:
     """A row wakes as a whole, so one with several devices needs a binary beside its count."""
-    network = model.network
-    model.listening = {i: share * model.emitting_time for i, share in model.share.items()}
-    model.awake = dict(model.share)
+    model, network = draft.model, draft.network
+    draft.listening = {i: share * model.emitting_time for i, share in draft.share.items()}
+    draft.awake = {i: model.served[i] for i in draft.share}
     if several := names(network, network.optional & (network.count > 1)):
         model.wakes = pyo.Var(several, within=pyo.Binary, doc="Whether any is served, in rows")
-        rule = {i: model.share[i] - model.wakes[i] <= 0 for i in several}
+        rule = {i: draft.share[i] - model.wakes[i] <= 0 for i in several}
         model.woken = pyo.Constraint(several, rule=rule, doc="Served rows are awake, in rows")
-        model.awake |= dict(model.wakes.items())
+        draft.awake |= dict(model.wakes.items())
 
 
-def add_reception(model: Model) -> None:
+def add_reception(draft: Draft, powers: list[Term]) -> None:
     """What each device stores and backscatters. Received power is counted in its mean gain."""
-    network = model.network
-    parts = network.beacon_gains / network.beacon_gain[:, None]
-    received = {
-        i: sum(part * power for part, power in zip(own, model.powers, strict=True))
-        for i, own in each(network, network.sends, parts)
-    }
-    harvested = received | _add_curves(model, received)
-    if model.harvesters and (len(model.powers) > 1 or network.curve_rows):
+    model, network = draft.model, draft.network
+    received = dict.fromkeys(model.senders, powers[0])
+    if len(powers) > 1:
+        rows = each(network, network.sends, network.beacon_gains / network.beacon_gain[:, None])
+        parts = {(i, m): part for i, own in rows for m, part in enumerate(own)}
+        part = draft.declare("gain_share", "A beacon's gain, in shares of the mean gain", parts)
+        received = {i: total((part[i, m] for m in range(len(powers))), powers) for i in received}
+    harvested = received | _add_curves(draft, received)
+    if model.harvesters and (len(powers) > 1 or network.curve_rows):
         sums, doc = {i: harvested[i] for i in model.harvesters}, "H, in energy units per s"
-        tops = [curve.outputs.max() / model.energy_unit[rows] for curve, rows in network.curve_rows]
+        unit = energy_unit(network)
+        tops = [curve.outputs.max() / unit[rows] for curve, rows in network.curve_rows]
         most = float(np.concatenate([[network.max_power], *tops]).max())
-        harvested = _as_variables(model, "harvested_power", sums, most, doc)
-    model.stored = {i: harvested[i] * harvest_time(model, i) for i in model.harvesters}
-    per_nat = network.backscatter_bandwidth / math.log(2)
-    model.scattered = {
-        i: per_nat * (model.backscatter_time[i] * pyo.log(1 + gain * received[i]))
-        for i, gain in each(network, network.backscatters, network.backscatter_gain)
-    }
+        harvested = _as_variables(draft, "harvested_power", sums, most, doc)
+    draft.stored |= {i: harvested[i] * harvest_time(draft, i) for i in model.harvesters}
+    add_backscatter(draft, received)
 
 
-def _add_curves(model: Model, received: dict[str, Any]) -> dict[str, Any]:
-    network = model.network
-    corners = {i: _corners(model, row) for i, row in _curved_rows(model)}
+def _add_curves(draft: Draft, received: ByDevice) -> ByDevice:
+    model, corners = draft.model, _corners(draft.network)
     if not corners:
         return {}
-    fills, _ = _add_pieces(model, "curve", {i: len(x) - 1 for i, (x, _) in corners.items()})
+    fills = _add_pieces(model, "curve", {i: len(x) - 1 for i, (x, _) in corners.items()})
 
-    def along(i: str, steps: Floats) -> Any:
+    def along(axis: int, name: str, doc: str) -> ByDevice:
         watch_clock()
-        return sum(
-            step * fill for step, fill in zip(np.diff(steps).tolist(), fills[i], strict=True)
-        )
+        steps = {
+            (i, piece): step
+            for i, points in corners.items()
+            for piece, step in enumerate(np.diff(points[axis]).tolist())
+        }
+        step = draft.declare(name, doc, steps)
+        return {i: total((step[i, n] for n in range(len(own))), own) for i, own in fills.items()}
 
-    scale = network.max_power
-    rule = {i: (along(i, x) - received[i]) / scale == 0 for i, (x, _) in corners.items()}
+    inputs = along(0, "curve_width", "The received power along a piece, in W at the mean gain")
+    most = draft.of_site("max_power")
+    rule = {i: (inputs[i] - received[i]) / most == 0 for i in corners}
     doc = "The pieces add up to the received power, in shares of the most"
     model.curve_input = pyo.Constraint(list(rule), rule=rule, doc=doc)
-    return {i: along(i, y) for i, (_, y) in corners.items()}
+    return along(1, "curve_height", "What H gains along a piece, in energy units per s")
 
 
-def _curved_rows(model: Model) -> list[tuple[str, int]]:
-    rows = np.flatnonzero(model.network.curve != NO_CURVE).tolist()
-    return [(model.network.names[row], row) for row in rows]
+def _corners(network: Network) -> dict[str, tuple[Floats, Floats]]:
+    """The points of each row's curve that the beacons can reach, in the model's units."""
+    unit, corners = energy_unit(network), {}
+    for row in np.flatnonzero(network.curve != NO_CURVE).tolist():
+        curve, gain = network.curves[network.curve[row]], network.beacon_gain[row]
+        most = gain * network.max_power
+        inputs = np.array([0, *curve.inputs[curve.inputs < most], most])
+        corners[network.names[row]] = inputs / gain, curve(inputs) / unit[row]
+    return corners
 
 
-def _corners(model: Model, row: int) -> tuple[Floats, Floats]:
-    """The points of a row's curve that the beacons can reach, in the model's units."""
-    network = model.network
-    curve, gain = network.curves[network.curve[row]], network.beacon_gain[row]
-    most = gain * network.max_power
-    inputs = np.array([0, *curve.inputs[curve.inputs < most], most])
-    return inputs / gain, curve(inputs) / model.energy_unit[row]
-
-
-def _add_pieces(
-    model: Model, name: str, sizes: dict[str, int]
-) -> tuple[dict[str, list[Any]], dict[str, list[Any]]]:
-    """For each owner, the pieces' fills, and the binaries that open all but the first piece."""
+def _add_pieces(model: Model, name: str, sizes: dict[str, int]) -> dict[str, list[Any]]:
+    """Each owner's fills. A binary opens every piece but the first."""
 
     def keys(owner: str, first: int) -> list[Any]:
         return [(owner, piece) if owner else piece for piece in range(first, sizes[owner])]
@@ -162,24 +184,21 @@ def _add_pieces(
     ):
         rows = pyo.Constraint(list(rule), rule=rule or None, doc="Pieces fill in order, in shares")
         model.add_component(f"{name}_{suffix}", rows)
-    return (
-        {owner: [fill[key] for key in keys(owner, 0)] for owner in sizes},
-        {owner: [opens[key] for key in keys(owner, 1)] for owner in sizes},
-    )
+    return {owner: [fill[key] for key in keys(owner, 0)] for owner in sizes}
 
 
-def load_site(model: Model, plan: Plan) -> None:
+def load_site(draft: Draft, plan: Plan) -> None:
     """Give the pieces and the binaries the values that belong to a plan."""
-    network = model.network
+    model, network = draft.model, draft.network
     if model.component("stretch_fill") is not None:
         corners = np.array([0, *network.supply.knots, network.max_power])
         _load_pieces(model, "stretch", [(corners, plan.power)])
     if model.component("curve_fill") is not None:
-        received = network.received(plan.power) / network.beacon_gain
-        rows = _curved_rows(model)
-        _load_pieces(model, "curve", [(_corners(model, row)[0], received[row]) for _, row in rows])
-    for variable, total in getattr(model, "defined", ()):
-        variable.set_value(pyo.value(total), skip_validation=True)
+        received = (network.received(plan.power) / network.beacon_gain)[network.curve != NO_CURVE]
+        inputs = (x for x, _ in _corners(network).values())
+        _load_pieces(model, "curve", list(zip(inputs, received, strict=True)))
+    for variable, its_sum in draft.defined:
+        variable.set_value(pyo.value(its_sum), skip_validation=True)
     for i, wakes in getattr(model, "wakes", {}).items():
         wakes.set_value(int(model.served[i].value > 0))
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from beacontrade.solvers.kernels import Floats
 from beacontrade.solvers.subproblem import Subproblem
+from beacontrade.solvers.terms import UnsupportedModelError
+from beacontrade.solvers.translation import Translation
 
 
 class Stop(StrEnum):
@@ -48,17 +50,33 @@ class Reply:
     bound_multipliers: tuple[Floats, Floats] | None = None
 
 
-@dataclass(frozen=True, eq=False)
 class Plane:
-    """`constant` plus the sum of each variable times its slope."""
+    """A constant plus the sum of each variable times its slope.
 
-    constant: float
-    _slopes: Floats
-    _column_of: dict[int, int]
+    Its user takes the slopes of the variables that it knows, and `highest_rest` covers the others.
+    """
 
-    def slopes(self, variables: Iterable[Any]) -> Floats:
-        columns = [self._column_of.get(id(variable), -1) for variable in variables]
-        return np.append(self._slopes, 0.0)[columns]
+    def __init__(self, constant: float, slopes: Floats, translation: Translation) -> None:
+        self._constant, self._translation = constant, translation
+        self._slopes = np.append(slopes, 0.0)
+        self._is_taken = np.zeros(len(self._slopes), dtype=bool)
+
+    def take(self, variables: Iterable[Any]) -> Floats:
+        column_of = self._translation.column_of
+        columns = [column_of.get(id(variable), -1) for variable in variables]
+        self._is_taken[columns] = True
+        return self._slopes[columns]
+
+    def highest_rest(self) -> float:
+        """The constant, and the most that the variables that were not taken add to it."""
+        highest = self._constant
+        for column in np.flatnonzero(~self._is_taken & (self._slopes != 0)).tolist():
+            variable, slope = self._translation.variables[column], float(self._slopes[column])
+            best = variable.value if variable.fixed else variable.ub if slope > 0 else variable.lb
+            if best is None:
+                raise UnsupportedModelError(f"{variable.name} has no bound, so nothing bounds it")
+            highest += slope * best
+        return highest
 
 
 class Solution:
@@ -125,23 +143,24 @@ class Solution:
         multipliers[[row_of[id(row)] for row in without if id(row) in row_of]] = 0
         slopes = self._gradient(multipliers)
         height = self.objective + multipliers @ self._slacks
-        return Plane(float(height - slopes @ self._point), slopes, self._translation.column_of)
+        return Plane(float(height - slopes @ self._point), slopes, self._translation)
 
     def load(self) -> None:
         """Give the model's free variables these values."""
         for variable, x in zip(self.variables, self.values.tolist(), strict=True):
-            variable.set_value(x, skip_validation=True)
+            if not variable.fixed:
+                variable.set_value(x, skip_validation=True)
 
     def warm_start(self, problem: Subproblem) -> tuple[Floats, Floats, Floats] | None:
-        """Copies of the row and bound multipliers, if they fit the other problem."""
-        reply, shape = self._reply, (problem.rows, problem.columns)
-        fits = problem.translation is self._translation and all(
-            map(np.array_equal, shape, self._shape)
-        )
-        if not fits or reply.multipliers is None or reply.bound_multipliers is None:
+        """The row and bound multipliers for another problem of the same model; 0 where new."""
+        reply, translation = self._reply, self._translation
+        if problem.translation is not translation or reply.bound_multipliers is None:
             return None
-        lower, upper = reply.bound_multipliers
-        return reply.multipliers.copy(), lower.copy(), upper.copy()
+        of_rows, of_bounds = np.zeros(len(translation.parts)), np.zeros((2, len(self._point)))
+        of_rows[self._shape[0]] = reply.multipliers
+        of_bounds[:, self._shape[1]] = reply.bound_multipliers
+        lower, upper = np.ascontiguousarray(of_bounds[:, problem.columns])
+        return of_rows[problem.rows], lower, upper
 
     def multiplier(self, constraint: Any) -> float:
         """Zero for a row that was inactive or had no free variable."""
@@ -154,7 +173,7 @@ class Solution:
         return 0.0 if column is None else float(self._reduced_costs[column])
 
     def reduced_costs(self, variables: Sequence[Any]) -> Floats:
-        return Plane(0.0, self._reduced_costs, self._translation.column_of).slopes(variables)
+        return Plane(0.0, self._reduced_costs, self._translation).take(variables)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ class Request:
     time_limit: float = math.inf
     # Gets the embedded Ipopt's log, piece by piece.
     log: Callable[[str], None] | None = None
-    # A solution with the same rows and free variables, whose multipliers to start from.
+    # A solution of the same model, whose multipliers to start from.
     warm_from: Solution | None = None
     # Or else those of the rows and of both bounds, for Ipopt's own `warm_start_init_point`.
     multipliers: tuple[Floats, Floats, Floats] | None = None

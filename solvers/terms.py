@@ -49,9 +49,22 @@ def _classify(node: Any) -> str:
     elif not node.is_expression_type():
         kind = DATUM
     else:
-        kind = next((name for base, name in _KINDS if isinstance(node, base)), "rough")
+        kind = next((name for base, name in _KINDS if isinstance(node, base)), "nonsmooth")
     _kind_of_class[type(node)] = kind
     return kind
+
+
+def _peeled(node: Any) -> tuple[float, Any]:
+    """Take numbers out of an expression of Params. A bare Param is far quicker to read."""
+    if node.__class__ is nodes.NPV_NegationExpression:
+        number, rest = _peeled(node.args[0])
+        return -number, rest
+    if node.__class__ is nodes.NPV_ProductExpression:
+        for factor, other in (node.args, reversed(node.args)):
+            if factor.__class__ in native_numeric_types:
+                number, rest = _peeled(other)
+                return factor * number, rest
+    return 1.0, node
 
 
 class Terms:
@@ -100,8 +113,9 @@ class Terms:
             kind = _kind_of_class.get(scale.__class__) or _classify(scale)
             if kind == "number":
                 return self.add(rest, row, factor * scale, datum)
-            if kind == DATUM and datum == ONE:
-                return self.add(rest, row, factor, self._parameter(scale))
+            if datum == ONE and (kind == DATUM or isinstance(scale, nodes.Numeric_NPV_Mixin)):
+                number, scale = _peeled(scale)
+                return self.add(rest, row, factor * number, self._parameter(scale))
         return self._add_term(node, row, factor, datum)
 
     def _add_term(self, node: Any, row: int, factor: float, datum: int) -> None:
@@ -125,7 +139,7 @@ class Terms:
             leaves.append(self._parameter(node))
         elif kind == "named":
             self._trace(self._inside(node), shape, leaves)
-        elif kind == "rough" or (kind == "function" and node.getname() not in SMOOTH):
+        elif kind == "nonsmooth" or (kind == "function" and node.getname() not in SMOOTH):
             if not node.is_fixed():
                 raise UnsupportedModelError(f"{node.getname()}() of a free variable is not smooth")
             self.constants.append(node)

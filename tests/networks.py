@@ -157,3 +157,73 @@ def changed(scenario, overrides):
     """For tests whose overrides may happen to change nothing."""
     with collected(passes_on=False):
         return scenario.with_values(overrides)
+
+
+def edge_site(seed):
+    """A small site in whole decibels, on which levels, caps, jumps and curves' points coincide.
+
+    Some levels are a rounding error off, some rows are a stock, and some fees dwarf all else.
+    """
+    random = np.random.default_rng([seed, 2])
+
+    def pick(*values):
+        return values[random.integers(len(values))]
+
+    def sometimes(chance):
+        return bool(random.random() < chance)
+
+    caps = [pick(27, 30, 33) for _ in range(pick(1, 2, 2, 3))]
+    beacons, price = [], pick(0, 0.02)
+    for number, cap in enumerate(caps):
+        curvature = pick(0.01, 0.05, 0.5)
+        beacons.append({"name": f"b{number}", "max_power_dbm": cap, "cost_quadratic": curvature})
+        beacons[-1]["cost_linear"] = price
+        # The next starts with this one, just as it saturates, or after a jump.
+        price += pick(0, 1, 1, 1) * 2 * curvature * 10 ** (cap / 10 - 3) + pick(0, 0, 0.1, 2)
+
+    rows = []
+    for number in range(pick(1, 2, 3, 4)):
+        kind = pick("passive", "passive", "active", "hybrid")
+        # At some beacon's cap it receives a point of both bundled curves.
+        gain = pick(-12, -9, -6, -3, -18, -15) - pick(*caps)
+        gains = {b["name"]: gain - pick(0, 0, 10, 60) * bool(n) for n, b in enumerate(beacons)}
+        row = {"name": f"d{number}", "kind": kind, "beacon_gains_db": gains}
+        row |= {
+            "count": pick(1, 1, 1, 2, 3),
+            "optional": sometimes(0.7),
+            "weight": pick(1, 1, 0, 3),
+        }
+        row["gateway_channel_gain_db"] = pick(-50, -55, -62)
+        if sometimes(0.7):
+            upto = list(zip(caps, gains.values(), strict=True))[: pick(1, 1, len(caps))]
+            level = sum(10 ** ((cap + own - 30) / 10) for cap, own in upto)
+            row["min_received_power_w"] = level * pick(
+                1, 1, 1, 1 + 1e-15, 1 - 1e-15, 1 + 1e-12, 0.5
+            )
+        if sometimes(0.75):
+            row["min_throughput_mbit"] = pick(0.01, 0.05, 0.13, 0.3)
+            row["fee"] = pick(0, 0.05, 0.3, 0.5, 100)
+            if row["optional"] and sometimes(0.1):
+                row["count"] = pick(50, 5000, 10**9)
+        if kind != "passive":
+            row |= pick(
+                {"harvester": "p2110b"},
+                {"harvester": "aem40940"},
+                {"harvest_efficiency": 0.4, "spills": sometimes(0.5)},
+            )
+            draws = {"circuit_power_w": 1e-4, "idle_power_w": 1e-6, "min_energy_j": 1e-5}
+            draws |= {"min_tx_power_w": 1e-5, "max_tx_power_w": 1e-3, "max_energy_j": 1e-4}
+            row |= {key: value for key, value in draws.items() if sometimes(0.35)}
+        rows.append(row)
+    radio = {"carrier_ghz": 0.915, "noise_dbm": -80, "performance_gap_db": -8}
+    return quietly(
+        {
+            "format": 1,
+            "name": f"edge-{seed}",
+            "radio": radio | {"backscatter_bandwidth_mhz": 0.25, "active_bandwidth_mhz": 1},
+            "market": {"benefit_per_mbit": pick(1, 1, 0.1, 1e-6, 0)},
+            "device_defaults": {"scatter_loss_db": 3, "reflection_difference": 0.8},
+            "beacons": beacons,
+            "devices": rows,
+        }
+    )

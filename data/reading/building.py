@@ -1,7 +1,7 @@
 """From a scenario's raw keys and some overrides to a checked Scenario, with its warnings."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,28 +33,28 @@ def build_scenario(
     return Scenario(**vars(settings), devices=devices)
 
 
-def warn_of_idle_overrides(
+def idle_overrides(
     scenario: Scenario,
     document: Mapping[str, Any],
     rows: Sequence[Row],
     overrides: Mapping[str, Any],
-) -> None:
-    """An override is idle if the same problem comes of leaving it out."""
-    idle = []
-    for path in (path for path in overrides if path != "name"):
+    may_be_idle: Collection[str] = (),
+) -> dict[str, str]:
+    """A warning for each override without which the problem is the same."""
+    idle = {}
+    for path in (path for path in overrides if path != "name" and path not in may_be_idle):
         others = {key: value for key, value in overrides.items() if key != path}
         with contextlib.suppress(InputError), collected(passes_on=False):
             without = overridden(document, rows, others)
             if not same_problem(scenario, build_scenario(*without, "", {})):
                 continue
             why = why_no_effect(path, overrides[path], *without)
-            idle.append(f"{path}: changes nothing, because {why}")
-    for message in idle:
-        warn(message)
+            idle[path] = f"{path}: changes nothing, because {why}"
+    return idle
 
 
 def changed_scenario(
-    scenario: Scenario, overrides: Mapping[str, Any], *, tells_of_idle: bool = True
+    scenario: Scenario, overrides: Mapping[str, Any], *, may_be_idle: Collection[str] = ()
 ) -> Scenario:
     """Only what is new is said. The copy keeps those earlier warnings that still hold."""
     document = scenario.to_dict()
@@ -64,8 +64,8 @@ def changed_scenario(
         before, after = slips(scenario) if scenario.warnings else [], slips(changed)
         for slip in (slip for slip in after if slip not in before):
             warn(f"{scenario.name}: {slip}")
-        if tells_of_idle:
-            warn_of_idle_overrides(changed, document, rows, overrides)
+        for message in idle_overrides(changed, document, rows, overrides, may_be_idle).values():
+            warn(message)
     mended = tuple(slip for slip in before if slip not in after)
     kept = [warning for warning in scenario.warnings if not warning.endswith(mended)]
     return replace(changed, warnings=tuple(dict.fromkeys([*kept, *said])))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected, warn
-from beacontrade.data.reading.building import build_scenario, inline_rows, warn_of_idle_overrides
+from beacontrade.data.reading.building import build_scenario, idle_overrides, inline_rows
 from beacontrade.data.reading.curve_files import read_curve
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.text import read_toml
@@ -51,7 +51,8 @@ def load_scenario(
         scenario = build_scenario(document, rows, source, changes, faults)
         for slip in slips(scenario):
             warn(f"{source}: {slip}")
-        warn_of_idle_overrides(scenario, document, rows, changes)
+        for message in idle_overrides(scenario, document, rows, changes).values():
+            warn(message)
     return replace(scenario, warnings=tuple(said))
 
 

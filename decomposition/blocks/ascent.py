@@ -1,12 +1,21 @@
 """The local methods: block ascent for PA and JA, and Ipopt alone for `direct`."""
 
-from beacontrade.data.choices import StepName
+from beacontrade.data.choices import StepName, StoppedBy
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.blocks.ja import ja_blocks
 from beacontrade.decomposition.blocks.pa import pa_blocks
 from beacontrade.decomposition.blocks.proposals import Block
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, WARM, OutOfTime, Point, Verdict
+from beacontrade.decomposition.run import (
+    CAUTIOUS,
+    COLD,
+    LOOSE,
+    STOP_WORDS,
+    WARM,
+    OutOfTime,
+    Point,
+    Verdict,
+)
 
 MAX_CYCLES = 100
 MAX_HALVINGS = 12
@@ -30,19 +39,22 @@ class Ascent:
     def verdict(self) -> Verdict:
         self._run.record(0, "start", self.best)
         try:
-            if self._options.method == "direct" or self._whole.network.mode == "tdma":
+            if self._options.method == "direct" or self._whole.network.has_given_slots:
                 is_kkt = self._release()
             elif not self._climb():
-                return Verdict("limit", "Iterations ran out.", self.best.plan)
+                return self._stopped_by("iterations")
             else:
                 is_kkt = self._whole.passes_kkt(self.best)
                 if not is_kkt and self._options.coupling == "priced":
                     is_kkt = self._release()
         except (OutOfTime, KeyboardInterrupt) as stop:
-            return Verdict("limit", f"{self._run.why_stopped(stop)}.", self.best.plan)
+            return self._stopped_by(self._run.why_stopped(stop))
         if is_kkt:
             return Verdict("local", "Passes the KKT test; a better plan may exist.", self.best.plan)
         return Verdict("stalled", f"{self._note}The plan fails the KKT test.", self.best.plan)
+
+    def _stopped_by(self, cause: StoppedBy) -> Verdict:
+        return Verdict("limit", f"{STOP_WORDS[cause]}.", self.best.plan, stopped_by=cause)
 
     def _climb(self) -> bool:
         """Cycle through the blocks. False if the iterations ran out first."""
@@ -50,10 +62,10 @@ class Ascent:
         cycle = self._priced_cycle if self._options.coupling == "priced" else self._plain_cycle
         while self._cycle < (self._options.max_iterations or MAX_CYCLES):
             self._cycle += 1
-            before = self._current.value
+            before = self._current
             goes_on = cycle(blocks)
-            change = abs(self._current.value - before)
-            if not goes_on or change <= self._options.tolerance * abs(before):
+            change = abs(self._current.value - before.value)
+            if not goes_on or change <= self._options.tolerance * self._whole.stake(before):
                 return True
         # Slow zigzags are what the release step is for, unless the user set the limit.
         return self._options.coupling == "priced" and self._options.max_iterations is None
@@ -138,11 +150,11 @@ class Ascent:
     def _release(self) -> bool:
         """Free every block for one run of Ipopt. True if that ends at a KKT point."""
         is_direct = self._options.method == "direct"
-        is_price_block = self._whole.network.mode == "tdma" and not is_direct
+        is_price_block = self._whole.network.has_given_slots and not is_direct
         step: StepName = "price" if is_price_block else "release"
         for tuning in (*((WARM, COLD) if self._stays_near else (COLD, WARM)), CAUTIOUS, LOOSE):
             point = self._whole.release(self.best.plan, tuning)
-            if point and point.value >= self.best.value - NOISE * abs(self.best.value):
+            if point and point.value >= self.best.value - NOISE * self._whole.stake(self.best):
                 self._move_to(point)
                 self._run.record(self._cycle + 1, step, self.best)
                 if self._whole.is_stationary(point):

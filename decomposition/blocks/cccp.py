@@ -50,7 +50,8 @@ class JointBlock:
             if value >= before or not iterates:
                 iterates.append(plan)
             if not value - before > max(
-                run.options.tolerance * abs(value), crawl * (value - first)
+                run.options.tolerance * abs(value - self._whole.network.certain_fees),
+                crawl * (value - first),
             ):
                 break
         return iterates

@@ -7,7 +7,6 @@ from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.certified.nodes import PROVEN_EXCESS
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import Run, Verdict
 
@@ -17,13 +16,13 @@ CLEARLY_PROFITABLE = 1e-6
 
 def solve_locally(run: Run, network: Network) -> Verdict:
     low, high = network.power_range
-    if low > high * (1 + PROVEN_EXCESS):  # The search's own test, so that all methods agree.
+    if low > high:
         return Search(run, network, "trade").verdict()
     whole, options = WholeProblem(run, network), run.options
     contract = wanted_contract(whole)
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
     start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
-    clear_profit = CLEARLY_PROFITABLE * whole.model.reference.money
+    clear_profit = CLEARLY_PROFITABLE * whole.scale.money
     if start is not None and start.value > clear_profit:
         return Ascent(whole, start).verdict()
 

@@ -6,7 +6,7 @@ from beacontrade.decomposition.blocks.proposals import Block, set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point
 from beacontrade.models.blocks import contract_model, fixed
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Model
 from beacontrade.models.plans import load_plan, read_plan
 
 

@@ -7,7 +7,7 @@ from beacontrade.data.plan import Plan
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import Point
 from beacontrade.models.blocks import twin
-from beacontrade.models.frame import Model
+from beacontrade.models.draft import Model, draft_of
 
 
 class Block(Protocol):
@@ -20,6 +20,6 @@ class Block(Protocol):
 
 def set_row_prices(model: Model, whole: WholeProblem, point: Point) -> None:
     """Charge each priced row at its multiplier in the point's schedule solve."""
-    for number, row in enumerate(getattr(model, "priced_rows", ())):
+    for number, row in enumerate(draft_of(model).priced_rows):
         price = point.solution.multiplier(twin(row, whole.model)) if point.solution else 0.0
         model.row_price[number] = price

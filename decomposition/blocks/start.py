@@ -10,7 +10,7 @@ from beacontrade.models.problems import loosen, pull_towards, whole_model
 
 def wanted_contract(whole: WholeProblem) -> tuple[float, float]:
     """The power and emitting time that the user gave, or else middling ones."""
-    options, power = whole.run.options, whole.model.reference.power / 2
+    options, power = whole.run.options, whole.scale.power / 2
     if options.start_price is not None:
         power = power_for_price(whole.network, options.start_price, "start_price")
     return power, options.start_emitting_time or 0.5

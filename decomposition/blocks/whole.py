@@ -6,6 +6,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Run, Tuning
 from beacontrade.models.blocks import confined, fixed
+from beacontrade.models.draft import draft_of
 from beacontrade.models.plans import guess, load_plan, read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.sites import fix_pieces
@@ -22,6 +23,11 @@ class WholeProblem:
     def __init__(self, run: Run, network: Network) -> None:
         self.run, self.network = run, network
         self.model = whole_model(network, run.options.problem)
+        self.scale = draft_of(self.model).reference
+
+    def stake(self, point: Point) -> float:
+        """The size of the objective, without the fees that every plan earns."""
+        return min(abs(point.value), abs(point.value - self.network.certain_fees))
 
     def schedule(self, power: float, emitting_time: float) -> Point | None:
         """The best slots for a contract, with their multipliers, if any are feasible."""
@@ -87,15 +93,15 @@ class WholeProblem:
         return gain
 
     def _is_small(self, gain: float, point: Point) -> bool:
-        return bool(
-            gain <= KKT_TOLERANCE * max(abs(point.value), 1e-3 * self.model.reference.money)
-        )
+        return bool(gain <= KKT_TOLERANCE * max(self.stake(point), 1e-3 * self.scale.money))
 
     def _solve(
         self, start: Plan, tuning: Tuning, warm_from: Solution | None = None
     ) -> Point | None:
         load_plan(self.model, start)
-        if self.network.rough_keys:  # Only `schedule` comes here, and the power settles the pieces.
+        if (
+            self.network.nonsmooth_keys
+        ):  # Only `schedule` comes here, and the power settles the pieces.
             fix_pieces(self.model)
         solution = self.run.solve(self.model, tuning, warm_from)
         point = self.run.score(self.network, read_plan(self.model), solution) if solution else None

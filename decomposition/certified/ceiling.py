@@ -6,12 +6,10 @@ import numpy as np
 
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
-
-# The search finds a cap that is only a few times too high just as fast by itself.
-WORTH_CUTTING = 100
+from beacontrade.decomposition.certified.tolerances import WORTH_CUTTING
 
 
-def dear_power(network: Network, problem: Problem) -> float | None:
+def unprofitable_power(network: Network, problem: Problem) -> float | None:
     """At this total power or more, no plan earns anything. None if it is near the cap.
 
     ln(1 + x) ≤ x, so a joule that is emitted earns at most a fixed sum, while its cost only rises.

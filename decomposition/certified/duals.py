@@ -1,12 +1,11 @@
 """The multipliers of one solve, in a form that bounds the objective at every other price."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.models.frame import Model
+from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.solvers.outcome import Solution
 
 
@@ -35,39 +34,44 @@ class Dual:
 
 
 def read_dual(
-    model: Model, solution: Solution, power: float, rates: Floats, harvested: Floats
+    stated: FixedPriceModel, solution: Solution, power: float, rates: Floats, harvested: Floats
 ) -> Dual:
     """Every term is a slope of the Lagrangian, so a new family of limits needs nothing here.
 
-    The bound itself keeps Σ t ≤ β and the listening time k·β, which is tighter than their rows.
+    A variable that has no term of its own adds the most that its bounds allow to the constant;
+    one without such a bound raises UnsupportedModelError. The bound itself keeps Σ t ≤ β and the
+    listening time k·β, which is tighter than their rows.
     """
-    network = model.network
-    plane = solution.tangent(without=[model.emitting_period, *model.envelope_rows])
+    model, network = stated.model, stated.network
+    plane = solution.tangent(without=[model.emitting_period, *stated.listening_rows])
+    weight, optional = model.profit_weight.value, network.optional
+    # The least excess is found at the usual penalty, and told in shares of the limits.
+    unit = 1.0 if weight else 1 / model.penalty.value
 
-    def per_device(variables: Any, members: Flags) -> Floats:
+    def per_device(name: str, members: Flags) -> Floats:
         slopes = np.zeros(len(network))
-        if variables is not None:
-            slopes[members] = plane.slopes(variables.values())
-        return np.asarray(slopes / network.count)
+        if (variables := model.component(name)) is not None:
+            slopes[members] = plane.take(variables.values())
+        return np.asarray(unit * slopes / network.count)
 
-    unit = np.where(network.harvests, model.energy_unit, 1)
-    joule = per_device(model.energy_gift, network.harvests) / unit
-    mbit = per_device(model.data_gift, network.sends)
+    energy_unit = np.where(network.harvests, stated.energy_unit, 1)
+    joule = per_device("energy_perturbation", network.harvests) / energy_unit
+    mbit = per_device("data_perturbation", network.sends)
     # No amplifier gets more than was stored, so what is left of its slope is a joule's too.
-    leftover = per_device(model.component("amplifier_energy"), network.budgets) / unit
-    weight, optional, stored = model.profit_weight.value, network.optional, joule * harvested
-    listening = per_device(model.component("listening_time"), optional)
+    leftover = per_device("amplifier_energy", network.budgets) / energy_unit
+    stored = joule * harvested
+    per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
     return Dual(
         power=power,
         cost_weight=weight,
-        constant=plane.constant,
-        per_second=float(plane.slopes([model.emitting_time])[0])
+        per_second=unit * float(per_second)
         + weight * model.cost_per_second.value
         - float(network.count @ (stored * ~optional)),
-        per_sleep=per_device(model.active_time, network.harvests),
-        per_served=per_device(model.component("served"), optional) * network.count,
-        per_listening=listening - stored * optional,
-        per_slot=per_device(model.backscatter_time, network.backscatters) - mbit * rates + stored,
+        per_sleep=per_device("active_time", network.harvests),
+        per_served=per_device("served", optional) * network.count,
+        per_listening=per_device("listening_time", optional) - stored * optional,
+        per_slot=per_device("backscatter_time", network.backscatters) - mbit * rates + stored,
         joule=joule + np.maximum(leftover, 0),
         mbit=mbit,
+        constant=unit * plane.highest_rest(),
     )

@@ -6,21 +6,20 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import Network
+from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.plan import Plan
+from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.pooling import Pools, poolable
 from beacontrade.decomposition.certified.probes import Probe
 
 # Limits on the store, of which one device's is the tightest and settles the others.
 _SHARED_KEYS = ("min_energy_j", "max_energy_j")
-NARROWEST = 1e-4
 
 
 class Pooler:
     def __init__(self, network: Network, gap: float, power: float) -> None:
         self._network, self._gap, self._first_power = network, gap, power
-        # A pool's error grows with the square of its width.
-        self._pooled, self._width = poolable(network), 10 * math.sqrt(gap)
+        self._pooled, self._width = poolable(network), tolerances.POOL_WIDTH * math.sqrt(gap)
         self._batch = 3
         self._pools: Pools | None = None
         self._times: dict[float, float] = {}
@@ -43,7 +42,7 @@ class Pooler:
         """The emitting time that the earlier solves suggest."""
         powers = sorted(self._times)
         times = [self._times[known] for known in powers]
-        return max(float(np.interp(power, powers, times)), 1e-9) if powers else 0.5
+        return max(float(np.interp(power, powers, times)), ROUNDING) if powers else 0.5
 
     def _release_likely(self, power: float) -> None:
         """The hybrids that backscatter best, and the devices whose stores confine β most."""
@@ -65,7 +64,8 @@ class Pooler:
         if pools is None or not pools.pooled.any():
             return pools is None
         loss = probe.ceiling - point.value if probe.dual.cost_weight else 0
-        if point.violation <= 1e-8 and loss <= max(probe.accuracy, self._gap * point.value / 3):
+        allowed = tolerances.POOLING_LOSS * self._gap * abs(point.value)
+        if point.is_clean and loss <= max(probe.order.accuracy, allowed):
             return False
         received = network.received(probe.power)
         misfits = pools.misfits(
@@ -77,14 +77,19 @@ class Pooler:
         if has_left:
             self._batch *= 4
         elif self._fits(pools, point.plan):
-            self._width /= 3
-            self._pooled &= self._width >= NARROWEST
+            self._width /= tolerances.POOL_NARROWING
+            self._pooled &= self._width >= tolerances.NARROWEST_POOL
         self._pools = None
         return True
 
     def _fits(self, pools: Pools, plan: Plan) -> bool:
         return bool(
-            np.allclose(pools.contract, (plan.power, plan.emitting_time), rtol=0.03, atol=0)
+            np.allclose(
+                pools.contract,
+                (plan.power, plan.emitting_time),
+                rtol=tolerances.SAME_CONTRACT,
+                atol=0,
+            )
         )
 
     def _release_scatterers(self, probe: Probe, pools: Pools, received: Floats) -> bool:
@@ -94,10 +99,13 @@ class Pooler:
         worth -= dual.joule * network.harvested(received)
         is_barred = pools.pooled & network.harvests & network.backscatters
         best = worth[network.backscatters & ~is_barred].max(initial=0)
-        if not (worth[is_barred] > best + probe.accuracy / 5).any():
+        if not (worth[is_barred] > best + tolerances.TOLERANCE_SHARE * probe.order.accuracy).any():
             return False
         # One that would backscatter to meet its floor does so whatever the others do. Those
         # that nearly would are let go too, since they will at a price nearby.
-        is_pressed = dual.mbit > 1.001 * dual.cost_weight * network.benefit * network.weight
-        pressed = self._release((worth - 0.8 * best) * (is_barred & is_pressed), None)
+        plain = dual.cost_weight * network.benefit * network.weight
+        is_pressed = dual.mbit > (1 + tolerances.PRESSED) * plain
+        pressed = self._release(
+            (worth - tolerances.NEARLY_SCATTERS * best) * (is_barred & is_pressed), None
+        )
         return self._release((worth - best) * is_barred, self._batch) or pressed

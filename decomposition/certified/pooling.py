@@ -16,23 +16,24 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.evaluator import Score
-from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
+from beacontrade.data.network import NO_CURVE, POWER_NEEDS, ROUNDING, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DRAWS
 from beacontrade.decomposition.certified.duals import Dual
+from beacontrade.decomposition.certified.tolerances import (
+    CLOSE_CALL,
+    FLOOR_CAUTION,
+    LEAST_SAVING,
+    NEWTON_TOLERANCE,
+    STRETCHED,
+)
 from beacontrade.models.reference import energy_unit
 
 FLOOR, CAP = "min_throughput_mbit", "max_tx_power_w"
-# Pooling must save this many rows to pay for itself.
-LEAST_SAVING = 20
-# Within this factor of each other, either of a device's two least slots may become the larger.
-CLOSE_CALL = 1.2
-# A hybrid whose floor takes this share of all that its store could ever send will backscatter.
-STRETCHED = 0.5
 
 
 def poolable(network: Network) -> Flags:
-    if network.mode == "tdma" or network.optional.any():
+    if network.has_given_slots or network.optional.any():
         return np.zeros(len(network), dtype=bool)
     own = [key for key in network.limits if key not in (FLOOR, *POWER_NEEDS)]
     is_plain_tag = np.isnan([network.limits[key] for key in own]).all(axis=0)
@@ -136,17 +137,17 @@ class Pools:
         return small[0], small[1]
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def handicaps(self, harvested: Floats, emitting_time: float) -> Floats:
+    def floor_offsets(self, harvested: Floats, emitting_time: float) -> Floats:
         """Mbit that each pool must send beyond its floor, so that it has every member's slot."""
-        stores, handicaps = self._stores(harvested, emitting_time), np.zeros(len(self.small))
+        stores, floor_offsets = self._stores(harvested, emitting_time), np.zeros(len(self.small))
         if self._nats[self._members].any():
             slots = np.zeros(len(stores))
             slots[self._members] = self._least_slots(stores)
             time, floors = self._sums(slots), self._sums(self._floors)
             sent = self.network.active_bandwidth * time * np.log2(1 + self._sums(stores) / time)
-            by_floor = time > self._sums(stores * self._per_store) * (1 + 1e-9)
-            handicaps[self._pools] = 1.2 * np.fmax(sent - floors, 0) * by_floor
-        return handicaps
+            by_floor = time > self._sums(stores * self._per_store) * (1 + ROUNDING)
+            floor_offsets[self._pools] = FLOOR_CAUTION * np.fmax(sent - floors, 0) * by_floor
+        return floor_offsets
 
     def _least_slots(self, stores: Floats) -> Floats:
         own = stores[self._members]
@@ -213,7 +214,7 @@ class Pools:
         for _ in range(30):  # Newton's method, on a sum that is convex and piecewise linear.
             is_free = fair > needed
             over, free = count @ np.maximum(fair, needed) - times.sum(), count @ (fair * is_free)
-            if over <= 1e-13 or not free:
+            if over <= NEWTON_TOLERANCE / 100 or not free:
                 break
             fair = fair * max(1 - over / free, 0)
         return np.asarray(np.maximum(fair, needed))
@@ -224,8 +225,10 @@ class Pools:
         broken = {k: v for k, v in score.device_violations.items() if k in network.limits}
         with np.errstate(divide="ignore", invalid="ignore"):
             lost = 1 - score.radiated / (network.amplifier * harvested * plan.emitting_time)
-        broken["spills"] = np.where(network.spills & (lost > 1e-12), lost, 0)
-        return {key: by * self.pooled for key, by in broken.items() if by[self.pooled].max() > 1e-9}
+        broken["spills"] = np.where(network.spills & (lost > NEWTON_TOLERANCE), lost, 0)
+        return {
+            key: by * self.pooled for key, by in broken.items() if by[self.pooled].max() > ROUNDING
+        }
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -238,7 +241,7 @@ def _time_to_send(nats: Floats, stores: Floats) -> Floats:
     for _ in range(60):
         step = (np.log1p(snr) - share * snr) / (1 / (1 + snr) - share)
         snr -= step
-        if (step <= 1e-11 * snr).all():
+        if (step <= NEWTON_TOLERANCE * snr).all():
             break
-    times[rows] = np.nan_to_num(stores[rows] / snr) * (1 + 1e-11)
+    times[rows] = np.nan_to_num(stores[rows] / snr) * (1 + NEWTON_TOLERANCE)
     return times

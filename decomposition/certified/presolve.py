@@ -7,7 +7,7 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
-from beacontrade.decomposition.diagnosis.shortfalls import shortfalls
+from beacontrade.data.shortfalls import hopeless, most_that_fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,17 @@ class Presolved:
 
         scattering, sending = spread(plan.backscatter_time), spread(plan.active_time)
         if not whole.optional.any():
-            return Plan(plan.power, plan.emitting_time, scattering, sending)
+            return Plan(plan.power, plan.emitting_time, scattering, sending).with_given_times(whole)
         wanted = spread(plan.served_in(self.network)) - self._count_before()
         served = np.where(whole.optional, np.clip(wanted, 0, whole.count), whole.count)
         is_on = served > 0
-        return Plan(plan.power, plan.emitting_time, scattering * is_on, sending * is_on, served)
+        slots = scattering * is_on, sending * is_on
+        return Plan(plan.power, plan.emitting_time, *slots, served).with_given_times(whole)
+
+    def reduce(self, plan: Plan) -> Plan:
+        """A plan of the whole, for the rows that are kept; every device of them is served."""
+        slots = plan.backscatter_time[self.rows], plan.active_time[self.rows]
+        return Plan(plan.power, plan.emitting_time, *slots)
 
     def _count_before(self) -> Floats:
         """How many devices the earlier twins of each row have. Those are served first."""
@@ -48,22 +54,28 @@ class Presolved:
 
 
 def presolve(network: Network) -> Presolved:
-    lean = replace(network, limits=network.limits | _needed_limits(network))
-    keep, twins = np.ones(len(network), dtype=bool), None
+    """The fees that every plan earns are left out too."""
+    lean = replace(
+        network, limits=network.limits | _needed_limits(network), fee=network.fee * network.optional
+    )
+    keep, twins = lean.sends & ~_outranked_tags(lean), None
     if network.optional.any():  # Identical rows would each be branched on, in every order.
         twins = _twins(lean)
-        keep = twins == np.arange(len(network))
+        keep &= (twins == np.arange(len(network))) & ~(network.optional & hopeless(network))
         lean = replace(lean, count=np.bincount(twins, lean.count, len(network)).astype(float))
-    if network.mode != "tdma":  # There every device has a slot, wanted or not.
-        keep &= lean.sends & ~_outranked_tags(lean) & ~_never_served(network)
-        keep[0] |= not keep.any()
+        # A stock far beyond what fits would leave each device a share that no solver resolves.
+        fit = np.maximum(most_that_fit(lean), 1)
+        lean = replace(lean, count=np.where(lean.optional, fit, lean.count))
+    keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
 
 
-def _never_served(network: Network) -> Flags:
-    hopeless = {entry.device for entry in shortfalls(network)} if network.optional.any() else ()
-    return np.asarray(network.optional & [name in hopeless for name in network.names])
+def with_served(network: Network, served: Floats) -> Presolved:
+    """The network in which just these devices must be served."""
+    rows = np.flatnonzero((served > 0) & network.sends)
+    fixed = replace(network, count=served, optional=np.zeros(len(network), dtype=bool))
+    return Presolved(fixed.subset(rows), rows, network)
 
 
 def _twins(network: Network) -> Indices:
@@ -109,7 +121,7 @@ def _tightest(demand: Floats, among: Flags) -> Flags:
 def _outranked_tags(network: Network) -> Flags:
     """Tags without limits whose time would earn no less with another such tag, at any power."""
     outranked = np.zeros(len(network), dtype=bool)
-    if len(network.supply) == 1:
+    if len(network.supply) == 1 and not network.has_given_slots:
         unlimited = np.isnan(list(network.limits.values())).all(axis=0) & ~network.optional
         tags = np.flatnonzero(network.backscatters & ~network.harvests & unlimited)
         ranked = tags[np.lexsort((-network.weight[tags], -network.backscatter_gain[tags]))]

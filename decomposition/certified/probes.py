@@ -1,37 +1,81 @@
-"""The record of one solve at a fixed price."""
+"""One solve at a fixed price: what is asked for, and what comes back."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.decomposition.certified.bounds import Box
+from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
+from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE
 from beacontrade.decomposition.run import Point
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
-    """`ceiling` is the dual's bound at its own power, within the box."""
+class Order:
+    """Maximise the profit to this absolute accuracy, or else minimise the excess."""
 
+    power: float
     box: Box
+    accuracy: float
+    wants_profit: bool = True
+    # Which of Ipopt's settings to start with, from the quickest to the sturdiest.
+    effort: int = 0
+    # Whether rows that may not be served keep a trace, so that they are priced.
+    prices_absent_rows: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """`ceiling` is the dual's bound at its own power, within the box that was ordered."""
+
+    order: Order
     dual: Dual
     ceiling: float
     # The solution as it stands, with fractions of devices; and made whole, and scored.
     means: Plan
     point: Point
     excess: float
-    # What the solution gains by listening for longer than it is served, or for less.
-    envelope_gain: float
-    accuracy: float
-    effort: int
+    # Of each optional row: how many are served, without any trace; by how many seconds they
+    # listen for longer than they should; and what such a second is worth.
+    served: Floats
+    overheard: Floats
+    listening_worth: Floats
     # Whether the pools or the penalty have changed for the better since.
-    is_rough: bool = False
+    is_outdated: bool = False
     is_infeasible: bool = False
 
     @property
     def power(self) -> float:
         return self.dual.power
+
+    @property
+    def fractions(self) -> Floats:
+        """How far each optional row's number is from a whole one, beyond the barrier's share."""
+        fraction = np.abs(self.served - self.served.round())
+        return np.asarray(fraction * (fraction > WHOLE))
+
+    @property
+    def envelope_gains(self) -> Floats:
+        """What each row gains by listening for longer than it is served, or for less."""
+        return np.abs(self.listening_worth * self.overheard)
+
+    def holds_in(self, box: Box) -> bool:
+        """Whether a solve in a smaller box would find much the same."""
+        if box is self.order.box or not len(box.most):
+            return True
+        (shortest, longest), time = box.times, self.means.emitting_time
+        above, below = self.served - box.fewest, box.most - self.served
+        if min(above.min(), below.min(), time - shortest, longest - time) < -WHOLE:
+            return False
+        longer = np.minimum(above * (longest - time), below * (time - shortest))
+        shorter = np.minimum(above * (time - shortest), below * (longest - time))
+        cut = np.abs(self.overheard - np.clip(self.overheard, -shorter, longer))
+        lost = float(np.abs(self.listening_worth) @ cut)
+        return lost <= ENVELOPE_CUT * float(self.envelope_gains.sum()) + self.order.accuracy
 
     def lagrangian(self, network: Network, problem: Problem, power: float | None = None) -> float:
         """The terms that move with the price, at these slots and multipliers."""
@@ -40,4 +84,4 @@ class Probe:
         stored = network.harvested(received) * (plan.emitting_time - plan.backscatter_time)
         sent = network.backscatter_rate(received) * plan.backscatter_time
         cost = plan.emitting_time * network.supply.cost(power, problem)
-        return float(network.count @ (dual.joule * stored + dual.mbit * sent)) - cost
+        return float(plan.served_in(network) @ (dual.joule * stored + dual.mbit * sent)) - cost

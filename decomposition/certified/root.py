@@ -8,7 +8,9 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.run import CAUTIOUS, TRIAL, WARM, Point, Run
 from beacontrade.models.blocks import confined
-from beacontrade.models.frame import free_slots, sliver
+from beacontrade.models.draft import draft_of
+from beacontrade.models.frame import free_slots
+from beacontrade.models.inputs import sliver
 from beacontrade.models.plans import load_plan, read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, set_interval
@@ -17,7 +19,7 @@ from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, s
 def root_pays(network: Network) -> bool:
     """With floors, each tag would like its own power, and the relaxation lets it have that."""
     has_floors = not np.isnan(network.limits["min_throughput_mbit"]).all()
-    return not network.rough_keys and (network.mode == "tdma" or not has_floors)
+    return not network.nonsmooth_keys and (network.has_given_slots or not has_floors)
 
 
 def relax(run: Run, network: Network, low: float, high: float) -> tuple[float, Plan | None]:
@@ -28,7 +30,8 @@ def relax(run: Run, network: Network, low: float, high: float) -> tuple[float, P
     if solution is None:
         return math.inf, None
     # The model keeps each slot above a sliver, but the bound must cover empty slots too.
-    if_emptied = np.maximum(-solution.reduced_costs(free_slots(model)), 0).sum() * sliver(model)
+    slopes = solution.reduced_costs(free_slots(draft_of(model)))
+    if_emptied = np.maximum(-slopes, 0).sum() * sliver(network)
     return solution.objective + solution.first_order_gap + if_emptied, read_relaxed_plan(model)
 
 

@@ -160,7 +160,7 @@ def _contracts(network: Network, best_power: float, count: int, seed: int) -> It
 
 
 def _local_equilibria(run: Run, network: Network, contracts: list[Any]) -> Iterator[Plan | None]:
-    if network.rough_keys:
+    if network.nonsmooth_keys:
         yield from peaks_from(run, network, [power for power, _ in contracts])
         return
     whole = WholeProblem(run, network)
@@ -178,7 +178,7 @@ def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | No
     verdict = ascent.verdict()
     if whole.run.interrupted:
         raise KeyboardInterrupt
-    earns = ascent.best.value > CLEARLY_PROFITABLE * whole.model.reference.money
+    earns = ascent.best.value > CLEARLY_PROFITABLE * whole.scale.money
     return verdict.plan if verdict.status == "local" and earns else None
 
 

@@ -22,9 +22,7 @@ def break_even(run: Run, network: Network) -> float | None:
     for _ in range(MAX_SOLVES):
         variant = replace(network, benefit=benefit)
         verdict = Search(run, variant, is_quiet=True).verdict()
-        if run.interrupted:
-            raise KeyboardInterrupt
-        run.watch_clock()
+        run.pass_on_stop()
         score = evaluate(variant, verdict.plan) if verdict.plan else None
         value = score.objective(run.options.problem) if score else 0
         if verdict.status != "no_trade" and verdict.plan and score and value > 0:

@@ -14,6 +14,7 @@ from beacontrade.data.network import Network, build_network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.schema import POWER_LIMIT
+from beacontrade.data.shortfalls import Shortfall
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.diagnosis.break_even import break_even
 from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
@@ -22,7 +23,6 @@ from beacontrade.decomposition.diagnosis.shadow_prices import (
     beacon_or_device,
     shadow_prices,
 )
-from beacontrade.decomposition.diagnosis.shortfalls import Shortfall
 from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options

@@ -7,11 +7,11 @@ import numpy as np
 
 from beacontrade.data.errors import some
 from beacontrade.data.network import Network
+from beacontrade.data.shortfalls import describe_shortfalls, hopeless, shortfalls
 from beacontrade.decomposition.diagnosis import conflict
 from beacontrade.decomposition.diagnosis.remedies import Remedies, Remedy, fewest_to_leave_out
-from beacontrade.decomposition.diagnosis.shortfalls import describe_shortfalls, shortfalls
 from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
+from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, SolverBroke
 
 # `solve` spends this long on its message, or a few times its own time. On a large network it
 # goes on until it has a remedy.
@@ -27,8 +27,7 @@ class Infeasibility:
         self._run, self._network, self._trials = run, network, Trials(run)
         optional = set(network.names[network.optional])
         self.shortfalls = [entry for entry in shortfalls(network) if entry.device not in optional]
-        hopeless = {entry.device for entry in self.shortfalls}
-        self._hopeless = np.array([name in hopeless for name in network.names])
+        self._hopeless = hopeless(network) & ~network.optional
         self.left_out, self._is_fewest = np.zeros(len(network)), False
         self.items: list[conflict.Item] = []
         self.options: list[list[Remedy]] = []
@@ -39,7 +38,7 @@ class Infeasibility:
         try:
             self._study(in_brief)
         except (OutOfTime, KeyboardInterrupt) as stop:
-            self._stop = self._run.why_stopped(stop)
+            self._stop = STOP_WORDS[self._run.why_stopped(stop)]
         except SolverBroke:
             self._stop = "The solver failed"
 

@@ -10,12 +10,16 @@ import numpy as np
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.decomposition.certified.bounds import Box, Cells, cell_edges
+from beacontrade.decomposition.certified.bounds import Bound
+from beacontrade.decomposition.certified.boxes import Box
+from beacontrade.decomposition.certified.cells import Cells, cell_edges
 from beacontrade.decomposition.certified.incumbent import Incumbent
 from beacontrade.decomposition.certified.presolve import presolve
-from beacontrade.decomposition.certified.prices import PriceSolver
-from beacontrade.decomposition.certified.probes import Probe
+from beacontrade.decomposition.certified.price_solver import PriceSolver
+from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.certified.rounding import Rounder
 from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.certified.yardstick import Yardstick
 from beacontrade.decomposition.run import OutOfTime, Point, Run
 from beacontrade.models.reference import reference
 
@@ -41,37 +45,35 @@ class Scan:
 
     def __init__(self, run: Run, network: Network) -> None:
         self._run, self._presolved = run, presolve(network)
-        self.network = self._presolved.network
+        self.network, self.certain = self._presolved.network, network.certain_fees
         self._scale = reference(self.network, run.options.problem)
-        self._solver, self.box = (
-            PriceSolver(run, self.network, self._scale),
-            Box.whole(self.network),
-        )
+        self._solver = PriceSolver(run, self.network, self._scale)
+        self.box = Box.whole(self.network)
         self.probes: dict[float, Probe] = {}
         self._points: dict[float, Point | None] = {}
 
     def value(self, power: float) -> float:
         if power not in self._points:
-            best, accuracy = (
-                Incumbent(self._run, self._solver, self._scale),
-                ACCURACY * self._scale.money,
-            )
-            for _ in range(3):
-                probe = self._solver.probe(power, self.box, accuracy, effort=0, wants_profit=True)
-                if probe is None:
-                    break
-                self.probes[power] = probe
-                best.take(probe)
-                if self.network.optional.any():
-                    best.round(probe, accuracy)
-                if probe.excess > 1e-6 or not self._solver.pooler.refine(probe):
-                    break
-            self._points[power] = best.point
-        return point.value if (point := self._points[power]) else -np.inf
+            self._points[power] = self._best_at(power)
+        return point.value + self.certain if (point := self._points[power]) else -np.inf
+
+    def _best_at(self, power: float) -> Point | None:
+        run, accuracy = self._run, ACCURACY * self._scale.money
+        best = Incumbent(run, self.network, Yardstick.of(self.network, self._scale, ACCURACY))
+        for _ in range(3):
+            if (probe := self._solver.probe(Order(power, self.box, accuracy))) is None:
+                break
+            self.probes[power] = probe
+            best.take(probe)
+            if self.network.optional.any():
+                Rounder(self._solver, run.options.problem, best).round(probe, accuracy)
+            if probe.excess > ACCURACY or not self._solver.pooler.refine(probe):
+                break
+        return best.point
 
     def plan(self, power: float) -> Plan | None:
         point = self._points[power]
-        return self._presolved.restore(point.plan) if point and point.value > 0 else None
+        return self._presolved.restore(point.plan) if point and self.value(power) > 0 else None
 
 
 def landscape(run: Run, network: Network, best_power: float) -> Landscape:
@@ -90,9 +92,10 @@ def landscape(run: Run, network: Network, best_power: float) -> Landscape:
     for pair in itertools.pairwise(powers.tolist()):
         cuts = cell_edges(scan.network, *pair)
         duals = [scan.probes[power].dual for power in pair if power in scan.probes]
-        cells = Cells(scan.network, run.options.problem, scan.box, cuts)
+        with np.errstate(all="ignore"):
+            bound = Bound(Cells(scan.network, run.options.problem, cuts), scan.box, [duals])
         edges.append(cuts[1:])
-        bounds.append(cells.bound(duals).max(axis=1) if duals else np.full(len(cuts) - 1, np.inf))
+        bounds.append(bound.values.max(axis=1) + scan.certain)
     found = np.where(np.isfinite(values), values, np.nan)
     return Landscape(powers, found, np.concatenate(edges), np.concatenate(bounds))
 

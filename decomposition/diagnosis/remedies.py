@@ -49,13 +49,9 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
         fee=is_candidate.astype(float),
         optional=network.sends,
     )
-    options = run.options
     gap = min(0.9 / float(network.count @ is_candidate), 0.5)
-    try:
-        run.options = options.model_copy(update={"gap": gap, "max_iterations": 200})
+    with run.with_options(gap=gap, max_iterations=200):
         verdict = Search(run, counting, is_quiet=True).verdict()
-    finally:
-        run.options = options
     served = verdict.plan.served_in(network) if verdict.plan else 0.0
     return (network.count - served) * is_candidate, verdict.status == "optimal"
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
@@ -35,8 +35,7 @@ class Trials:
         is_limited = ~np.isnan(list(network.limits.values())).all(axis=0) & ~network.optional
         if not is_limited.any():
             return "optimal", Plan.idle(network)
-        # A row without limits can always be left silent, unless it has an equal slot.
-        rows = np.flatnonzero(is_limited | (network.mode == "tdma"))
+        rows = np.flatnonzero(is_limited)  # Any other row can be left silent.
         verdict = Search(self.run, network.subset(rows), "feasibility").verdict()
         self.is_decided &= verdict.status != "failed"
         whole = Presolved(network.subset(rows), rows, network)
@@ -63,3 +62,20 @@ def loosened(
 def _power_asked(network: Network) -> float:
     stored = np.fmax(network.limits["min_energy_j"], network.limits["idle_power_w"])
     return float(np.nan_to_num([stored / energy_unit(network), network.wake_power]).max())
+
+
+def limit_values(network: Network) -> dict[str, Floats]:
+    return {POWER_LIMIT: network.supply.caps, **network.limits}
+
+
+def natural_size(key: str, values: Floats) -> Floats:
+    """The change in a value that scales the limit by about one."""
+    return np.full_like(values, 10 / math.log(10)) if key.endswith("_db") else values
+
+
+def moved(network: Network, steps: Mapping[str, Floats]) -> Network:
+    """The network with each limit looser by its step."""
+    limits = limit_values(network)
+    limits |= {key: limits[key] + loosening_sign(key) * step for key, step in steps.items()}
+    caps = limits.pop(POWER_LIMIT)
+    return replace(network, limits=limits).with_caps(caps)

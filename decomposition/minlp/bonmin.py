@@ -2,7 +2,7 @@
 
 from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.whole import KKT_TOLERANCE
-from beacontrade.decomposition.minlp.stated import attempt, climbed, proof_of_no_profit
+from beacontrade.decomposition.minlp.stated import STOPPED_BY, attempt, climbed, proof_of_no_profit
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
 from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, all_options
@@ -31,9 +31,12 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
         return Verdict("failed", f"Bonmin found no feasible plan ({found.ending}).{found.note}")
     run.record(1, "node", point)
     if found.ending in ("LIMIT_EXCEEDED", "USER_INTERRUPT", ENDED, INTERRUPTED):
-        return Verdict("limit", f"Bonmin was stopped by a limit.{found.note}", point.plan)
+        message = f"Bonmin was stopped by a limit.{found.note}"
+        return Verdict("limit", message, point.plan, stopped_by=STOPPED_BY.get(found.ending))
     near = climbed(run, network, point)
-    if near is None or near.value - point.value > KKT_TOLERANCE * abs(point.value):
+    if near is None or near.value - point.value > KKT_TOLERANCE * abs(
+        point.value - network.certain_fees
+    ):
         return Verdict("stalled", f"Bonmin's plan is no local optimum.{found.note}", point.plan)
     message = "Bonmin's plan is a local optimum for its integer choices; a better one may exist."
     return Verdict("local", message + found.note, point.plan)

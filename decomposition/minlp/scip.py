@@ -1,8 +1,16 @@
 """SCIP on the problem as stated: a global baseline that shares nothing with the search."""
 
 from beacontrade.data.network import Network
-from beacontrade.decomposition.minlp.stated import attempt, best_known, proof_of_no_profit
+from beacontrade.decomposition.certified.tolerances import BEATEN
+from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.minlp.stated import (
+    STOPPED_BY,
+    attempt,
+    best_known,
+    proof_of_no_profit,
+)
 from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.models.reference import reference
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
 from beacontrade.solvers.routes import scip_version
 
@@ -30,15 +38,20 @@ def solve_with_scip(run: Run, network: Network) -> Verdict:
         return proof
     point, limit = found.point, _LIMITS.get(found.ending)
     ended = f"SCIP was stopped by {limit}" if limit else f"SCIP ended ({found.ending})"
+    stopped_by = STOPPED_BY.get(found.ending)
     if point is None:
-        return Verdict("failed", f"{ended} with no feasible plan.{found.note}")
-    bound = None if found.bound is None else max(found.bound, point.value)
-    if bound is not None and (better := best_known(run, network)) > bound * (1 + 1e-5) > 0:
+        return Verdict(
+            "failed", f"{ended} with no feasible plan.{found.note}", stopped_by=stopped_by
+        )
+    yardstick = Yardstick.of(network, reference(network, run.options.problem), gap)
+    bound, value = found.bound, point.value - yardstick.certain
+    stake = yardstick.stake(value)
+    if bound is not None and (better := best_known(run, network)) > bound + BEATEN * abs(value):
         run.record(1, "node", point)
         wrong = f"SCIP's bound of {bound:.6g} is wrong, since `exact` has a plan of {better:.6g}."
         return Verdict("stalled", wrong + found.note, point.plan)
     run.record(1, "node", point, bound)
-    if bound is not None and bound <= point.value * (1 + 0.99 * gap):
-        return Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound)
+    if bound is not None and bound - yardstick.certain <= yardstick.cutoff(value):
+        return Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound, stake)
     message = f"{ended} with the gap still open.{found.note}"
-    return Verdict("limit" if limit else "stalled", message, point.plan, bound)
+    return Verdict("limit" if limit else "stalled", message, point.plan, bound, stake, stopped_by)

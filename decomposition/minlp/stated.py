@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+from beacontrade.data.choices import StoppedBy
 from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import Network
@@ -13,16 +14,23 @@ from beacontrade.decomposition.held import climb_held
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
+from beacontrade.models.draft import draft_of
 from beacontrade.models.export import with_plain_names, write_model
 from beacontrade.models.plans import read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.reference import reference
-from beacontrade.solvers.minlp import CRASHED, INTERRUPTED, Program, solve_nl
+from beacontrade.solvers.minlp import CRASHED, ENDED, INTERRUPTED, Program, solve_nl
 from beacontrade.solvers.outcome import SolverSetupError
 
 DEFAULT_SECONDS = 60.0
 # Ipopt's checks of the answer get what time is left, and at least this much.
 CHECKING_SECONDS = 1.0
+# The endings of SCIP and Bonmin that say which of our own kinds of limit stopped them.
+STOPPED_BY: dict[str, StoppedBy] = {
+    **dict.fromkeys(("timelimit", ENDED), "time"),
+    **dict.fromkeys(("nodelimit", "totalnodelimit", "stallnodelimit"), "iterations"),
+    **dict.fromkeys(("userinterrupt", "USER_INTERRUPT", INTERRUPTED), "interrupt"),
+}
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,8 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
     began = time.perf_counter()
     model = whole_model(with_plain_names(network), run.options.problem)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
-    money = model.reference.money
-    model.profit.expr = model.profit.expr / money
+    money, certain = draft_of(model).reference.money, network.certain_fees
+    model.profit.expr = (model.profit.expr - certain) / money
     # Pyomo's writer cannot be stopped, and takes longer than the building did.
     if 2 * time.perf_counter() - began > run.deadline:
         raise OutOfTime
@@ -69,7 +77,8 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
         point = climbed(run, network, point)
         note += " Its plan broke a limit within its own tolerance"
         note += ", and Ipopt repaired it." if point else ", and could not be repaired."
-    bound = None if answer.bound is None or math.isnan(answer.bound) else answer.bound * money
+    is_bounded = answer.bound is not None and not math.isnan(answer.bound)
+    bound = (answer.bound or 0) * money + certain if is_bounded else None
     return Attempt(answer.ending, point, bound, note)
 
 

@@ -25,9 +25,9 @@ from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.prepared import WHOLE_MODELS, ResultLike
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, load_result, plan_of, proven_optimum
+from beacontrade.decomposition.result import Result, load_result, plan_of, proven_optimum, shortfall
+from beacontrade.models.draft import Model, draft_of, is_ours
 from beacontrade.models.export import row_number, with_plain_names, write_model
-from beacontrade.models.frame import Model
 from beacontrade.models.plans import read_as_it_stands
 from beacontrade.models.problems import whole_model
 from beacontrade.runs.exchange.exporting import legend_path
@@ -105,7 +105,7 @@ def check(
         optimum_status=best.status,
         optimum=optimum,
         upper_bound=best.upper_bound,
-        gap=1 - value / optimum if optimum and value is not None else None,
+        gap=shortfall(value, optimum, network.certain_fees),
         _broken=() if walks_away else tuple(sorted(_broken(network, score), key=lambda b: -b[2])),
     )
 
@@ -140,17 +140,17 @@ def _read(scenario: Scenario, solution: Any, given: dict[str, Any]) -> tuple[Opt
 
 
 def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tuple[Options, Plan]:
-    if not all(hasattr(model, part) for part in ("network", "beacon_power", "emitting_time")):
+    if not is_ours(model):
         raise InputError(
             f"solution: a {type(model).__name__} without a contract and slots cannot be checked; "
             "give a result, a file, or a leader or welfare model from build_model"
         )
-    options = checked_options(**{"problem": model.problem, "mode": model.network.mode} | given)
+    own = model.network
+    options = checked_options(**{"problem": draft_of(model).problem, "mode": own.mode} | given)
     try:
         plan = read_as_it_stands(model)
     except ValueError as error:
         raise InputError(f"solution: the model is not solved: {error}") from None
-    own = model.network
     slots = zip(
         own.names, plan.backscatter_time, plan.active_time, plan.served_in(own), strict=True
     )
@@ -183,7 +183,9 @@ def _read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Op
         )
     if not np.isfinite(answer.primals).all():
         raise InputError(f"{path}: holds a value that is not finite")
-    for slots in model.slot_variables:  # One that the file lacks earns nothing and limits nothing.
+    for slots in draft_of(
+        model
+    ).slot_variables:  # One that the file lacks earns nothing and limits nothing.
         for slot in (slot for slot in slots.values() if not slot.fixed):
             slot.set_value(0.0, skip_validation=True)
     for variable, value in zip(columns, answer.primals, strict=True):

@@ -9,16 +9,17 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, apart, warn
 from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder
+from beacontrade.decomposition.certified.tolerances import BEATEN
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, proven_optimum
+from beacontrade.decomposition.result import Result, proven_optimum, shortfall
 from beacontrade.runs.exchange.scoreboard import FILE_NAMES, Entry, scoreboard_files
 
 if TYPE_CHECKING:
@@ -85,9 +86,9 @@ def compare(
     }
     shared["solver_options"] = dict(solver_options or {})
     contenders: list[Options] = []
-    rough = {name for name, scenario in named.items() if build_network(scenario).rough_keys}
-    usual = [*(DEFAULT_METHODS if len(rough) < len(named) else ["exact"])]
-    usual += MINLP_METHODS if rough else ()
+    nonsmooth = {name for name, scenario in named.items() if build_network(scenario).nonsmooth_keys}
+    usual = [*(DEFAULT_METHODS if len(nonsmooth) < len(named) else ["exact"])]
+    usual += MINLP_METHODS if nonsmooth else ()
     for method, coupling, solver in itertools.product(
         _listed(methods or usual), _listed(couplings), _listed(solvers)
     ):
@@ -104,12 +105,15 @@ def compare(
     entries: list[Entry] = []
     for name, scenario in named.items():
         # It also loads the libraries, which would otherwise count against the first run.
-        best = solve_scenario(scenario, Options(problem=problem, mode=mode))
+        best = solve_scenario(
+            scenario, Options(problem=problem, mode=mode, gap=min(gap, Options().gap))
+        )
+        runs = []
         for options in contenders:
-            entry = _entry(name, scenario, options, best)
-            entries.append(entry._replace(model_type="MINLP") if name in rough else entry)
+            runs.append(_run(name, scenario, options, "MINLP" if name in nonsmooth else "NLP"))
             if progress:
-                progress(len(entries), len(named) * len(contenders))
+                progress(len(entries) + len(runs), len(named) * len(contenders))
+        entries += _scored(runs, best, build_network(scenario, mode).certain_fees, gap)
     if out is not None:
         OutputFolder(out, "comparison").write(scoreboard_files(entries), force=force)
     return Comparison(format=FORMAT, problem=problem, mode=mode, _runs=tuple(entries))
@@ -130,27 +134,49 @@ def _uniquely_named(scenarios: Iterable[ScenarioLike]) -> dict[str, Scenario]:
     return named
 
 
-def _entry(name: str, scenario: Scenario, options: Options, best: Result) -> Entry:
-    optimum = proven_optimum(best)
+def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> Entry:
+    """A run as it ended, not yet held against the optimum."""
     coupling = options.coupling if options.has_blocks else None
     solver = options.method if options.method in MINLP_METHODS else options.solver
-    head = (name, options.method, coupling, solver, best.status, optimum)
+    head = (name, options.method, coupling, solver, "failed", None)
     try:
         result = solve_scenario(scenario, options)
     except Exception as error:  # A missing solver or a crash is that run's outcome, and no more.
-        return Entry(*head, "failed", message=str(error) or type(error).__name__)
-    value = result.objective
-    gap = max(1 - value / optimum, 0.0) if optimum and value is not None else None
+        message = str(error) or type(error).__name__
+        return Entry(*head, "failed", message=message, model_type=model_type)  # type: ignore[arg-type]
     return Entry(
-        *head,
+        *head,  # type: ignore[arg-type]
         result.status,
-        solved=gap <= options.gap if gap is not None else result.status == best.status != "failed",
-        objective=value,
-        gap=gap,
+        objective=result.objective,
         upper_bound=result.upper_bound,
         max_violation=result.max_violation,
         subproblems=result.subproblems,
         seconds=result.seconds,
         solver_version=result.solver,
         message=result.message,
+        model_type=model_type,
+        stopped_by=result.stopped_by,
     )
+
+
+def _scored(runs: list[Entry], best: Result, certain: float, gap: float) -> list[Entry]:
+    """The optimum is the best plan of all. If that beats the certified bound, there is none."""
+    status, optimum = best.status, proven_optimum(best)
+    highest = max((run.objective for run in runs if run.objective is not None), default=None)
+    if best.status == "optimal" and optimum is not None and highest is not None:
+        assert best.upper_bound is not None
+        optimum = max(optimum, highest)
+        if optimum - best.upper_bound > BEATEN * abs(optimum):
+            earned, proven = apart(optimum, best.upper_bound, 6)
+            warn(f"{best.scenario}: a run earns {earned}, which beats the bound of {proven}")
+            status, optimum = "stalled", None
+    gaps = (shortfall(run.objective, optimum, certain) for run in runs)
+    return [
+        run._replace(
+            optimum_status=status,
+            optimum=optimum,
+            gap=own,
+            solved=own <= gap if own is not None else run.status == status != "failed",
+        )
+        for run, own in zip(runs, gaps, strict=True)
+    ]

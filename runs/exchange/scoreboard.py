@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.data.choices import Coupling, Method, Status
+from beacontrade.data.choices import Coupling, Method, Status, StoppedBy
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import csv_bytes
 
@@ -48,6 +48,7 @@ class Entry(NamedTuple):
     solver_version: str | None = None
     message: str = ""
     model_type: str = "NLP"
+    stopped_by: StoppedBy | None = None
 
     @property
     def contender(self) -> str:
@@ -102,10 +103,8 @@ def _trace(entries: Sequence[Entry], instances: Mapping[str, str]) -> bytes:
 def _gams_codes(entry: Entry) -> tuple[int, int]:
     """Solver status 2 is a limit on iterations, and 3 one on time or other resources."""
     model, solver = _GAMS_CODES[entry.status]
-    if entry.status in ("limit", "failed"):
-        for words, code in (("iterations ran out|node limit", 2), ("time ran out|time limit", 3)):
-            if re.search(words, entry.message, re.IGNORECASE):
-                return 14 if entry.status == "failed" else model, code
+    if code := {"iterations": 2, "time": 3}.get(entry.stopped_by or ""):
+        return 14 if entry.status == "failed" else model, code
     return model, solver
 
 

@@ -15,7 +15,7 @@ from beacontrade.data.evaluator import at_a_limit
 from beacontrade.data.links import beacons_of, gateways_of, place, positions, spreading
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.scenario import Scenario
-from beacontrade.decomposition.diagnosis.shortfalls import shortfalls
+from beacontrade.data.shortfalls import hopeless
 from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -58,8 +58,7 @@ def site_map(
         marks["At a limit"] = at_a_limit(network, plan)
         state = f"{result.status} plan, {served.sum():,.0f} of {network.device_count:,.0f} served"
     else:
-        names = {*blamed, *(entry.device for entry in shortfalls(network))}
-        marks["Misses a limit"] = np.array([name in names for name in network.names])
+        marks["Misses a limit"] = hopeless(network) | np.isin(network.names, list(blamed))
     if unplaced := int(np.isnan(spots[:, 0]).sum()):
         state += f"; {unplaced:,} rows have no position"
     axes.set_title(f"{plain(scenario.name, 40)}: {state}")

@@ -62,9 +62,8 @@ class Sweep:
 
     def _make_variant(self, changes: str) -> tuple[Scenario, Network, str]:
         with collected(passes_on=False) as said:
-            scenario = changed_scenario(
-                self.part.scenario, json.loads(changes), tells_of_idle=False
-            )
+            overrides = json.loads(changes)
+            scenario = changed_scenario(self.part.scenario, overrides, may_be_idle=overrides)
         self._said |= dict.fromkeys(said)
         network = build_network(scenario)
         self._problems[changes] = fingerprint(network)
@@ -96,10 +95,9 @@ class Sweep:
     def _warn(self) -> None:
         """A swept value may well equal the scenario's own, so only a whole key can be idle."""
         part, first = self.part, json.loads(self.points[0].changes)
-        with collected(passes_on=False) as said:
-            swept = {key: value for key, value in first.items() if key in part.axes}
-            changed_scenario(part.scenario, first)
-        idle = [text for text in said if not text.startswith(tuple(f"{key}: ch" for key in swept))]
+        with collected(passes_on=False) as idle:
+            swept = [key for key in first if key in part.axes]
+            changed_scenario(part.scenario, first, may_be_idle=swept)
         for key in (key for key in swept if len(part.axes[key]) > 1):
             problems = defaultdict(set)
             for changes, problem in self._problems.items():

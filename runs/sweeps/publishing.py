@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -196,9 +197,12 @@ def _manifest(
 
 
 def _causes(tables: Iterable[pd.DataFrame], status: str) -> dict[str, int]:
-    """The commonest messages of the points with a status, without the figures that follow."""
+    """The commonest messages of the points with a status. One stands for all that differ from
+    it only in their figures."""
     said = (text for table in tables for text in table["message"][table["status"] == status])
-    return dict(Counter(text.partition(": at best")[0] for text in said).most_common(10))
+    first: dict[str, str] = {}
+    alike = (first.setdefault(re.sub(r"[\d.e+-]*\d", "", text), text) for text in map(str, said))
+    return dict(Counter(alike).most_common(10))
 
 
 def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:

@@ -11,8 +11,11 @@ from networks import awkward, awkward_site, changed
 from beacontrade import solve
 from beacontrade.data.network import build_network
 from beacontrade.decomposition.certified import pooler
-from beacontrade.decomposition.certified.bounds import Box, Cells, cell_edges
-from beacontrade.decomposition.certified.prices import PriceSolver
+from beacontrade.decomposition.certified.bounds import Bound
+from beacontrade.decomposition.certified.boxes import Box
+from beacontrade.decomposition.certified.cells import Cells, cell_edges
+from beacontrade.decomposition.certified.price_solver import PriceSolver
+from beacontrade.decomposition.certified.probes import Order
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
@@ -40,14 +43,14 @@ def test_no_solve_inside_an_interval_beats_its_bound(draw):
         high = network.max_power * 10 ** random.uniform(-0.7, 0)
         low = high * 10 ** random.uniform(-2, -0.02)
         probes = [
-            solver.probe(power, box, 1e-7 * scale.money, effort=0, wants_profit=True)
+            solver.probe(Order(power, box, 1e-7 * scale.money))
             for power in (low, high, *random.uniform(low, high, 3))
         ]
         ends, inside = probes[:2], [p for p in probes[2:] if p and p.point.violation < 1e-8]
         if None in ends or not inside:
             continue
-        cells = Cells(network, problem, box, cell_edges(network, low, high))
-        bound = cells.bound([probe.dual for probe in ends]).max()
+        cells = Cells(network, problem, cell_edges(network, low, high))
+        bound = Bound(cells, box, [[probe.dual for probe in ends]]).values.max()
         assert max(probe.point.value for probe in inside) <= bound + 1e-7 * scale.money, seed
         compared += 1
         with_an_infeasible_end += any(not probe.point.is_feasible for probe in ends)

@@ -63,13 +63,9 @@ def test_an_unknown_method_is_refused_before_any_run():
 
 
 @pytest.mark.parametrize(
-    ("status", "message", "codes"),
-    [
-        ("stalled", "The plan fails the KKT test.", "7,1"),
-        ("limit", "Iterations ran out.", "7,2"),
-        ("limit", "Time ran out.", "7,3"),
-    ],
+    ("status", "cause", "codes"),
+    [("stalled", None, "7,1"), ("limit", "iterations", "7,2"), ("limit", "time", "7,3")],
 )
-def test_paver_is_told_why_a_run_with_a_plan_stopped(status, message, codes):
-    entry = Entry("a", "ja", "kept", "embedded", "optimal", 1.0, status, message=message)
+def test_paver_is_told_why_a_run_with_a_plan_stopped(status, cause, codes):
+    entry = Entry("a", "ja", "kept", "embedded", "optimal", 1.0, status, stopped_by=cause)
     assert f",1,{codes}," in scoreboard_files([entry])["runs.trc"].decode()

@@ -147,6 +147,7 @@ def test_export_an_outside_solve_and_check_make_a_round_trip(tmp_path, name, mod
     assert check(scenario, path.with_suffix(".sol"), problem=name, mode=mode) == found
 
 
+@pytest.mark.filterwarnings("ignore:no installed font")
 def test_check_reads_our_result_and_our_schedule(tmp_path):
     scenario = with_devices(*({"name": n, "kind": "hybrid"} for n in ("=1+1", " 007", *ODD_NAMES)))
     result = solve(scenario, "pa", coupling="kept")

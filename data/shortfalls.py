@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats, decibels
+from beacontrade.data.arrays import Flags, Floats, decibels, linear
 from beacontrade.data.errors import apart, some
 from beacontrade.data.network import Network
 from beacontrade.data.schema import unit_of
 
+_FLOOR = "min_throughput_mbit"
+# A limit that is missed only by rounding is no shortfall.
+_REACHED = 1 - 1e-8
 _VERBS = {
     "min_received_power_w": "receives",
     "min_snr_db": "reaches",
@@ -31,30 +34,63 @@ class Shortfall(NamedTuple):
 @np.errstate(divide="ignore", invalid="ignore")
 def shortfalls(network: Network) -> list[Shortfall]:
     """Devices that never wake come first, since all else follows from that; then the worst."""
-    received = network.received(network.max_power)
-    harvested = network.harvested(received)
-    for curve, rows in network.curve_rows:  # A curve can fall as the power rises.
-        passed = curve.outputs * (curve.inputs <= received[rows, None])
-        harvested[rows] = np.maximum(harvested[rows], passed.max(axis=1))
-    harvested *= 0.5 if network.mode == "tdma" else 1
-    best = {
-        "min_received_power_w": received,
-        "min_snr_db": network.snr_per_watt * network.reflection * received,
-        "min_energy_j": harvested,
-        "idle_power_w": harvested,
-        "min_throughput_mbit": _most_sent(network, received, harvested),
-    }
     found = []
-    for key, reach in best.items():
-        limit, is_level = network.limits[key], key.endswith("_db")
-        share = reach / (10 ** (limit / 10) if is_level else limit)
-        shown = decibels(reach) if is_level else reach
-        for row in np.flatnonzero(share < 1 - 1e-8):
+    for key, reach in _at_best(network).items():
+        limit, share = network.limits[key], _share_reached(network, key, reach)
+        shown = decibels(reach) if key.endswith("_db") else reach
+        for row in np.flatnonzero(share < _REACHED):
             entry = Shortfall(
                 key, network.names[row], float(limit[row]), float(shown[row]), unit_of(key)
             )
             found.append(((key != "min_received_power_w", float(share[row])), entry))
     return [entry for _, entry in sorted(found)]
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def hopeless(network: Network) -> Flags:
+    """The rows that have a shortfall."""
+    shares = [_share_reached(network, key, reach) for key, reach in _at_best(network).items()]
+    return np.asarray((np.array(shares) < _REACHED).any(axis=0))
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def most_that_fit(network: Network) -> Floats:
+    """How many of each row could meet their floors at once, with the frame to themselves."""
+    received, harvested = _most_heard(network)
+    most = network.count
+    for _ in range(10):  # What a row can send grows only with the logarithm of its number.
+        fit = _most_sent(network, received, most * harvested) / network.limits[_FLOOR]
+        before, most = most, np.fmin(most, np.floor(fit / _REACHED))
+        if np.array_equal(before, most):
+            break
+    return most
+
+
+def _share_reached(network: Network, key: str, reach: Floats) -> Floats:
+    limit = network.limits[key]
+    return np.asarray(reach / (linear(limit) if key.endswith("_db") else limit))
+
+
+def _most_heard(network: Network) -> tuple[Floats, Floats]:
+    """The most power that each device receives, and the most that it harvests."""
+    received = network.received(network.max_power)
+    harvested = network.harvested(received)
+    for curve, rows in network.curve_rows:  # A curve can fall as the power rises.
+        passed = curve.outputs * (curve.inputs <= received[rows, None])
+        harvested[rows] = np.maximum(harvested[rows], passed.max(axis=1))
+    return received, harvested
+
+
+def _at_best(network: Network) -> dict[str, Floats]:
+    received, harvested = _most_heard(network)
+    stored = harvested * network.time_range[1]
+    return {
+        "min_received_power_w": received,
+        "min_snr_db": network.snr_per_watt * network.reflection * received,
+        "min_energy_j": stored,
+        "idle_power_w": stored,
+        _FLOOR: _most_sent(network, received, harvested),
+    }
 
 
 def _most_sent(network: Network, received: Floats, harvested: Floats) -> Floats:

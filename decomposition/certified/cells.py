@@ -1,0 +1,77 @@
+"""An interval of total power, cut into cells on which c, H and C each lie between two lines.
+
+Every power belongs to a cell that has its own price and its own devices awake. The price can jump
+at a knot of the supply, and a device can wake at the very last power, so each of those is a cell
+of its own, with no width.
+"""
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats
+from beacontrade.data.choices import Problem
+from beacontrade.data.network import Network
+from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
+
+
+def cell_edges(network: Network, low: float, high: float) -> Floats:
+    """No beacon starts or saturates inside a cell, and they cover both ends."""
+    if low == high:
+        return np.array([low, high])
+    spaced = np.geomspace if 0 < WIDE * low < high else np.linspace
+    knots = network.supply.knots[(low <= network.supply.knots) & (network.supply.knots <= high)]
+    edges = np.union1d(np.clip(spaced(low, high, CELLS + 1), low, high), knots)
+    wakes_last = (network.wake_power[network.optional] == high).any() and high not in knots
+    return np.sort(np.concatenate([edges, knots, [high] * bool(wakes_last)]))
+
+
+class Cells:
+    """Arrays run over the edges, or over the cells between them, and then over the rows.
+
+    Attributes:
+        harvested: H at each edge.
+        strays: How far H can lie below and above its chord on each cell; None without curves.
+        rates: c at each edge, for the backscatterers.
+        bulge: How far c can lie above its chord on each cell.
+        cost: A line below C, by its values at both ends of each cell.
+        is_awake: Which optional rows can be served somewhere on each cell.
+    """
+
+    def __init__(self, network: Network, problem: Problem, edges: Floats) -> None:
+        self.edges, self.network = edges, network
+        self.tags = np.flatnonzero(network.backscatters)
+        self.optional = np.flatnonzero(network.optional)
+        received = np.array([network.supply.powers(e) for e in edges]) @ network.beacon_gains.T
+        self.harvested = network.harvested(received)
+        self.strays: Floats | None = None
+        if network.curve_rows:
+            self.strays = np.zeros((2, len(edges) - 1, len(network)))
+            for curve, rows in network.curve_rows:
+                self.strays[:, :, rows] = curve.strays(received[:-1, rows], received[1:, rows])
+        self._enclose_rates(received[:, self.tags])
+        self._enclose_cost(problem)
+        # A row that wakes at a cell's upper edge belongs to the cell that starts there.
+        wakes = network.wake_power[self.optional]
+        self.is_awake = (wakes < edges[1:, None]) | (wakes <= edges[:-1, None])
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def _enclose_rates(self, received: Floats) -> None:
+        """c is concave, so it lies above its chord by no more than its end tangents allow."""
+        network = self.network
+        snr = (network.snr_per_watt * network.reflection)[self.tags] * received
+        per_nat = network.backscatter_bandwidth / np.log(2)
+        self.rates = per_nat * np.log1p(snr)
+        rise = np.diff(snr, axis=0)
+        bend = per_nat / 4 * (rise / (1 + snr[:-1])) * (rise / (1 + snr[1:]))
+        self.bulge = np.minimum(bend, np.diff(self.rates, axis=0))
+
+    def _enclose_cost(self, problem: Problem) -> None:
+        """C is a parabola on each cell, so it sags most in the middle."""
+        supply, lines = self.network.supply, []
+        for low, high in zip(self.edges[:-1].tolist(), self.edges[1:].tolist(), strict=True):
+            stretch = supply.stretch_at(high)
+            ends = [supply.cost(power, problem, stretch) for power in (low, high)]
+            sag = stretch.price_slope * (high - low) ** 2 / (4 if problem == "leader" else 8)
+            lines.append([cost - sag for cost in ends])
+        self.cost = np.array(lines)

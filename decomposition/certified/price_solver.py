@@ -1,0 +1,159 @@
+"""Solve the problem at one price after another, each time from the nearest earlier answer."""
+
+import math
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats
+from beacontrade.data.evaluator import within_stores
+from beacontrade.data.network import Network
+from beacontrade.decomposition.certified import tolerances
+from beacontrade.decomposition.certified.bounds import bound_at
+from beacontrade.decomposition.certified.duals import read_dual
+from beacontrade.decomposition.certified.pooler import Pooler
+from beacontrade.decomposition.certified.pooling import CAP
+from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run, Tuning
+from beacontrade.models.fixed_price import FixedPriceModel
+from beacontrade.models.frame import get_values, magnified, set_values
+from beacontrade.models.plans import for_served, guess, load_slots, read_means
+from beacontrade.models.reference import Reference
+from beacontrade.solvers.outcome import Solution
+
+# Ipopt's settings, from the quickest to the sturdiest. Only the first starts from a neighbour.
+EFFORTS = (NEARBY, COLD, CAUTIOUS, LOOSE)
+# With optional rows, many shares move between their bounds, each of which cuts a step short. So a
+# start keeps further from them, and from a cold one the adaptive barrier often loses its way.
+ADMITTING: Tuning = {
+    **{key: 1e-2 for key in NEARBY if key.endswith(("_push", "_frac"))},
+    "mu_strategy": "monotone",
+    "max_iter": 300,
+}
+_FEASIBLE = {"bound_relax_factor": 0.0, "constr_viol_tol": tolerances.ROW_TOLERANCE}
+
+
+class PriceSolver:
+    """One model serves every price and box, and is built again only when the pools change."""
+
+    def __init__(self, run: Run, network: Network, scale: Reference) -> None:
+        self.network, self._run, self._scale = network, run, scale
+        self.pooler = Pooler(network, run.options.gap, scale.power)
+        self._penalty = tolerances.PENALTY
+        self._stated: FixedPriceModel | None = None
+        self._starts: deque[tuple[Order, Solution]] = deque(maxlen=tolerances.STARTS_KEPT)
+
+    def raise_penalty(self) -> bool:
+        """False once it is as high as is of any use."""
+        before = self._penalty
+        self._penalty = min(tolerances.PENALTY_FACTOR * before, tolerances.HIGHEST_PENALTY)
+        return self._penalty > before
+
+    def probe(self, order: Order) -> Probe | None:
+        """None if Ipopt fails at every effort from the one ordered."""
+        network, power, problem = self.network, order.power, self._run.options.problem
+        pools, received = self.pooler.pools(power), network.received(power)
+        stated = self._model_of(pools.small)
+        model = stated.model
+        rates, harvested = network.backscatter_rate(received), network.harvested(received)
+        small_rates, small_harvested = pools.gather(rates, harvested)
+        stated.set_price(small_rates, small_harvested, network.supply.cost(power, problem))
+        model.profit_weight.set_value(float(order.wants_profit))
+        model.penalty.set_value(self._scale.money * (self._penalty if order.wants_profit else 1))
+        most = order.box.most * (network.wake_power[network.optional] <= power)
+        fewest = np.minimum(order.box.fewest, most)
+        stated.set_box(order.box.times, fewest, np.where(most > 0, most, self._traces(order)))
+        if pools.small is not network:
+            offsets = pools.floor_offsets(harvested, self.pooler.likely_time(power))
+            set_values(model.data_perturbation, -offsets[pools.small.sends])
+        if (solved := self._solve(stated, order)) is None:
+            return None
+
+        order, solution = solved
+        dual = read_dual(stated, solution, power, small_rates, small_harvested)
+        if pools.small is not network:
+            rows = model.component(CAP)
+            caps = [solution.multiplier(rows[i]) if i in rows else 0 for i in pools.small.names]
+            dual = pools.spread_dual(dual, rates, small_rates, np.array(caps))
+        means = pools.spread_plan(read_means(model, power), rates, harvested)
+        served = means.served_in(network).copy()
+        served[network.optional] = np.clip(served[network.optional], fewest, most)
+        plan = means if means.served is None else for_served(network, means, served.round())
+        self.pooler.note(plan)
+        return Probe(
+            order,
+            dual,
+            bound_at(network, problem, order.box, power, [dual]),
+            means,
+            self._run.score(network, within_stores(network, plan)),
+            float(model.excess.value),
+            served[network.optional],
+            _overheard(stated) * (fewest < most),
+            (dual.per_listening + dual.joule * harvested)[network.optional],
+        )
+
+    def _model_of(self, network: Network) -> FixedPriceModel:
+        if self._stated is None or self._stated.network is not network:
+            self._stated = FixedPriceModel(network, self._run.options.problem, self._scale)
+            self._starts.clear()
+            if network.optional.any():  # While every row is on, so that it is translated once.
+                self._run.translate(self._stated.model)
+        return self._stated
+
+    def _traces(self, order: Order) -> Floats:
+        share = min(tolerances.TRACE, tolerances.TRACE_IN_GAPS * self._run.options.gap)
+        return share * order.prices_absent_rows * self.network.count[self.network.optional]
+
+    def _solve(self, stated: FixedPriceModel, order: Order) -> tuple[Order, Solution] | None:
+        alike = [start for start in self._starts if start[0].wants_profit == order.wants_profit]
+        near = min(
+            reversed(alike), key=lambda s: abs(math.log(s[0].power / order.power)), default=None
+        )
+        for effort in range(order.effort, len(EFFORTS)):
+            if effort == 1 and not (order.effort or near or stated.listening_rows):
+                continue  # With no neighbour, the first effort was a cold start already.
+            attempt = replace(order, effort=effort)
+            if solution := self._attempt(stated, attempt, near[1] if near and not effort else None):
+                self._starts.append((attempt, solution))
+                return attempt, solution
+        return None
+
+    def _attempt(
+        self, stated: FixedPriceModel, order: Order, start: Solution | None
+    ) -> Solution | None:
+        if start is None:
+            _start_afresh(stated, order.power)
+        else:
+            start.load()
+        tolerance = tolerances.TOLERANCE_SHARE * order.accuracy / self._scale.money
+        tolerance /= 10**order.effort
+        zoom = min(max(tolerances.FINEST_TOLERANCE / tolerance, 1), tolerances.MOST_ZOOM)
+        tuning = EFFORTS[order.effort] if start or order.effort else COLD
+        if stated.listening_rows and not order.effort:
+            tuning = {**tuning, **ADMITTING}
+        if tuning is not LOOSE:
+            tuning = {**tuning, **_FEASIBLE, "tol": max(tolerance, tolerances.FINEST_TOLERANCE)}
+        with magnified(stated.draft, stated.model.profit, zoom):
+            return self._run.solve(stated.model, tuning, start)
+
+
+def _start_afresh(stated: FixedPriceModel, power: float) -> None:
+    model, network = stated.model, stated.network
+    plan = guess(network, power, sum(model.emitting_time.bounds) / 2)
+    served = network.count.copy()
+    served[network.optional] = [sum(model.served[i].bounds) / 2 for i in stated.draft.share]
+    model.emitting_time.set_value(plan.emitting_time)
+    model.excess.set_value(0.1)
+    load_slots(model, replace(plan, served=served))
+    if stated.listening_rows:
+        shares = (served / network.count)[network.optional]
+        set_values(model.listening_time, shares * plan.emitting_time)
+
+
+def _overheard(stated: FixedPriceModel) -> Floats:
+    model, rows = stated.model, stated.network.optional
+    if not stated.listening_rows:
+        return np.zeros(np.count_nonzero(rows))
+    listened = stated.network.count * get_values(model.listening_time, rows)
+    return np.asarray((listened - get_values(model.served, rows) * model.emitting_time.value)[rows])

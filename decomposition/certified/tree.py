@@ -1,0 +1,71 @@
+"""Best-first branch and bound. All that is known of the problem stands behind `Problem`."""
+
+import enum
+import heapq
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Generic, Protocol, TypeVar
+
+
+class Bounded(Protocol):
+    @property
+    def bound(self) -> float:
+        """Nothing within the node is worth more."""
+
+
+Node = TypeVar("Node", bound=Bounded)
+
+
+class Stop(enum.Enum):
+    CLOSED = enum.auto()  # No open node can pass the cutoff.
+    WORK_LIMIT = enum.auto()
+    GAVE_UP = enum.auto()
+
+
+class Problem(Protocol[Node]):
+    @property
+    def cutoff(self) -> float:
+        """The bound at which a node can no longer change the answer."""
+
+    def reason_to_stop(self) -> Stop | None: ...
+
+    def children(self, node: Node) -> Iterable[Node]:
+        """Nodes that hold all of this one that is not accounted for in another way."""
+
+
+class Frontier(Generic[Node]):
+    """The open nodes, highest bound first. Of equal bounds, the older goes first."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Node]] = []
+        self._order = itertools.count()
+
+    @property
+    def bound(self) -> float:
+        return -self._heap[0][0] if self._heap else -math.inf
+
+    def best(self) -> Node | None:
+        return self._heap[0][2] if self._heap else None
+
+    def extend(self, nodes: Iterable[Node]) -> None:
+        for node in nodes:
+            heapq.heappush(self._heap, (-node.bound, next(self._order), node))
+
+    def replace_best(self, nodes: Iterable[Node]) -> None:
+        """The best node leaves last, so that an interrupt never finds a part of it missing."""
+        entries = [(-node.bound, next(self._order), node) for node in nodes]
+        heap = self._heap.copy()
+        heapq.heappop(heap)
+        for entry in entries:
+            heapq.heappush(heap, entry)
+        self._heap = heap
+
+
+def explore(frontier: Frontier[Node], problem: Problem[Node]) -> Stop:
+    """Whatever this returns or raises, the frontier still holds every open node."""
+    while (node := frontier.best()) is not None and node.bound > problem.cutoff:
+        if stop := problem.reason_to_stop():
+            return stop
+        frontier.replace_best(problem.children(node))
+    return Stop.CLOSED
