@@ -8,7 +8,7 @@ from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import LIMITS
-from beacontrade.decomposition.certified.presolve import Presolved, with_served
+from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.tolerances import PENALTY
 from beacontrade.decomposition.run import CAUTIOUS, LOOSE, WARM, Point, Run
 from beacontrade.models.draft import Model
@@ -18,21 +18,20 @@ from beacontrade.models.sites import keep_to_pieces
 from beacontrade.solvers.outcome import Solution
 
 
-def held_around(network: Network, plan: Plan) -> Presolved:
-    """The served devices. A harvester that gets nothing is switched off: it has no interior."""
-    is_dark = network.harvests & (network.harvested(network.received(plan.power)) == 0)
+def with_dark_harvesters_off(network: Network, power: float) -> Network:
+    """A harvester that gets nothing at this power leaves its rows no interior."""
+    is_dark = network.harvests & (network.harvested(network.received(power)) == 0)
     limits = {
         key: np.where(is_dark & (LIMITS[key].group == "harvesters"), np.nan, values)
         for key, values in network.limits.items()
     }
-    lit = replace(
+    return replace(
         network,
         harvests=network.harvests & ~is_dark,
         spills=network.spills & ~is_dark,
         curve=np.where(is_dark, NO_CURVE, network.curve),
         limits=limits,
     )
-    return replace(with_served(lit, plan.served_in(network)), whole=network)
 
 
 def solve_held(run: Run, network: Network, plan: Plan) -> tuple[Model, Solution] | None:
@@ -54,8 +53,9 @@ def solve_held(run: Run, network: Network, plan: Plan) -> tuple[Model, Solution]
 
 def climb_held(run: Run, network: Network, plan: Plan) -> Point | None:
     """The feasible local optimum next to a plan, which may itself break a limit slightly."""
-    held = held_around(network, plan)
-    if not len(held.rows) or (solved := solve_held(run, held.network, held.reduce(plan))) is None:
+    held = with_served(network, plan.served_in(network))
+    lit = with_dark_harvesters_off(held.network, plan.power)
+    if not lit.sends.any() or (solved := solve_held(run, lit, held.reduce(plan))) is None:
         return None
     found = replace(held.restore(read_plan(solved[0])), served=plan.served)
     point = run.score(network, within_stores(network, found.with_given_times(network)), solved[1])

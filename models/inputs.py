@@ -57,7 +57,11 @@ DEVICE_INPUTS = {
     "device_count": DeviceInput("n, in devices", lambda n: n.sends, lambda n: n.count),
     "weight": DeviceInput("w, in shares of the benefit", lambda n: n.sends, lambda n: n.weight),
     "fee": DeviceInput("For a served device, in money per s", lambda n: n.fee > 0, lambda n: n.fee),
-    "beacon_gain": DeviceInput("g_c, in W per W", lambda n: n.sends, lambda n: n.beacon_gain),
+    "beacon_gain": DeviceInput(
+        "g_c, in W per W",
+        lambda n: ~np.isnan(n.limits["min_received_power_w"]),
+        lambda n: n.beacon_gain,
+    ),
     "harvest_gain": DeviceInput(
         "h, a device's energy unit, in J per J emitted", lambda n: n.harvests, energy_unit
     ),

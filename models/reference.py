@@ -2,16 +2,20 @@
 
 import weakref
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import MARKUP, NO_CURVE, Network
 from beacontrade.data.plan import Plan
 
 TYPICAL_EFFICIENCY = 0.3
+# The limits that take power and time to meet, and the share of them that equal slots still meet
+# at a typical power.
+_NEEDS, LEAST_MET = ("min_throughput_mbit", "min_energy_j", "idle_power_w"), 0.25
 
 
 @dataclass(frozen=True)
@@ -49,32 +53,45 @@ def reference(network: Network, problem: Problem) -> Reference:
     return known[problem]
 
 
+class _Trial(NamedTuple):
+    reference: Reference
+    revenue: float
+    profit: float
+    # The share of their needs that the required devices meet, on average.
+    met: float
+
+
+def _needy(network: Network) -> Flags:
+    has_none = np.isnan([network.limits[key] for key in _NEEDS]).all(axis=0)
+    return np.asarray(~network.optional & ~has_none)
+
+
+def _equal_slots_at(network: Network, problem: Problem, power: float) -> _Trial:
+    """A fee counts as far as its device's needs are met, so a stock counts for those that fit."""
+    plan = Plan.equal_slots(network, power)
+    score = evaluate(network, plan)
+    met = 1 - np.max([score.device_violations[key] for key in _NEEDS], axis=0)
+    fees = float(network.count @ (network.fee * met * network.optional))
+    data = network.benefit * float(network.count @ (network.weight * score.throughput))
+    cost = plan.emitting_time * network.supply.cost(power, problem)
+    share = float(met[needy].mean()) if (needy := _needy(network)).any() else 1.0
+    return _Trial(Reference(power, data + cost, fees), data + fees, data + fees - cost, share)
+
+
 def _descend(network: Network, problem: Problem) -> Reference:
     supply = network.supply
-
-    def at(power: float) -> tuple[Reference, float, float]:
-        """A fee counts as far as its floor is met, so a stock counts for the devices that fit."""
-        plan = Plan.equal_slots(network, power)
-        sent = evaluate(network, plan).throughput
-        with np.errstate(over="ignore"):
-            met = np.fmin(sent / network.limits["min_throughput_mbit"], 1)
-        fees = network.count * network.fee * met
-        data = network.benefit * float(network.count @ (network.weight * sent))
-        cost, revenue = plan.emitting_time * supply.cost(power, problem), data + float(fees.sum())
-        return (
-            Reference(power, data + cost, float(fees @ network.optional)),
-            revenue,
-            revenue - cost,
-        )
-
     # Far below this the cost is linear, and buying less would shrink everything in proportion.
     knee = float((supply.linear / (MARKUP[problem] * supply.quadratic)).sum())
-    found, revenue, profit = at(network.max_power)
+    here = _equal_slots_at(network, problem, network.max_power)
     for _ in range(120):
-        less, less_revenue, less_profit = at(found.power / 4)
-        if less_profit <= profit or less_revenue <= 0 or found.power < network.power_range[0]:
+        power = here.reference.power
+        less = _equal_slots_at(network, problem, power / 4)
+        if less.profit <= here.profit or power < network.power_range[0]:
             break
-        if found.power < knee and 3 * less_revenue < revenue:
+        if less.met < min(LEAST_MET, 0.9 * here.met):  # No plan lies that low, whatever it earns.
             break
-        found, revenue, profit = less, less_revenue, less_profit
-    return found
+        is_fading = less.revenue <= 0 or (power < knee and 3 * less.revenue < here.revenue)
+        if is_fading and not (less.met == 1 and _needy(network).any()):
+            break
+        here = less
+    return here.reference

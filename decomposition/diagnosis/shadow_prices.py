@@ -10,9 +10,10 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
+from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.diagnosis import power_prices
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved, natural_size
-from beacontrade.decomposition.held import held_around, solve_held
+from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
 from beacontrade.decomposition.run import Run
 from beacontrade.models.draft import Model
 from beacontrade.models.limits import BUDGET
@@ -48,8 +49,8 @@ class ShadowPrice(NamedTuple):
 
 def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] | None:
     """The limits that bind, dearest first, or None if no multipliers could be found."""
-    held = held_around(network, plan)
-    network, plan = held.network, held.reduce(plan)
+    held = with_served(network, plan.served_in(network))
+    network, plan = with_dark_harvesters_off(held.network, plan.power), held.reduce(plan)
     if (prices := _multiplier_prices(run, network, plan)) is None:
         return None
     limits = limit_values(network)
@@ -77,7 +78,7 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     }
     found = {item: alone.get(item, float(prices[item[0]][item[1]])) for item in items}
 
-    pricer = power_prices.PowerPricer(run, network, plan)
+    pricer = power_prices.PowerPricer(run, held.network, plan)
     for key in power_prices.KEYS:
         own, together[key] = pricer.prices(key)
         worth[key] = np.fmax(abs(own), abs(together[key]) * ~own.any()) * sizes[key]

@@ -1,12 +1,17 @@
 """Shadow prices against finite differences, conflicts and their remedies, and the break-even."""
 
+import os
+
+import numpy as np
 import pytest
-from networks import awkward, case, changed
+from networks import awkward, case, changed, edge_site, quietly
 
 from beacontrade import explain, link_budget, solve
 from beacontrade.data.schema import LIMITS
+from beacontrade.decomposition.diagnosis import unserved
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.runs.exchange.instances import random_site
 
 BINDING = {
     "max_power_w": case("paper"),
@@ -113,3 +118,73 @@ def test_the_link_budget():
     assert links.harvested_power_w["hybrid"] == pytest.approx(3.572321e-6)
     assert 10 ** (links.backscatter_snr_db["passive"] / 10) == pytest.approx(0.05642592)
     assert links.isna().sum().sum() == 3
+
+
+def optimum(scenario, overrides=None):
+    result = solve_scenario(changed(scenario, overrides or {}), Options(gap=1e-7))
+    return result.objective, result.devices.served.tolist()
+
+
+@pytest.mark.parametrize("part", range(4))
+def test_prices_on_edge_sites_agree_with_solving_again(part):
+    """Every cap, listed or not, and the dearest of the other limits."""
+    signs = set()
+    for seed in range(part, int(os.environ.get("PROOF_SITES", "48")), 4):
+        scenario = edge_site(seed)
+        if status(scenario) != "optimal" or any(d.count > 3 for d in scenario.devices):
+            continue
+        found, (value, served) = explain(scenario), optimum(scenario)
+        prices = {(p.key, p.device): p for p in found.shadow_prices.itertuples()}
+        assert "No shadow prices" not in found.message
+        caps = {("max_power_w", beacon.name): beacon.max_power_w for beacon in scenario.beacons}
+        others = {item: price.value for item, price in list(prices.items())[:2]}
+        for (key, name), limit in (caps | others).items():
+            step = 1e-3 * limit * (1 if "max_" in key else -1)
+            table = "beacons" if key == "max_power_w" else "devices"
+            after, chosen = optimum(scenario, {f"{table}.{name}.{key}": limit + step})
+            listed = prices[key, name].shadow_price if (key, name) in prices else 0
+            if chosen == served == found.result.devices.served.tolist():
+                noise = 3e-7 * abs(value)
+                assert listed * step == pytest.approx(after - value, rel=0.03, abs=noise), seed
+                signs.add(np.sign(listed))
+    assert {0, 1} <= signs
+
+
+def test_a_cap_that_the_leader_would_rather_lower_has_a_negative_price():
+    """The price that calls the near beacon also buys all of a useless one's power."""
+    document = edge_site(0).to_dict()
+    document["market"]["benefit_per_mbit"] = 1
+    document["beacons"] = [
+        {"name": "useless", "max_power_w": 1, "cost_quadratic": 0.001, "cost_linear": 0},
+        {"name": "near", "max_power_w": 5, "cost_quadratic": 0.02, "cost_linear": 0.05},
+    ]
+    tag = {"name": "tag", "kind": "passive", "gateway_channel_gain_db": -50}
+    document["devices"] = [tag | {"beacon_gains_db": {"useless": -90, "near": -35}}]
+    found = explain(quietly(document))
+    (cap,) = found.shadow_prices.itertuples()
+    assert cap.device == "useless"
+    assert cap.shadow_price == pytest.approx(-found.result.price, rel=0.01)
+
+
+def test_a_sensor_below_its_harvesters_threshold_costs_no_prices():
+    sensor = {"name": "dark", "kind": "active", "harvester": "p2110b", "circuit_power_w": 1e-4}
+    document = case("paper").to_dict()
+    document["devices"].append(sensor | {"min_energy_j": 0})
+    (with_it,), (without,) = (
+        explain(each).shadow_prices.shadow_price for each in (quietly(document), case("paper"))
+    )
+    assert with_it == pytest.approx(without, rel=0.01)
+
+
+@pytest.mark.parametrize("budget", [unserved.SEARCH_BUDGET, 0])
+def test_one_more_is_served_above_the_fee_and_none_below_an_exact_one(monkeypatch, budget):
+    monkeypatch.setattr(unserved, "SEARCH_BUDGET", budget)
+    keys = {"fee": 0.001, "min_throughput_mbit": 0.04, "count": 4}
+    site = changed(random_site(4, 2, optional=True), {f"devices.*.{k}": v for k, v in keys.items()})
+    told = explain(site).unserved.dropna(subset="fee_needed")
+    assert set(told.fee_is) == {"exact" if budget else "at most"}
+    for row in told.itertuples():
+        for factor in (0.97, 1.03) if budget else (1.03,):
+            offer = changed(site, {f"devices.{row.name}.fee": factor * row.fee_needed})
+            served = solve(offer, gap=1e-6).devices.set_index("name").served[row.name]
+            assert (served > 4 - row.left_out) == (factor > 1)

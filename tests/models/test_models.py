@@ -1,6 +1,7 @@
 """The Pyomo algebra against the evaluator, and the blocks against the mathematics."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -172,3 +173,33 @@ def test_a_cloned_model_solves_too():
     model = build_model("paper").clone()
     pyo.SolverFactory("beacontrade_ipopt").solve(model)
     assert pyo.value(model.profit) == pytest.approx(PAPER_OPTIMUM, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_declared_model_is_the_numeric_one_over_named_inputs(seed):
+    draw = (awkward, awkward_site, lambda seed: awkward_site(seed, optional=0.6))[seed % 3]
+    network = build_network(draw(seed), ("joint", "tdma")[seed % 4 == 0])
+    problem = ("leader", "welfare")[seed % 2]
+    numeric, declared = (whole_model(network, problem, declared=flag) for flag in (False, True))
+    for model in (numeric, declared):
+        load_plan(model, random_plan(network, seed))
+    assert not list(numeric.component_objects(pyo.Param))
+    assert all(", in " in parameter.doc for parameter in declared.component_objects(pyo.Param))
+    assert pyo.value(declared.profit) == pytest.approx(pyo.value(numeric.profit), rel=1e-12)
+    rows = [model.component_data_objects(pyo.Constraint) for model in (numeric, declared)]
+    for one, other in zip(*rows, strict=True):
+        assert (one.name, one.lb, one.ub) == (other.name, other.lb, other.ub)
+        assert pyo.value(other.body) == pytest.approx(pyo.value(one.body), rel=1e-9, abs=1e-12)
+        assert set(re.findall(r"\d+\.\d+", str(other.expr))) <= {"0.0001", "1.0", "0.0"}, other.name
+
+
+def test_a_row_prints_as_its_equation_and_follows_its_params():
+    model = build_model(case("paper", device_defaults__min_throughput_mbit=1e-3))
+    assert str(model.min_throughput_mbit["passive"].expr) == (
+        "-1/throughput_floor[passive]*(backscatter_bandwidth/log(2)*(backscatter_time[passive]"
+        "*log(1 + backscatter_gain[passive]*beacon_power)))  <=  -1"
+    )
+    model.benefit = 0.6
+    pyo.SolverFactory("beacontrade_ipopt").solve(model)
+    dearer = case("paper", device_defaults__min_throughput_mbit=1e-3, market__benefit_per_mbit=0.6)
+    assert pyo.value(model.profit) == pytest.approx(solve(dearer, gap=1e-7).objective, rel=1e-6)
