@@ -15,12 +15,17 @@ from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
-from peer import FixedPower, best_profit
+from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
 
 from beacontrade import Result, Scenario, load_scenario, solve
 from beacontrade.data.network import build_network
-from beacontrade.runs.exchange.instances import floored_network, random_site, scattered_network
+from beacontrade.runs.exchange.instances import (
+    floored_network,
+    mixed_site,
+    random_site,
+    scattered_network,
+)
 
 # The work, and what was measured.
 Rows = Iterator[tuple[str, str]]
@@ -43,16 +48,19 @@ def floors() -> Rows:
     sizes = (20, 100, 1000, 10_000)
     counts = [certified(floored_network(size))().subproblems for size in sizes]
     yield "Floors: subproblems for 20, 100, 1,000 and 10,000 devices", ", ".join(map(str, counts))
-    for size, is_distinct, repeats in ((1000, False, 5), (10_000, False, 1), (1000, True, 5)):
-        scenario = floored_network(size, distinct_weights=is_distinct)
+    for which, scenario, repeats in (
+        ("1,000 devices", floored_network(1000), 5),
+        ("10,000 devices", floored_network(10_000), 1),
+        ("1,000 devices that are hard to pool", floored_network(1000, spread=True), 5),
+        ("1,000 devices whose weights all differ", floored_network(1000, distinct_weights=True), 5),
+    ):
 
         def peer(scenario: Scenario = scenario) -> float:
             return best_profit(build_network(scenario))
 
         assert abs(peer() / (certified(scenario)().objective or 0) - 1) < 1e-3, "another problem"
         times = side_by_side(repeats, certified(scenario), peer)
-        which = " whose weights all differ" * is_distinct
-        yield f"Floors, {size:,} devices{which}, against the peer's search", ratio(*times)
+        yield f"Floors, {which}, against the peer's search", ratio(*times)
     times = side_by_side(3, *(certified(floored_network(size)) for size in (10_000, 1000)))
     yield "Floors, 10,000 devices against 1,000", ratio(*times)
 
@@ -63,7 +71,7 @@ def no_floors() -> Rows:
         best = certified(scenario)()
 
         def peer(scenario: Scenario = scenario, power: float = best.beacon_power_w or 0) -> float:
-            return FixedPower(build_network(scenario)).profit(power, once=True)
+            return profit_at(build_network(scenario), power)
 
         assert abs(peer() / (best.objective or 0) - 1) < 1e-3, "another problem"
         times = side_by_side(repeats, certified(scenario), peer)
@@ -94,6 +102,13 @@ def admission() -> Rows:
     found = f"median {statistics.median(counts):g}; the highest are "
     found += "{}, {} and {}".format(*counts[-3:])
     yield f"{len(counts)} sites of 8 to 200 optional devices: subproblems", found
+    sizes = (8, 16, 24, 30, 60)
+    counts = sorted(
+        certified(mixed_site(n, seed))().subproblems for n in sizes for seed in range(40)
+    )
+    found = f"median {statistics.median(counts):g}; the highest are "
+    found += "{}, {} and {}".format(*counts[-3:])
+    yield f"{len(counts)} mixed sites of 8 to 60 optional rows: subproblems", found
     site = random_site(2000, beacons=18, optional=True)
     chosen, document = certified(site, 1e-3)(), site.to_dict()
     rows = zip(document["devices"], chosen.devices.served, strict=True)

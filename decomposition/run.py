@@ -24,8 +24,9 @@ from beacontrade.solvers.outcome import Solution, SolverSetupError, Stop
 from beacontrade.solvers.routes import find_route
 from beacontrade.solvers.solver import SCALED_MODEL_TUNING, Request, Solver
 
-# The garbage collector is paused during a run, so a long one sweeps for itself.
-SOLVES_PER_SWEEP = 10
+# The garbage collector is paused during a run, so a long one sweeps for itself, whenever its
+# solves have had this many variables, counting this many more for each.
+SWEEP_AFTER, SOLVE_SIZE = 30_000, 300
 
 Tuning = Mapping[str, OptionValue]
 # The frame rows are dense, which this ordering (QAMD) expects.
@@ -114,7 +115,7 @@ class Run:
         self.solver_seconds = 0.0
         self.last_message = ""
         self.interrupted = False
-        self._progress = progress
+        self._progress, self._unswept = progress, 0
         try:
             self.solver = Solver(find_route(options.solver))
             self.solver_label = f"{options.solver} ({self.solver.route.version()})"
@@ -137,7 +138,9 @@ class Run:
         except SolverSetupError as error:
             raise InputError(f"solver_options: {error}") from None
         self.subproblems += 1
-        if self.subproblems % SOLVES_PER_SWEEP == 0:
+        self._unswept += SOLVE_SIZE + (len(outcome.solution.variables) if outcome.solution else 0)
+        if self._unswept > SWEEP_AFTER:
+            self._unswept = 0
             gc.collect(1)
         self.solver_seconds += outcome.seconds
         self.last_message = outcome.message

@@ -64,8 +64,11 @@ def next_power(bounder: Bounder, node: Node, first: float, *, wants_profit: bool
     elif power != network.power_range[0] or power in tried or not power:
         margin = (SLIM_MARGIN if of_room or len(near) < 2 else MARGIN) * (high - low)
         power = min(max(power, low + min(margin, low or margin)), high - margin)
-    powers = [probe.power for probe in near]
-    return min(max(power, min(powers) / FARTHEST, low), max(max(powers) * FARTHEST, low), high)
+    # A start from afar takes many more iterations, so steps outwards grow with those taken.
+    powers, taken = [probe.power for probe in near], [probe.power for probe in node.probes]
+    reach = min(max(tolerances.FIRST_REACH, (max(taken) / min(taken)) ** 2), FARTHEST)
+    reach = FARTHEST if of_room else reach
+    return min(max(power, min(powers) / reach, low), max(max(powers) * reach, low), high)
 
 
 def boxes_without(network: Network, probe: Probe, box: Box, gap: float) -> list[Box]:

@@ -31,7 +31,8 @@ class Polisher:
 
     def polish(self, known: Sequence[Probe], worth_having: float) -> None:
         probes = [probe for probe in known if self._is_of_this_choice(probe)]
-        for _ in range(tolerances.POLISHING_SOLVES):
+        # What pools lose blurs the slopes, so more solves would only wander.
+        for _ in range(1 if self._solver.pooler.pays() else tolerances.POLISHING_SOLVES):
             assert self._incumbent.point is not None
             power = self._incumbent.point.plan.power
             if probes:
@@ -56,12 +57,11 @@ class Polisher:
         return bool(probe.order.wants_profit and is_same and is_free and is_near)
 
     def _solve(self, power: float, accuracy: float) -> Probe | None:
-        order = Order(power, self._box, accuracy, prices_absent_rows=False)
-        while probe := self._solver.probe(order):
-            self._incumbent.offer(probe.point)
-            if probe.excess > tolerances.CLEAN or not self._solver.pooler.refine(probe):
-                break
-        return probe if probe and probe.point.is_clean else None
+        probe = self._solver.probe(Order(power, self._box, accuracy, prices_absent_rows=False))
+        if probe is None or not probe.point.is_clean:
+            return None
+        self._incumbent.offer(probe.point)
+        return probe
 
     def _stationary_power(self, best: Probe, probes: Sequence[Probe], worth_having: float) -> float:
         slope = self._slope(best)

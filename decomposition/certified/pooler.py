@@ -27,7 +27,7 @@ class Pooler:
             self._release_likely(power)
 
     def pays(self) -> bool:
-        return bool(self.pools(self._first_power).pooled.any())
+        return bool(self._pooled.any() and self.pools(self._first_power).pooled.any())
 
     def pools(self, power: float) -> Pools:
         if self._pools is None:

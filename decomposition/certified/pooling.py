@@ -22,6 +22,7 @@ from beacontrade.data.schema import DRAWS
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import (
     CLOSE_CALL,
+    FAR_FROM_CAP,
     FLOOR_CAUTION,
     LEAST_SAVING,
     NEWTON_TOLERANCE,
@@ -76,6 +77,7 @@ class Pools:
         self._alone = np.flatnonzero(~self.pooled)
         self._pools = slice(len(self._alone), len(self._alone) + len(self._firsts))
         self._tag_floors = (network.count * self._floors)[tags]
+        self._has_cap = self._sums(self._may_reach_cap(stores).astype(float)) > 0
         self.small = self._small_network() if self.pooled.any() else network
 
     def _stores(self, harvested: Floats, emitting_time: float) -> Floats:
@@ -95,6 +97,11 @@ class Pools:
             values, codes = np.unique(key, return_inverse=True)
             labels = np.unique(labels * len(values) + codes, return_inverse=True)[1]
         return labels
+
+    def _may_reach_cap(self, stores: Floats) -> Flags:
+        """Far from it, a pool is smaller without its cap. Its members still get their slots."""
+        by_floor = _time_to_send(self._nats, stores)
+        return np.asarray(FAR_FROM_CAP * self._per_store * stores >= by_floor)
 
     def _sums(self, values: Floats) -> Floats:
         weighted = (self.network.count * values)[self._members]
@@ -117,7 +124,9 @@ class Pools:
         floors[pools] = self._sums(self._floors)
         units = self._snr_per_joule * energy_unit(network)
         slots = self._sums(units * self._per_store)
-        small.limits[CAP][pools] = self._sums(units) / np.where(slots > 0, slots, np.nan)
+        small.limits[CAP][pools] = self._sums(units) / np.where(
+            (slots > 0) & self._has_cap, slots, np.nan
+        )
         if extra:
             small.weight[-2:], floors[-1] = (1, 0), self._tag_floors.sum()
         floors[floors == 0] = np.nan

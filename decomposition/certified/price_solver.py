@@ -123,7 +123,7 @@ class PriceSolver:
         self, stated: FixedPriceModel, order: Order, start: Solution | None
     ) -> Solution | None:
         if start is None:
-            _start_afresh(stated, order.power)
+            _start_afresh(stated, order.power, self.pooler.likely_time(order.power))
         else:
             start.load()
         tolerance = tolerances.TOLERANCE_SHARE * order.accuracy / self._scale.money
@@ -138,9 +138,10 @@ class PriceSolver:
             return self._run.solve(stated.model, tuning, start)
 
 
-def _start_afresh(stated: FixedPriceModel, power: float) -> None:
+def _start_afresh(stated: FixedPriceModel, power: float, likely_time: float) -> None:
     model, network = stated.model, stated.network
-    plan = guess(network, power, sum(model.emitting_time.bounds) / 2)
+    share = min(max(likely_time, tolerances.TIME_MARGIN), 1 - tolerances.TIME_MARGIN)
+    plan = guess(network, power, float(np.interp(share, (0, 1), model.emitting_time.bounds)))
     served = network.count.copy()
     served[network.optional] = [sum(model.served[i].bounds) / 2 for i in stated.draft.share]
     model.emitting_time.set_value(plan.emitting_time)

@@ -220,7 +220,9 @@ class Search:
             if found := search.verdict().plan:
                 best.offer_plan(chosen.restore(found))
         elif not (is_small and best.offer(climb(run, network, plan, *self._power_range))):
-            worth = tolerances.POLISHED * self._yardstick.stake(best.value)
+            is_large = len(network) > tolerances.MANY_ROWS
+            share = tolerances.LARGE_POLISH * run.options.gap if is_large else tolerances.POLISHED
+            worth = share * self._yardstick.stake(best.value)
             polisher = Polisher(self._solver, run.options.problem, best, self._power_range)
             polisher.polish([*self._prober.remembered(), *self._rounder.remembered()], worth)
         self._record("release")

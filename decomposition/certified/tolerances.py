@@ -65,6 +65,8 @@ WORTH_CUTTING = 100
 # A new solve keeps this share of the interval from its ends, or the smaller one where plans cease
 # to exist, and lies within this factor of an earlier solve.
 MARGIN, SLIM_MARGIN, FARTHEST = 0.33, 0.03, 30.0
+# The second solve lies within this factor of the first.
+FIRST_REACH = 2.0
 # The first solve keeps this factor above the power that wakes the last device.
 CLEAR_OF_WAKING = 1.5
 # A number served is whole within this many devices, which is the barrier's distance from a bound.
@@ -95,6 +97,8 @@ POLISHED = 1e-7
 POLISHING_SOLVES, SLOPE_STEP, POLISHING_STEP = 3, 1e-6, 0.01
 # Up to this many rows, a local solve of the whole problem is the cheapest way to those digits.
 FEW_ROWS = 40
+# Above this many rows, a solve is dear, and is made only for this share of the gap.
+MANY_ROWS, LARGE_POLISH = 500, 0.2
 # Where the chosen devices' fees are this many times all else, the gap says little of the contract,
 # so it is optimised again for that choice.
 FEES_DOMINATE = 20
@@ -105,6 +109,8 @@ FEES_DOMINATE = 20
 LEAST_SAVING = 20
 # Within this factor of each other, either of a device's two least slots may become the larger.
 CLOSE_CALL = 1.2
+# A cap on the transmit power is left out of a pool whose floors ask for this many times its slot.
+FAR_FROM_CAP = 10
 # A hybrid whose floor takes this share of all that its store could ever send will backscatter.
 STRETCHED = 0.5
 # A pool's error grows with the square of its width, so that starts at this many times the root of

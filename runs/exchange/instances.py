@@ -65,8 +65,13 @@ def two_peak_network(devices: int, seed: int = 0) -> Scenario:
     return load_scenario(document)
 
 
-def floored_network(devices: int, seed: int = 0, *, distinct_weights: bool = False) -> Scenario:
-    """A network in which every device has a throughput floor, and most floors bind."""
+def floored_network(
+    devices: int, seed: int = 0, *, distinct_weights: bool = False, spread: bool = False
+) -> Scenario:
+    """A network in which every device has a throughput floor, and most floors bind.
+
+    Devices that are `spread` differ more, and many more hybrids backscatter, so fewer are pooled.
+    """
     random = np.random.default_rng([seed, devices, 3])
     document = load_scenario("paper").to_dict()
     document["name"] = f"floors-{devices}-{seed}"
@@ -77,14 +82,15 @@ def floored_network(devices: int, seed: int = 0, *, distinct_weights: bool = Fal
     defaults = document["device_defaults"].items()
     document["device_defaults"] = {k: v for k, v in defaults if k[:4] not in ("min_", "max_")}
     document["device_defaults"] |= {"max_tx_power_w": 0.1, "max_energy_j": 1e-3}
-    nearest = 5.0 if devices <= 30_000 else 7.0
+    nearest = 3.0 if spread else 5.0 if devices <= 30_000 else 7.0
+    gateway = (25, 120) if spread else (50, 110)
     weights = random.uniform(1, 2, devices).round(6 if distinct_weights else 0)
     rows = [
         {
             "name": f"{KINDS[number % 3]}-{number}",
             "kind": KINDS[number % 3],
             "beacon_distance_m": round(random.uniform(nearest, 12), 3),
-            "gateway_distance_m": round(random.uniform(50, 110), 2),
+            "gateway_distance_m": round(random.uniform(*gateway), 2),
             "weight": float(weights[number]),
             "min_throughput_mbit": float(f"{random.uniform(0.75, 2.25) / devices:.3g}"),
         }
