@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from beacontrade.runs.exchange.library import write_library
     from beacontrade.runs.exchange.result_files import write_result
     from beacontrade.runs.sweeps.study import Study, load_study, run_study
-    from beacontrade.solvers.plugin.interface import register_solver
+    from beacontrade.solvers.plugin.registration import register_solver
     from beacontrade.solvers.routes import available_solvers
 
 __version__ = VERSION
@@ -81,7 +81,7 @@ _HOMES = {
     "runs.exchange.library": ["write_library"],
     "runs.exchange.result_files": ["write_result"],
     "runs.sweeps.study": ["Study", "load_study", "run_study"],
-    "solvers.plugin.interface": ["register_solver"],
+    "solvers.plugin.registration": ["register_solver"],
     "solvers.routes": ["available_solvers"],
 }
 

@@ -10,6 +10,7 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import loosening_sign
+from beacontrade.data.supply import Supply
 
 TOLERANCE = 1e-6
 
@@ -100,12 +101,17 @@ def evaluate(network: Network, plan: Plan) -> Score:
         devices["equal_slots"] = uneven * is_on * network.device_count
         shared["equal_periods"] = np.array(abs(emitting / equal.emitting_time - 1))
 
+    supply, overpaid = network.supply, 0.0
+    if plan.price is not None:
+        overpaid = emitting * power * (plan.price - supply.price(power))
+        shared["price"] = np.array(_unanswered(supply, plan.price, power))
+
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.
     revenue = float(served @ (network.benefit * network.weight * throughput + fees))
     return Score(
         revenue=revenue,
-        leader_profit=revenue - emitting * network.supply.cost(power, "leader"),
-        follower_profit=emitting * float(network.supply.profits(power).sum()),
+        leader_profit=revenue - emitting * supply.cost(power, "leader") - overpaid,
+        follower_profit=emitting * float(supply.profits(power).sum()) + overpaid,
         throughput=throughput,
         received=received,
         energy=energy,
@@ -113,6 +119,14 @@ def evaluate(network: Network, plan: Plan) -> Score:
         tx_power=tx_power,
         device_violations=devices,
         shared_violations={key: float(value) for key, value in shared.items()},
+    )
+
+
+def _unanswered(supply: Supply, price: float, power: float) -> float:
+    """How far the power is from the owners' answer. Either may move much for the other's digits."""
+    answer, least = supply.total_at(price), supply.price(power)
+    return min(
+        abs(answer - power) / (max(answer, abs(power)) or 1), abs(price - least) / (least or 1)
     )
 
 

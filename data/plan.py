@@ -8,6 +8,15 @@ import numpy as np
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network import Network, even_slots
 
+# Mixed-integer solvers take a number for whole within this.
+INTEGRALITY = 1e-5
+
+
+def nearly_whole(numbers: Floats) -> Floats:
+    return np.where(
+        np.abs(numbers - numbers.round()) <= INTEGRALITY, numbers.round() + 0.0, numbers
+    )
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -19,6 +28,8 @@ class Plan:
     active_time: Floats
     # How many of each row are served; None for all.
     served: Floats | None = None
+    # The price that is posted; None for the least that buys the power, as in our own plans.
+    price: float | None = None
 
     @property
     def energy(self) -> float:

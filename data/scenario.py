@@ -38,6 +38,10 @@ class Scenario(Presentable):
     harvesters: Mapping[str, Harvester] = field(default_factory=dict, repr=False, hash=False)
     # What was said while it was read, which every result of it keeps.
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    # The file behind each curve that came from one, in which another carrier finds another curve.
+    _curve_files: Mapping[str, Mapping[str, Any]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario's keys as plain data, which `load_scenario` takes back."""

@@ -312,7 +312,13 @@ LIMITS: dict[str, Limit] = {
 }
 DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
 
-TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway"})
+TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway", "problem", "mode"})
+# The keys that hold money, with what it is paid for if that is not a second.
+MONEY_KEYS = {
+    **dict.fromkeys(("fee", "cost_quadratic"), "money"),
+    **dict.fromkeys(("cost_linear", "price"), "money/energy"),
+    "benefit_per_mbit": "money/data",
+}
 FLAG_KEYS = frozenset({"optional", "spills"})
 # The keys with a value for each beacon, by the key that says the same of a single beacon.
 BY_BEACON = {"beacon_channel_gain_db": "beacon_gains_db", "beacon_distance_m": "beacon_distances_m"}

@@ -77,6 +77,11 @@ class Supply:
         """At a knot, the lower stretch, whose price is the lowest that buys this power."""
         return self.stretches[int(self.knots.searchsorted(total))]
 
+    def snapped(self, total: float, tolerance: float) -> float:
+        """A solver's answer that passes a knot only by its tolerance has not paid for the jump."""
+        passed = self.knots[(self.knots < total) & (total <= self.knots * (1 + tolerance))]
+        return float(passed.min(initial=total))
+
     def powers(self, total: float) -> Floats:
         return self.stretch_at(total).powers(total)
 

@@ -22,7 +22,7 @@ from beacontrade.models.draft import Model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
-from beacontrade.solvers.plugin.interface import register_solver
+from beacontrade.solvers.plugin.registration import offer_solver
 
 ResultLike = Result | str | os.PathLike[str]
 WHOLE_MODELS = ("leader", "welfare")
@@ -50,7 +50,7 @@ def build_model(
         coupling: How a block treats the rows that involve the schedule.
         at: A result, or its file, to stand at. By default a feasible point is found.
     """
-    register_solver()
+    offer_solver()
     options = model_options(model, problem, mode, coupling)
     network = build_network(as_scenario(scenario), mode)
     return prepare(network, model, options, given_plan(at, network), declared=True)

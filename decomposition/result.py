@@ -167,11 +167,14 @@ def shortfall(value: float | None, optimum: float | None, certain: float) -> flo
     return (optimum - value) / (min(abs(optimum), abs(optimum - certain)) or abs(optimum))
 
 
-def plan_of(result: Result, network: Network, source: str) -> Plan:
+def plan_of(result: Result, network: Network, source: str, *, at_its_price: bool = False) -> Plan:
+    """By default at the least price that buys its power from this network's beacons."""
     if result.beacon_power_w is None or result.emitting_time is None:
         raise InputError(f"{source}: a result with the status {result.status} holds no plan")
     slots = ((r.name, r.backscatter_time, r.active_time, r.served) for r in result._devices)
-    return matched_plan(network, result.beacon_power_w, result.emitting_time, slots, source)
+    contract = result.beacon_power_w, result.emitting_time
+    price = result.price if at_its_price else None
+    return matched_plan(network, *contract, slots, source, price)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

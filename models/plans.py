@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.evaluator import evaluate
+from beacontrade.data.evaluator import TOLERANCE, evaluate
 from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
+from beacontrade.data.plan import Plan, nearly_whole
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.frame import get_values, set_values
 from beacontrade.models.reference import energy_unit
@@ -46,18 +46,22 @@ def load_plan(model: Model, plan: Plan) -> None:
 
 
 def read_plan(model: Model) -> Plan:
-    plan = read_means(model, float(pyo.value(model.beacon_power)))
+    power = model.network.supply.snapped(float(pyo.value(model.beacon_power)), TOLERANCE / 2)
+    plan = read_means(model, power)
     return plan if plan.served is None else for_served(model.network, plan, np.round(plan.served))
 
 
-def read_as_it_stands(model: Model) -> Plan:
+def as_it_stands(network: Network, means: Plan) -> Plan:
     """Another solver's answer. A count is rounded only within that solver's usual tolerance."""
-    plan = read_means(model, float(pyo.value(model.beacon_power)))
-    if plan.served is None:
-        return plan
-    whole = np.round(plan.served)
-    served = np.where(np.abs(plan.served - whole) <= 1e-5, whole, plan.served)
-    return for_served(model.network, plan, served)
+    served = nearly_whole(means.served_in(network))
+    factor = network.count / np.where(served > 0, served, network.count)
+    plan = replace(
+        means,
+        backscatter_time=means.backscatter_time * factor,
+        active_time=means.active_time * factor,
+        served=served,
+    )
+    return plan.with_given_times(network)
 
 
 def read_means(model: Model, power: float) -> Plan:

@@ -52,7 +52,9 @@ def solve_nl(
         (folder / "model.col").write_text("".join(f"{column}\n" for column in columns), "utf-8")
         (folder / "task.json").write_text(json.dumps(task), "utf-8")
         try:
-            code, output = run_program(command, folder, seconds + GRACE_SECONDS, GRACE_SECONDS)
+            code, output = run_program(
+                command, folder, seconds + GRACE_SECONDS, GRACE_SECONDS, holds_input=True
+            )
             otherwise = ENDED if code is None else CRASHED
         except KeyboardInterrupt:
             otherwise = INTERRUPTED

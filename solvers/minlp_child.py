@@ -27,6 +27,7 @@ def seconds_left(task: dict[str, Any]) -> float:
 def run_scip(task: dict[str, Any]) -> None:
     import pyscipopt
 
+    end_with_parent()
     scip = pyscipopt.Model()
     scip.hideOutput()
     for key, value in task["options"].items():
@@ -63,17 +64,19 @@ def _for_scip(value: Any, default: Any) -> Any:
 def run_bonmin(task: dict[str, Any]) -> None:
     import casadi
 
+    end_with_parent()
     read = casadi.NlpBuilder()
     read.import_nl("model.nl")
     problem = {"x": casadi.vertcat(*read.x), "f": read.f, "g": casadi.vertcat(*read.g)}
-    settings = {"discrete": read.discrete, "expand": True, "calc_lam_p": False, "print_time": False}
-    options = task["options"] | {"time_limit": seconds_left(task)}
+    start = {"x0": read.x_init, "lbx": read.x_lb, "ubx": read.x_ub}
+    options = {"time_limit": LONGEST_SECONDS} | task["options"]
     try:
-        bonmin = casadi.nlpsol("bonmin", "bonmin", problem, settings | {"bonmin": options})
-        found = bonmin(x0=read.x_init, lbx=read.x_lb, ubx=read.x_ub, lbg=read.g_lb, ubg=read.g_ub)
-    except RuntimeError as error:
-        for key in task["options"]:
-            if "option" in str(error).lower() and (key in str(error) or key in task["given"]):
+        options["time_limit"] = min(seconds_left(task), options["time_limit"])
+        bonmin = _bonmin(problem, read.discrete, options)
+        found = bonmin(**start, lbg=read.g_lb, ubg=read.g_ub)
+    except (RuntimeError, TypeError):
+        for key in task["given"]:
+            if not _bonmin_takes(key, task["options"][key]):
                 return save(ending="rejected", option=key)
         raise
     has_plan = abs(float(found["f"])) < 1e49
@@ -81,14 +84,40 @@ def run_bonmin(task: dict[str, Any]) -> None:
     return save(ending=ending, values=found["x"].elements() if has_plan else None)
 
 
-def end_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+def _bonmin(problem: dict[str, Any], discrete: list[bool], options: dict[str, Any]) -> Any:
+    import casadi
+
+    settings = {"discrete": discrete, "expand": True, "calc_lam_p": False, "print_time": False}
+    return casadi.nlpsol("bonmin", "bonmin", problem, settings | {"bonmin": options})
+
+
+def _bonmin_takes(key: str, value: Any) -> bool:
+    """Its errors do not say which option is at fault, so each is tried on a problem of no size."""
+    import casadi
+
+    x = casadi.SX.sym("x")
+    try:
+        _bonmin({"x": x, "f": (x - 0.4) ** 2, "g": x}, [True], {key: value})(lbx=0, ubx=1, ubg=1)
+    except RuntimeError:
+        return False
+    return True
+
+
+def end_with_parent() -> None:
+    """The parent holds our standard input open, and the system closes it however that ends.
+
+    Call this after the imports: on Windows, a library that loads can hang while a thread reads.
+    """
+
+    def watch() -> None:
+        while os.read(0, 1):
+            pass
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 if __name__ == "__main__":
     given = json.loads(Path("task.json").read_text("utf-8"))
     sys.path[:] = given["path"]
-    threading.Thread(target=end_with, args=[os.getppid()], daemon=True).start()
     {"scip": run_scip, "bonmin": run_bonmin}[given["program"]](given)

@@ -13,11 +13,17 @@ LONGEST_WAIT = 4e6
 
 
 def run_program(
-    command: Sequence[str], folder: Path, seconds: float, grace: float = 0.0
+    command: Sequence[str],
+    folder: Path,
+    seconds: float,
+    grace: float = 0.0,
+    *,
+    holds_input: bool = False,
 ) -> tuple[int | None, str]:
     """The exit code, or None if it was ended for lack of time, and what it printed.
 
     On Ctrl-C the program gets the same signal, and `grace` seconds in which to save its work.
+    With `holds_input`, its standard input ends only when this process does, however that ends.
     """
     log = folder / "output.log"
     code: int | None
@@ -25,7 +31,7 @@ def run_program(
         process = subprocess.Popen(
             command,
             cwd=folder,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if holds_input else subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
             start_new_session=True,
@@ -42,6 +48,8 @@ def run_program(
             raise
         finally:
             _end_family(process)
+            if process.stdin:
+                process.stdin.close()
     with log.open("rb") as output:
         output.seek(max(0, log.stat().st_size - 1_000_000))
         return code, output.read().decode("utf-8", errors="replace")

@@ -1,11 +1,13 @@
-"""Read an AMPL .sol file."""
+"""Read an AMPL .sol file. Pyomo's reader is part of an interface that promises no stability."""
 
-import io
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
+# Solvers that know no result code, such as SCIP, leave out the last line.
+NO_CODE = 100
+# As the second option, this says that a tolerance follows the counts.
+_HAS_TOLERANCE = 3
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,29 @@ def read_sol(path: Path) -> SolFile:
 
 
 def parse_sol(text: str) -> SolFile:
-    # Solvers that know no result code, such as SCIP, leave out the last line.
-    if "\nobjno " not in text:
-        text = text.rstrip() + "\nobjno 0 100\n"
     try:
-        parsed = parse_asl_sol_file(io.StringIO(text))
-    except Exception:  # Pyomo's reader fails on nonsense with errors of many types.
+        found = _parsed([line.strip() for line in text.splitlines()])
+    except (ValueError, IndexError):
         raise ValueError("not an AMPL .sol file in text form") from None
-    code = int(parsed.solve_code)
-    if code < 200 and not all(map(math.isfinite, [*parsed.primals, *parsed.duals])):
+    if found.code < 200 and not all(map(math.isfinite, [*found.primals, *found.duals])):
         raise ValueError("the .sol file holds values that are not finite")
-    return SolFile(" ".join(parsed.message.split())[:300], code, parsed.primals, parsed.duals)
+    return found
+
+
+def _parsed(lines: list[str]) -> SolFile:
+    """A message; options; the numbers of rows, duals, variables and values; those; a code."""
+    at = lines.index("Options")
+    message, words = " ".join(" ".join(lines[:at]).split()), " ".join(lines[at + 1 :]).split()
+    options = int(words[0])
+    has_tolerance = options > 1 and int(words[2]) == _HAS_TOLERANCE
+    start = 1 + options - 2 * (has_tolerance and options > 4)
+    rows, duals, columns, primals = map(int, words[start : start + 4])
+    if duals not in (0, rows) or primals not in (0, columns):
+        raise ValueError
+    start += 4 + has_tolerance
+    values, rest = words[start : start + duals + primals], words[start + duals + primals :]
+    if len(values) < duals + primals or rest[:1] not in ([], ["objno"], ["suffix"]):
+        raise ValueError
+    numbers = list(map(float, values))
+    code = int(rest[2]) if rest[:1] == ["objno"] else NO_CODE
+    return SolFile(message[:300], code, numbers[duals:], numbers[:duals])

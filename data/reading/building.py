@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from beacontrade.data.errors import InputError, collected, warn
+from beacontrade.data.reading.curve_columns import FREQUENCY
+from beacontrade.data.reading.curve_files import read_curves
 from beacontrade.data.reading.effects import same_problem, why_no_effect
 from beacontrade.data.reading.overrides import overridden
 from beacontrade.data.reading.slips import slips
@@ -29,8 +31,10 @@ def build_scenario(
     overrides: Mapping[str, Any],
     faults: Sequence[str] = (),
 ) -> Scenario:
-    settings, devices = validate(*overridden(document, rows, overrides), source, faults)
-    return Scenario(**vars(settings), devices=devices)
+    keys, own = overridden(document, rows, overrides)
+    files = read_curves(keys, source)  # Only now is the carrier known, which chooses within them.
+    settings, devices = validate(keys, own, source, faults)
+    return Scenario(**vars(settings), devices=devices, _curve_files=files)
 
 
 def idle_overrides(
@@ -59,6 +63,9 @@ def changed_scenario(
     """Only what is new is said. The copy keeps those earlier warnings that still hold."""
     document = scenario.to_dict()
     rows = inline_rows(document.pop("devices"), scenario.name)
+    for name, keys in scenario._curve_files.items():
+        if overrides.keys() & {"radio.carrier_ghz", f"harvesters.{name}.{FREQUENCY}"}:
+            document["harvesters"][name] = dict(keys)
     with collected() as said:
         changed = build_scenario(document, rows, scenario.name, overrides)
         before, after = slips(scenario) if scenario.warnings else [], slips(changed)
@@ -68,4 +75,10 @@ def changed_scenario(
             warn(message)
     mended = tuple(slip for slip in before if slip not in after)
     kept = [warning for warning in scenario.warnings if not warning.endswith(mended)]
-    return replace(changed, warnings=tuple(dict.fromkeys([*kept, *said])))
+    files = {
+        name: keys
+        for name, keys in scenario._curve_files.items()
+        if changed.harvesters.get(name) == scenario.harvesters[name]
+    }
+    warnings = tuple(dict.fromkeys([*kept, *said]))
+    return replace(changed, warnings=warnings, _curve_files=files | dict(changed._curve_files))

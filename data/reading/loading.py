@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected, warn
 from beacontrade.data.reading.building import build_scenario, idle_overrides, inline_rows
-from beacontrade.data.reading.curve_files import read_curve
+from beacontrade.data.reading.curve_files import FILE_KEYS
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.text import read_toml
 from beacontrade.data.reading.validation import TABLE_KEYS, Row
@@ -47,7 +47,7 @@ def load_scenario(
         document, source, folder = _document(path)
         changes = dict(overrides or {})
         rows, faults = _device_rows(document, source, folder, devices, changes)
-        _read_curves(document, source, folder)
+        _locate_curves(document, source, folder)
         scenario = build_scenario(document, rows, source, changes, faults)
         for slip in slips(scenario):
             warn(f"{source}: {slip}")
@@ -59,6 +59,11 @@ def load_scenario(
 def _document(path: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
     if isinstance(path, Mapping):
         return dict(path), "scenario", Path()
+    if not isinstance(path, str | os.PathLike):
+        kind = "Pyomo model" if hasattr(path, "component") else type(path).__name__
+        raise InputError(
+            f"scenario: a {kind} was given; give a Scenario, a TOML file or a bundled name"
+        )
     file = locate(path, BUNDLED, "scenario")
     if file.suffix.lower() in SUFFIXES:
         raise InputError(f"{file}: a table, not a scenario; give a scenario and --devices {file}")
@@ -92,16 +97,19 @@ def _device_rows(
     return rows + table_rows, faults
 
 
-def _read_curves(document: dict[str, Any], source: str, folder: Path) -> None:
+def _locate_curves(document: dict[str, Any], source: str, folder: Path) -> None:
     if not isinstance(curves := document.get("harvesters"), Mapping):
         return
     document["harvesters"] = dict(curves)
     for name, curve in curves.items():
         if isinstance(curve, Mapping) and "table" in curve:
             place = f"{source}: harvesters.{name}.table"
-            if others := sorted(curve.keys() - {"table"}):
+            if others := sorted(curve.keys() - set(FILE_KEYS)):
                 raise InputError(f"{place}: {others[0]} is given too; keep one")
-            document["harvesters"][name] = read_curve(_beside(folder, curve["table"], place))
+            document["harvesters"][name] = {
+                **curve,
+                "table": _beside(folder, curve["table"], place),
+            }
 
 
 def _beside(folder: Path, name: Any, place: str) -> Path:

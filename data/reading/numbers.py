@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from beacontrade.data.reading.units import converter, split_quantity
@@ -26,7 +27,7 @@ def decimal_mark(cells: Iterable[str], *, point_is_usual: bool) -> str:
     for cell in set(cells):
         if "." in cell or "," in cell:
             text = cell if cell.isascii() else cell.translate(_TO_ASCII)
-            text = text if text[-1].isdigit() else split_quantity(text)[0]
+            text = text if text[-1].isdigit() and text[0].isdigit() else split_quantity(text)[0]
             readable = [mark for mark in ".," if _read(text, mark) is not None]
             if len(readable) == 1:
                 marks.add(readable[0])
@@ -60,22 +61,28 @@ def parse_quantity(cell: str, mark: str) -> tuple[float, str]:
     return value, unit
 
 
+def readings_of(text: str) -> list[Decimal]:
+    """What a number may mean with either decimal mark, with the digits that it shows."""
+    plain = (_plain(" ".join(text.split()), mark) for mark in ".,")
+    return [Decimal(number) for number in plain if number]
+
+
 def without_units(table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """A scenario's table with texts such as "30 dBm" as numbers, and the faults of the others."""
     values, faults = dict(table), {}
     for key, value in table.items():
         try:
-            values[key] = _as_number(value, key) if key in NUMERIC_KEYS else value
+            values[key] = as_number(value, key) if key in NUMERIC_KEYS else value
         except ValueError as error:
             faults[key] = str(error)
     return values, faults
 
 
-def _as_number(value: Any, key: str) -> Any:
+def as_number(value: Any, key: str) -> Any:
     if isinstance(value, dict):
-        return {name: _as_number(entry, key) for name, entry in value.items()}
+        return {name: as_number(entry, key) for name, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_as_number(entry, key) for entry in value]
+        return [as_number(entry, key) for entry in value]
     if isinstance(value, str) and split_quantity(text := " ".join(value.split()))[1]:
         number, unit = parse_quantity(text, "?")
         return converter(unit, key)(number)
@@ -83,10 +90,14 @@ def _as_number(value: Any, key: str) -> Any:
 
 
 def _read(text: str, mark: str) -> float | None:
+    return float(plain) if (plain := _plain(text, mark)) else None
+
+
+def _plain(text: str, mark: str) -> str | None:
     other = "," if mark == "." else "."
     if _GROUPED[mark].fullmatch(text):
         text = re.sub(f"[{other} '’]", "", text)
     if other in text:
         return None
     text = text.replace(",", ".")
-    return float(text) if _PLAIN.fullmatch(text) else None
+    return text if _PLAIN.fullmatch(text) else None

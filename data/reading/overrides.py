@@ -3,12 +3,11 @@
 import fnmatch
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, some, suggestion, warn
-from beacontrade.data.reading.curve_files import read_curve
+from beacontrade.data.reading.curve_files import FILE_KEYS
 from beacontrade.data.reading.validation import Row
 from beacontrade.data.schema import BY_BEACON, LIMITS, NAMED_SECTIONS, PAPER_KINDS, SECTIONS, Device
 
@@ -103,7 +102,7 @@ def select(path: str, document: Values, rows: list[Values]) -> tuple[list[Values
         raise InputError(f"{path}: write {section}.NAME.KEY, or {section}.*.KEY for all of them")
     elif section == "harvesters":
         tables = [document.setdefault(section, {}).setdefault(name, {})]
-        known = [*NAMED_SECTIONS[section].known_keys(), "table"]
+        known = [*NAMED_SECTIONS[section].known_keys(), *FILE_KEYS]
     else:
         listed = rows if section == "devices" else document.get(section, [])
         tables = _matching(path, name, listed if _are_tables(listed) else [], document)
@@ -152,9 +151,9 @@ def _put(table: Values, key: str, value: Any) -> None:
         table[family] = table = dict(table.get(family) or {})
         key = beacon
     if key == "table":
-        table.clear()
-        table |= read_curve(Path(str(value)))
-        return
+        for points in ("input_dbm", "efficiency"):
+            table.pop(points, None)
+        value = value and str(value)
     # A curve and a constant efficiency replace each other.
     rival = {"harvester": "harvest_efficiency", "harvest_efficiency": "harvester"}.get(key)
     for spelling in (*_spellings(key), *([rival] if rival and value is not None else [])):

@@ -2,46 +2,79 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from beacontrade.data.errors import InputError, some, suggestion, warn
+from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
-from beacontrade.data.reading.validation import Row
+from beacontrade.data.plan import Plan, nearly_whole
+from beacontrade.data.reading.validation import Row, by_cause
 from beacontrade.data.tables.rows import read_table
 from beacontrade.data.version import format_fault
 
+# A solver leaves a device that it does not serve slots of up to this length.
+NO_TIME = 1e-8
 SLOT_KEYS = ("backscatter_time", "active_time")
 _OTHER_KEYS = (
     *("kind", "count", "served", "throughput_mbit", "energy_j", "tx_power_w"),
-    *("received_power_dbm", "gateway", "format"),
+    *("received_power_dbm", "gateway", "format", "problem", "mode"),
 )
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 
 
-def read_schedule(path: str | os.PathLike[str], network: Network) -> Plan:
+@dataclass(frozen=True)
+class Schedule:
     """A table with each device's slots, and with the contract in at least one row."""
-    rows, faults = read_table(path, _KEYS, has_totals=False)
-    faults += [row.fault(key, why) for row in rows for key, why in row.unread.items()]
-    faults += [row.fault("name", "missing") for row in rows if "name" not in row.values]
-    if faults:
-        raise InputError(*faults)
-    if (stored := _single(rows, "format", path)) is not None and (fault := format_fault(stored)):
-        raise InputError(f"{path}: format: {fault}")
-    power, price = _single(rows, "beacon_power_w", path), _single(rows, "price", path)
-    if power is None and price is not None:
-        power = network.supply.total_at(price)
-    emitting_time = _single(rows, "emitting_time", path)
-    if power is None or emitting_time is None:
-        raise InputError(f"{path}: needs the columns emitting_time, and beacon_power_w or price")
-    cells = [row.values for row in rows]
-    slots = [(c["name"], *(c.get(key, 0.0) for key in SLOT_KEYS), c.get("served")) for c in cells]
-    return matched_plan(network, power, emitting_time, slots, str(path))
+
+    source: str
+    rows: list[Row]
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        rows, faults = read_table(path, _KEYS, has_totals=False)
+        unread = [(row, key, why) for row in rows for key, why in row.unread.items()]
+        nameless = [(row, "name", "missing") for row in rows if "name" not in row.values]
+        if faults := faults + by_cause([*unread, *nameless]):
+            raise InputError(*faults)
+        if (stored := _single(rows, "format", path)) is not None and (
+            fault := format_fault(stored)
+        ):
+            raise InputError(f"{path}: format: {fault}")
+        return cls(str(path), rows)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The problem and the mode, where the table records them."""
+        found = {key: _single(self.rows, key, self.source) for key in ("problem", "mode")}
+        return {key: value for key, value in found.items() if value}
+
+    def plan(self, network: Network) -> Plan:
+        keys = ("beacon_power_w", "price", "emitting_time")
+        power, price, emitting_time = (_single(self.rows, key, self.source) for key in keys)
+        if power is None and price is not None:
+            power = network.supply.total_at(price)
+        if power is None or emitting_time is None:
+            raise InputError(
+                f"{self.source}: needs the columns emitting_time, and beacon_power_w or price"
+            )
+        cells = [row.values for row in self.rows]
+        counts = dict(zip(network.names, network.count, strict=True))
+        if other := [
+            c["name"]
+            for c in cells
+            if "count" in c and counts.get(c["name"], c["count"]) != c["count"]
+        ]:
+            warn(f"{self.source}: the count of {some(other)} is not the scenario's, which is used")
+        slots = [
+            (c["name"], *(c.get(key, 0.0) for key in SLOT_KEYS), c.get("served")) for c in cells
+        ]
+        return matched_plan(network, power, emitting_time, slots, self.source, price)
 
 
-def _single(rows: list[Row], key: str, path: object) -> float | None:
+def _single(rows: list[Row], key: str, path: object) -> Any:
     values = {row.values[key] for row in rows if key in row.values}
     if len(values) > 1:
         raise InputError(f"{path}: column {key}: the rows differ; it holds one value for all")
@@ -49,7 +82,12 @@ def _single(rows: list[Row], key: str, path: object) -> float | None:
 
 
 def matched_plan(
-    network: Network, power: float, emitting_time: float, slots: Iterable[Any], source: str
+    network: Network,
+    power: float,
+    emitting_time: float,
+    slots: Iterable[Any],
+    source: str,
+    price: float | None = None,
 ) -> Plan:
     """`slots` has each row's name, its two times and how many it serves, in any order.
 
@@ -72,9 +110,12 @@ def matched_plan(
     if (absent := np.isnan(times[0])).any():
         warn(f"{source}: no slots for {some(network.names[absent].tolist())}; taken as zero")
     times[:, absent] = 0
-    if not np.isfinite([power, emitting_time, *times.ravel()]).all():
+    if not np.isfinite([power, price or 0, emitting_time, *times.ravel()]).all():
         raise InputError(f"{source}: holds a value that is not finite")
-    implied = network.count * (~network.optional | times.any(axis=0))
-    return Plan(
-        power, emitting_time, times[0], times[1], np.where(np.isnan(served), implied, served)
-    )
+    has_time = (np.abs(times) > NO_TIME).any(axis=0)
+    implied = network.count * (~network.optional | has_time)
+    served = nearly_whole(np.where(np.isnan(served), implied, served))
+    times[:, (served == 0) & ~has_time] = 0
+    if price is None:
+        power = network.supply.snapped(power, TOLERANCE / 2)
+    return Plan(power, emitting_time, times[0], times[1], served, price)

@@ -4,7 +4,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.links import GAIN_RANGE, link, wavelength
+from beacontrade.data.links import GAIN_RANGE, link, place, positions, wavelength
 from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import LIMITS
@@ -33,6 +33,7 @@ _DEVICE_DOUBTS = {
 
 def slips(scenario: Scenario) -> list[str]:
     doubts = _Doubts(scenario)
+    doubts.of_positions()
     doubts.of_links()
     doubts.of_sizes()
     doubts.of_unused_keys()
@@ -49,6 +50,26 @@ class _Doubts:
     def _say(self, rows: Flags | np.bool_, text: str) -> None:
         if rows.any():
             self.found.append(f"{some(self._network.names[rows].tolist())}: {text}")
+
+    def of_positions(self) -> None:
+        """A site in degrees seems to fit within centimetres. Its devices alone, within one."""
+        scenario = self._scenario
+        ends = [place(each) for end in ("beacon", "gateway") for each in stations(scenario, end)]
+        devices = positions(scenario)[:, :2]
+        for spots, fewest, extent in (
+            (np.vstack([devices, np.array(ends)[:, :2]]), 2, 0.1),
+            (devices, 3, 0.01),
+        ):
+            spots = spots[~np.isnan(spots).any(axis=1)]
+            is_tiny = (
+                len(spots) and np.ptp(spots, axis=0).max() < extent and abs(spots).max() <= 360
+            )
+            if is_tiny and len(np.unique(spots, axis=0)) >= fewest:
+                self.found.append(
+                    f"x_m and y_m all lie within {100 * extent:g} cm; are they degrees of "
+                    "longitude and latitude? Give them in metres"
+                )
+                return
 
     def of_links(self) -> None:
         scenario, in_rows = self._scenario, self._scenario._table.in_rows

@@ -1,18 +1,21 @@
 """Check a scenario's values, and report every fault at once with its place and its fix."""
 
 import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from beacontrade.data.errors import InputError, apart, complaint
+from beacontrade.data.errors import InputError, apart, complaint, some
 from beacontrade.data.reading.completeness import Completeness
 from beacontrade.data.reading.numbers import without_units
 from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
 
 # The keys that say how a scenario's device table is read. They are used up in reading it.
 TABLE_KEYS = ("device_table", "device_sheet", "device_columns")
+TOLD_ONE_BY_ONE = 3
+_VALUES = re.compile(r"'[^']*'|\([^()]*\)|[-+]?\d[-+.,\de]*")
 _RANGES = [
     (key, "max" + key[3:]) for key in LIMITS if key[:3] == "min" and "max" + key[3:] in LIMITS
 ]
@@ -29,6 +32,9 @@ class Row(NamedTuple):
     def fault(self, key: str, cause: str) -> str:
         column = "column " if self.is_in_table else ""
         return f"{self.place}, {column}{key}: {cause}" if key else f"{self.place}: {cause}"
+
+
+RowFault = tuple[Row, str, str]
 
 
 def validate(
@@ -56,39 +62,58 @@ def validate(
 
     devices = []
     first_use: dict[str, str] = {}
+    of_rows: list[RowFault] = []
     for row in rows:
-        found += [row.fault(key, why) for key, why in row.unread.items()]
-        if (device := _device(row, found)) is None:
+        of_rows += [(row, key, why) for key, why in row.unread.items()]
+        if (device := _device(row, of_rows)) is None:
             continue
         devices.append(device)
         if device.name in first_use:
             why = f"{device.name!r} is also the name in {first_use[device.name]}; rename one"
-            found.append(row.fault("name", why))
+            of_rows.append((row, "name", why))
         first_use.setdefault(device.name, row.place)
         if completeness and not row.unread:
             given = vars(device)
             own = {key: given[key] for key in device.model_fields_set if given[key] is not None}
             merged = defaults | own
-            found += [row.fault(key, why) for key, why in completeness.of_device(merged, own)]
-            found += [row.fault(key, why) for key, why in _crossed(merged, own)]
+            of_rows += [(row, key, why) for key, why in completeness.of_device(merged, own)]
+            of_rows += [(row, key, why) for key, why in _crossed(merged, own)]
+    found += by_cause(of_rows)
     if found or settings is None:
         raise InputError(*found)
     return settings, tuple(devices)
 
 
-def _device(row: Row, found: list[str]) -> Device | None:
+def by_cause(faults: Iterable[RowFault]) -> list[str]:
+    """A line for each fault, or one for all that differ only in their row and its values."""
+    alike: dict[tuple[str, str], list[RowFault]] = {}
+    for row, key, why in faults:
+        if why:
+            alike.setdefault((key, _VALUES.sub("", why)), []).append((row, key, why))
+    lines = []
+    for group in alike.values():
+        if len(group) <= TOLD_ONE_BY_ONE:
+            lines += [row.fault(key, why) for row, key, why in group]
+        else:
+            (row, key, why), *others = group
+            places = some([other.place.rpartition(": ")[2] for other, _, _ in others], 5)
+            lines.append(f"{row.fault(key, why)}. Likewise in {places}")
+    return lines
+
+
+def _device(row: Row, found: list[RowFault]) -> Device | None:
     """Units are looked for only in a row that fails without them, since most rows have none."""
     with contextlib.suppress(ValidationError):
         return Device.model_validate(row.values)
     values, unread = without_units(row.values)
-    found += [row.fault(key, why) for key, why in unread.items()]
+    found += [(row, key, why) for key, why in unread.items()]
     try:
         return Device.model_validate(values)
     except ValidationError as failure:
         for error in failure.errors():
             key = str(error["loc"][0]) if error["loc"] else ""
             if key not in row.unread and key not in unread and not (unread and not key):
-                found.append(row.fault(key, complaint(error, Device.known_keys())))
+                found.append((row, key, complaint(error, Device.known_keys())))
     return None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import csv
 import io
 import itertools
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.tables import sheets
+from beacontrade.data.tables.file_kinds import COMPOUND, ZIP, other_format
 from beacontrade.data.tables.sheets import HEADER_WITHIN, MAX_COLUMNS, MAX_ROWS, Line, Merge, Sheet
 
 if TYPE_CHECKING:
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 # How many of a row's cells are known column names.
 HeaderScore = Callable[[Sequence[Any]], int]
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,15 @@ class Grid:
     hidden: Collection[int] = ()
     # The rows that are one cell, merged across several columns.
     banners: Collection[int] = ()
+    # The lines of a text file that stand above its rows.
+    preamble: Sequence[str] = ()
 
 
 def read_grid(path: Path, score: HeaderScore, sheet: str | None = None) -> Grid:
     content = read_bytes(path)
-    if content.startswith((_ZIP, _COMPOUND)):
+    if other := other_format(content):
+        raise InputError(f"{path}: is {other}, which is not read; save the table as .xlsx or CSV")
+    if content.startswith((ZIP, COMPOUND)):
         return _workbook_grid(content, str(path), score, sheet)
     if sheet is not None:
         raise InputError(f"{path}: is no workbook, so it has no sheet {sheet!r}; leave that out")
@@ -58,8 +63,9 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 
 
 def clean(cell: Any) -> str:
-    """A cell's text, with every kind of space made a plain one."""
+    """A cell's text, with every kind of space and line break made a plain one."""
     text = "" if cell is None else str(cell)
+    text = re.sub("\r\n?", "\n", text) if "\r" in text else text
     return (text if text.isascii() else text.translate(_SPACES)).strip()
 
 
@@ -101,9 +107,8 @@ def _text_grid(text: str, source: str, score: HeaderScore) -> Grid:
     elif start and lines[start].count('"') % 2:
         opening = [n for n in range(max(start - 20, 0), start) if lines[n].count('"') % 2]
         start = opening[-1] if opening else start
-    return Grid(
-        source, _filled(_records(lines[start:], delimiter, start, source), source), delimiter
-    )
+    rows = _filled(_records(lines[start:], delimiter, start, source), source)
+    return Grid(source, rows, delimiter, preamble=lines[:start])
 
 
 def _records(lines: list[str], delimiter: str, skipped: int, source: str) -> Iterator[Line]:
@@ -130,7 +135,7 @@ def _workbook_grid(content: bytes, source: str, score: HeaderScore, wanted: str 
     except (InputError, Warning):
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in its reader.
-        kind = ".xlsx or .ods" if content.startswith(_ZIP) else ".xls"
+        kind = ".xlsx or .ods" if content.startswith(ZIP) else ".xls"
         raise InputError(
             f"{source}: not a readable {kind} workbook ({str(error)[:200]}); if it is damaged or "
             "encrypted, save it again without a password"
@@ -141,7 +146,7 @@ def _workbook_grid(content: bytes, source: str, score: HeaderScore, wanted: str 
 
 def _sheets(content: bytes, source: str) -> list[Sheet]:
     """Each format's reader is loaded only when a file needs it."""
-    if content.startswith(_COMPOUND):
+    if content.startswith(COMPOUND):
         from beacontrade.data.tables.xls import xls_sheets
 
         return xls_sheets(content, source)
@@ -164,7 +169,11 @@ def _chosen(every: list[Sheet], source: str, score: HeaderScore, wanted: str | N
         return titled[wanted.strip().lower()]
 
     def holds_a_table(sheet: Sheet) -> bool:
-        return any(score(cells) >= 2 for _, cells in itertools.islice(sheet.lines(), HEADER_WITHIN))
+        # A sheet that nobody needs may be damaged. One with a header is, too, only if it is read.
+        with contextlib.suppress(ValueError, OverflowError):
+            head = itertools.islice(sheet.lines(), HEADER_WITHIN)
+            return any(score(cells) >= 2 for _, cells in head)
+        return False
 
     visible = [sheet for sheet in every if sheet.is_visible]
     first, *others = list(filter(holds_a_table, visible)) or visible[:1]

@@ -1,11 +1,12 @@
 """Find a table's header, which may have a row of groups above it and a row of units below."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.reading.units import parse_unit
+from beacontrade.data.reading.units import is_unit
 from beacontrade.data.tables.grids import Grid, HeaderScore, clean
 from beacontrade.data.tables.sheets import HEADER_WITHIN, MAX_COLUMNS, Line
 
@@ -16,8 +17,18 @@ _NO_UNIT = {"", "-", "–", "—", "#", "unit", "units", "text", "n/a"}
 _TELLING = re.compile(r"beacon|gateway|\bm(in|ax)", re.IGNORECASE)
 
 
-def split_header(grid: Grid, score: HeaderScore, is_known: IsKnown) -> tuple[list[str], list[Line]]:
-    """One title for each column, and the rows below the header."""
+class Header(NamedTuple):
+    """`groups` has the text that stands over each column. `notes` has all else above it."""
+
+    titles: list[str]
+    groups: list[str]
+    notes: list[str]
+    # The header's rows, by which its repeats are known.
+    rows: list[list[str]]
+
+
+def split_header(grid: Grid, score: HeaderScore, is_known: IsKnown) -> tuple[Header, list[Line]]:
+    """The header, and the rows below it."""
     head = grid.rows[:HEADER_WITHIN]
     scores = [score(cells) for _, cells in head]
     if not any(scores):
@@ -27,30 +38,43 @@ def split_header(grid: Grid, score: HeaderScore, is_known: IsKnown) -> tuple[lis
     at = scores.index(max(scores))
     if any(map(clean, head[at][1][MAX_COLUMNS:])):
         raise InputError(f"{grid.source}: more than the limit of {MAX_COLUMNS} columns")
-    titles, end = _texts(head[at][1]), at + 1
+    titles, start, end = row_texts(head[at][1]), at, at + 1
+    upper: list[str] = []
 
     def is_better(joined: list[str]) -> bool:
         return len(set(filter(is_known, joined))) > len(set(filter(is_known, titles)))
 
-    if at and head[at - 1][0] not in grid.banners:
-        joined = _joined(_texts(head[at - 1][1]), titles, is_known)
-        titles = joined if is_better(joined) else titles
+    if at:
+        above = row_texts(head[at - 1][1])
+        if head[at - 1][0] not in grid.banners and is_better(
+            joined := _joined(above, titles, is_known)
+        ):
+            titles = joined
+        if any(above[1:]) and not (head[at - 1][0] in grid.banners and above[0]):  # No title.
+            upper, start = above, at - 1
     for _, cells in grid.rows[end : end + 2]:
-        below = _texts(cells)
+        below = row_texts(cells)
         own = [text for text, title in _pairs(below, titles) if text != title]
         if _are_units(own, is_first=bool(below[0])):
             titles = [_with_unit(title, text) for text, title in _pairs(below, titles)]
         elif not any(map(_is_number, own)) and is_better(
             joined := _joined(titles, below, is_known)
         ):
-            titles = joined
+            upper, titles = titles, joined
         else:
             break
         end += 1
-    return titles, grid.rows[end:]
+    groups = list(itertools.accumulate((above for above, _ in _pairs(upper, titles)), _or_before))
+    notes = [*grid.preamble, *(text for _, cells in head[:start] for text in row_texts(cells))]
+    rows = [row_texts(cells) for _, cells in grid.rows[start:end]]
+    return Header(titles, groups, list(filter(None, notes)), rows), grid.rows[end:]
 
 
-def _texts(cells: Sequence[Any]) -> list[str]:
+def _or_before(before: str, own: str) -> str:
+    return own or before
+
+
+def row_texts(cells: Sequence[Any]) -> list[str]:
     return [" ".join(clean(cell).split()) for cell in cells[:MAX_COLUMNS]]
 
 
@@ -70,9 +94,9 @@ def _bare(text: str) -> str:
 def _are_units(texts: list[str], *, is_first: bool) -> bool:
     """Most must be units: a wrong one among them is then refused by name, not read as a value."""
     said = [_bare(text) for text in texts if _bare(text).lower() not in _NO_UNIT]
-    known = sum(bool(parse_unit(text)) for text in said)
+    known = sum(map(is_unit, said))
     has_kind = any(text.lower() in ("active", "passive", "hybrid") for text in said)
-    is_lone_name = is_first and texts[:1] == said and said[0].isalpha()
+    is_lone_name = is_first and texts[:1] == said != [] and said[0].isalpha()
     return 0 < known >= len(said) / 2 and not (
         has_kind or is_lone_name or any(map(_is_number, said))
     )
@@ -92,11 +116,10 @@ def _joined(upper: list[str], lower: list[str], is_known: IsKnown) -> list[str]:
         is_telling = _TELLING.search(above) and not _TELLING.search(below)
         if not group:
             titles.append(below or above)
-        elif parse_unit(_bare(below)):
+        elif is_unit(_bare(below)) and not is_known(below):
             titles.append(_with_unit(group, below))
         elif is_known(whole := f"{group} {below}") or not is_known(below) or is_telling:
             titles.append(whole)
         else:
-            unit = re.search(r"[(\[](.*)[)\]]", above)
-            titles.append(_with_unit(below, unit[1]) if unit and "(" not in below else below)
+            titles.append(below)
     return titles

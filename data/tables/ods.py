@@ -10,11 +10,15 @@ from typing import Any
 from xml.parsers import expat
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.reading.units import AS_IT_IS, parse_unit, split_quantity
 from beacontrade.data.tables import sheets
-from beacontrade.data.tables.sheets import Line, Merge, Sheet, Shown
+from beacontrade.data.tables.number_formats import as_displayed
+from beacontrade.data.tables.sheets import Line, Merge, Sheet
 
 _CELLS = ("table-cell", "covered-table-cell")
+# What stands in or beside the cells and is no part of their values: drawings, comments, the
+# cells as they were before a change, and copies of linked sheets.
+_ASIDE = re.compile(r"(draw|dr3d):|.*:(annotation|shapes|forms|tracked-changes|dde-links|note)$")
+_ERROR = re.compile(r"#[^#\d\s]\S*|Err\s?:\s?\d+")
 
 
 def ods_sheets(archive: zipfile.ZipFile, source: str) -> list[Sheet]:
@@ -36,7 +40,7 @@ def _refuse_doctype(*_: object) -> None:
 class _Reader:
     def __init__(self, source: str) -> None:
         self.sheets: list[Sheet] = []
-        self._source, self._cell_count, self._comment_depth = source, 0, 0
+        self._source, self._cell_count, self._aside_depth = source, 0, 0
         self._style, self._hidden_styles = "", set[str]()
         self._lines: list[Line] = []
         self._row: list[Any] = []
@@ -47,12 +51,14 @@ class _Reader:
 
     def start(self, name: str, given: dict[str, str]) -> None:
         tag = name.rpartition(":")[2]
-        self._comment_depth += tag == "annotation" or self._comment_depth > 0
-        if self._comment_depth:
+        self._aside_depth += self._aside_depth > 0 or bool(_ASIDE.match(name))
+        if self._aside_depth:
             return
         if tag in _CELLS:
             self._cell, self._words = given, []
-        elif tag in ("p", "s", "tab", "line-break") and self._words:
+        elif tag in ("p", "line-break") and self._words:
+            self._words.append("\n")
+        elif tag in ("s", "tab") and self._words:
             self._words.append(" " * min(int(given.get("text:c", 1)), 100))
         elif tag == "table-row":
             self._row, self._column = [], 0
@@ -68,13 +74,13 @@ class _Reader:
             self._hidden_styles.add(self._style)
 
     def text(self, words: str) -> None:
-        if not self._comment_depth:
+        if not self._aside_depth:
             self._words.append(words)
 
     def end(self, name: str) -> None:
         tag = name.rpartition(":")[2]
-        if self._comment_depth:
-            self._comment_depth -= 1
+        if self._aside_depth:
+            self._aside_depth -= 1
         elif tag in _CELLS:
             self._end_cell(is_covered=tag != "table-cell")
         elif tag == "table-row":
@@ -107,16 +113,22 @@ class _Reader:
 
 
 def _value(cell: dict[str, str], text: str) -> Any:
-    kind = cell.get("office:value-type")
-    if cell.get("calcext:value-type") == "error":
-        return sheets.Unreadable(f"holds the error {text}; mend it")
+    kind, is_formula = cell.get("office:value-type"), "table:formula" in cell
+    # Without LibreOffice's own attribute, a formula that failed is a 0 that shows its error.
+    if cell.get("calcext:value-type") == "error" or (is_formula and _ERROR.fullmatch(text)):
+        return sheets.error_cell(text)
     if kind in ("float", "percentage", "currency"):
-        shown, unit = Shown(cell["office:value"]), split_quantity(text)[1]
-        shown.unit = AS_IT_IS if kind == "percentage" else unit * bool(parse_unit(unit))
-        shown.text = text if re.fullmatch(r"0\d+", text) else ""
-        return shown
+        try:
+            value = float(cell["office:value"])
+        except (KeyError, ValueError):
+            return sheets.NO_VALUE if is_formula else text or None
+        if not text and (is_formula and not value):
+            return sheets.NO_VALUE
+        return as_displayed(value, text or f"{100 * value:g}%" * (kind == "percentage"))
+    if kind in ("date", "time"):
+        return sheets.Dated(text or cell.get(f"office:{kind}-value", ""))
     if kind == "boolean":
         return cell.get("office:boolean-value") == "true"
-    if kind is None and "table:formula" in cell and not text:
+    if kind is None and is_formula and not text:
         return sheets.NO_VALUE
     return text or cell.get("office:string-value") or None

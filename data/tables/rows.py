@@ -3,30 +3,28 @@
 from __future__ import annotations
 
 import functools
-import numbers
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.reading.numbers import decimal_mark, parse_quantity
-from beacontrade.data.reading.units import converter
+from beacontrade.data.reading.currencies import are_one_currency
+from beacontrade.data.reading.numbers import decimal_mark
 from beacontrade.data.reading.validation import Row
-from beacontrade.data.schema import FLAG_KEYS, TEXT_KEYS, unit_of
+from beacontrade.data.schema import FLAG_KEYS, TEXT_KEYS
 from beacontrade.data.tables import sheets
-from beacontrade.data.tables.columns import FLAG_WORDS, Column, Columns
+from beacontrade.data.tables.cells import CellReader
+from beacontrade.data.tables.columns import Column, Columns
 from beacontrade.data.tables.grids import Grid, clean, frame_grid, read_grid
-from beacontrade.data.tables.headers import split_header
-from beacontrade.data.tables.sheets import Line, Shown
-from beacontrade.data.tables.totals import total_rows
+from beacontrade.data.tables.headers import Header, row_texts, split_header
+from beacontrade.data.tables.sheets import Line
+from beacontrade.data.tables.totals import total_rows, unlabelled_totals
 from beacontrade.data.tables.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     import pandas as pd
-
-CellReader = Callable[[Any, str], Any]
 
 
 def read_table(
@@ -38,13 +36,14 @@ def read_table(
     has_totals: bool = True,
 ) -> tuple[list[Row], list[str]]:
     """The table's rows, with cells under `keys`, and the faults of its header."""
-    header = Columns(Vocabulary(keys), mapping or {})
+    reader = Columns(Vocabulary(keys), mapping or {})
     if isinstance(table, str | os.PathLike):
-        grid = read_grid(Path(table), header.score, sheet)
+        grid = read_grid(Path(table), reader.score, sheet)
     else:
         grid = frame_grid(table)
-    titles, below = split_header(grid, header.score, header.is_known)
+    header, below = split_header(grid, reader.score, reader.is_known)
     body = [line for line in below if not (line[0] in grid.banners or _is_comment(line[1]))]
+    body = _without_repeats(grid, header, body)
     if len(body) > sheets.MAX_ROWS:
         raise sheets.too_many_rows(grid.source)
 
@@ -52,13 +51,13 @@ def read_table(
     def texts(index: int) -> list[str]:
         return [text for _, cells in body if index < len(cells) and (text := clean(cells[index]))]
 
-    columns, faults = header.read(titles, texts, grid.source), header.faults
+    columns, faults = reader.read(header, texts, grid.source), reader.faults
     if not any(column.key == "name" for column in columns):
         raise InputError(
             *faults, f"{grid.source}: no name column; add one with a unique name in each row"
         )
-    faults += _stray_cells(grid, titles, body)
-    rows = _rows(grid, columns, body)
+    faults += _stray_cells(grid, header.titles, body)
+    rows = _rows(grid, columns, body, reader.refused, faults)
     if has_totals:
         rows = _without_totals(grid, rows, body)
     if not rows:
@@ -71,12 +70,34 @@ def _is_comment(cells: Sequence[Any]) -> bool:
     return clean(cells[0]).startswith("# ") and not any(clean(cell) for cell in cells[1:])
 
 
+def _without_repeats(grid: Grid, header: Header, body: list[Line]) -> list[Line]:
+    """Pages that were joined each bring their header."""
+    firsts = {row[0] for row in header.rows if row}
+    known = {"\t".join(row).rstrip() for row in header.rows}
+    repeats = [
+        number
+        for number, cells in body
+        if row_texts(cells[:1])[0] in firsts and "\t".join(row_texts(cells)).rstrip() in known
+    ]
+    if repeats:
+        warn(f"{grid.source}: left out as repeats of the header: row {some([*map(str, repeats)])}")
+    return [line for line in body if line[0] not in repeats] if repeats else body
+
+
 def _without_totals(grid: Grid, rows: list[Row], body: list[Line]) -> list[Row]:
     labels = [
         row.values.get("name") or next(filter(None, map(clean, cells)), "")
         for row, (_, cells) in zip(rows, body, strict=True)
     ]
-    if totals := total_rows(rows, labels):
+    totals = total_rows(rows, labels)
+    sure, doubtful = unlabelled_totals(rows, totals)
+    if doubtful:
+        named = [f"{body[n][0]} ({labels[n][:30]!r})" for n in doubtful]
+        warn(
+            f"{grid.source}: row {some(named, 5)} holds the sum of other rows, and is read as a "
+            "device; if it is a total, remove it or name it Total"
+        )
+    if totals := totals | sure:
         named = [f"{body[n][0]} ({labels[n][:30]!r})" for n in sorted(totals)]
         warn(
             f"{grid.source}: left out as totals: row {some(named, 5)}; a device of such a name "
@@ -124,20 +145,21 @@ def _stray_cells(grid: Grid, titles: list[str], body: list[Line]) -> list[str]:
     return faults
 
 
-def _rows(grid: Grid, columns: list[Column], body: list[Line]) -> list[Row]:
+def _rows(
+    grid: Grid, columns: list[Column], body: list[Line], refused: set[str], faults: list[str]
+) -> list[Row]:
+    """A key whose column was `refused` is unread in every row, with nothing more to say."""
     numeric = [column.index for column in columns if column.key not in TEXT_KEYS | FLAG_KEYS]
     texts = {c[n] for _, c in body for n in numeric if n < len(c) and isinstance(c[n], str)}
-    mark = decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";")
-    readers = [(c.index, *c.key.partition(".")[::2], _reader(c, mark)) for c in columns]
+    cells_of = CellReader(decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";"))
+    readers = [(c.index, *c.key.partition(".")[::2], cells_of.column(c)) for c in columns]
     rows = []
     for number, cells in body:
         values: dict[str, Any] = {}
-        unread = {}
+        unread = dict.fromkeys(refused, "")
         for index, key, beacon, read in readers:
             if index < len(cells) and (text := clean(cell := cells[index])):
                 try:
-                    if isinstance(cell, sheets.Unreadable):
-                        raise ValueError(cell.cause)
                     if beacon:
                         values.setdefault(key, {})[beacon] = read(cell, text)
                     else:
@@ -145,42 +167,9 @@ def _rows(grid: Grid, columns: list[Column], body: list[Line]) -> list[Row]:
                 except ValueError as error:
                     unread[key] = str(error)
         rows.append(Row(f"{grid.source}: row {number}", values, unread, is_in_table=True))
+    if not are_one_currency(cells_of.currencies):
+        named = some(sorted(name.upper() for name in cells_of.currencies if name))
+        faults.append(f"{grid.source}: has money in {named}; convert it all to one currency")
+    if cells_of.dates:
+        warn(f"{grid.source}: {some(cells_of.dates)}: a date, read as a name; format it as text")
     return rows
-
-
-def _reader(column: Column, mark: str) -> CellReader:
-    if column.key in TEXT_KEYS:
-        return _text
-    if column.key in FLAG_KEYS:
-        return _flag
-    key, needs_units = column.key, column.needs_units
-
-    def number(cell: Any, text: str) -> float:
-        value, unit = cell_quantity(cell, text, mark)
-        if needs_units and not unit and value:
-            raise ValueError(
-                f"{text} under {column.title!r} has no unit; did you mean {key}? Use that name, "
-                f"or add a unit such as ({unit_of(key)}) to the header"
-            )
-        return converter(unit or column.unit, key)(value)
-
-    return number
-
-
-def cell_quantity(cell: Any, text: str, mark: str) -> tuple[float, str]:
-    """A cell's number, and its own unit if it shows one."""
-    if not isinstance(cell, str | bool) and isinstance(cell, numbers.Real):
-        return float(cell), cell.unit if isinstance(cell, Shown) else ""
-    return parse_quantity(text, mark)
-
-
-def _text(cell: Any, text: str) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return getattr(cell, "text", "") or str(int(cell))
-    return text
-
-
-def _flag(_cell: Any, text: str) -> bool:
-    if text.lower() not in FLAG_WORDS:
-        raise ValueError(f"{text[:40]!r} is neither yes nor no; write one of them")
-    return FLAG_WORDS[text.lower()]

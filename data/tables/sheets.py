@@ -1,6 +1,5 @@
 """What the readers of all workbook formats give: sheets, and cells that show more than a value."""
 
-import functools
 import io
 import re
 import zipfile
@@ -10,7 +9,6 @@ from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError
 from beacontrade.data.reading.text import MAX_BYTES
-from beacontrade.data.reading.units import AS_IT_IS, parse_unit
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500
@@ -43,40 +41,34 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A cell that holds something other than a value."""
+    """A cell that holds something other than a value. It matters only if a column needs it."""
 
     cause: str
+    text: str = "?"
+
+    def __str__(self) -> str:
+        return self.text
 
 
-NO_VALUE = Unreadable("a formula with no stored value; open the workbook and save it again")
+class Dated(Unreadable):
+    """A date or a time. It is no number, however it is shown, but it may be a name."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(f"holds the date or time {text}; format the cell as a number", text)
 
 
-class Shown(float):
-    """A number whose format shows leading zeros, as `007` does, or a unit, as `5 mW` does."""
-
-    text = ""
-    unit = ""
-
-
-def as_shown(value: float, number_format: str) -> float:
-    digits, unit = _read_format(number_format)
-    if not (digits or unit):
-        return value
-    shown = Shown(value)
-    shown.unit = unit
-    if digits and shown.is_integer():
-        shown.text = str(int(value)).zfill(digits)
-    return shown
+NO_VALUE = Unreadable(
+    "a formula that was never calculated, so it has no stored value; open the workbook in a "
+    "spreadsheet, and save it again"
+)
+# As the spreadsheets of the commonest languages show them, and export them to text.
+ERROR_TEXT = re.compile(
+    r"#(N/[AD]|NV|DIV/0!|[^\W\d_a-z]{3,12}[!?]|¡[^\W\d_a-z]+(/0)?!)|Err\s?:\s?\d{3}"
+)
 
 
-@functools.lru_cache(maxsize=256)
-def _read_format(number_format: str) -> tuple[int, str]:
-    first = number_format.partition(";")[0]
-    literal = "".join(map("".join, re.findall(r'"([^"]*)"|\\(.)', first))).strip()
-    if parse_unit(literal):
-        return 0, literal
-    # A cell that shows 60% holds 0.6.
-    return len(first) * bool(re.fullmatch("00+", first)), AS_IT_IS * ("%" in first)
+def error_cell(text: str) -> Unreadable:
+    return Unreadable(f"holds the error {text}; mend it", text)
 
 
 def open_archive(content: bytes, source: str) -> zipfile.ZipFile:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from beacontrade.data.reading.validation import Row
@@ -9,7 +10,9 @@ from beacontrade.data.tables.columns import KIND_WORDS
 
 _WORD = (
     "(?:grand|sub|overall)?[- ]?(?:totals?|totale|totaal|sum|summe|suma|somme|zwischensumme|gesamt"
-    "|sous-total|average|avg|mean|σ|∑|итого|всего|合计|合計|总计|小计|小計)"
+    "|gesamtergebnis|gesamtsumme|insgesamt|razem|totalt|summa|i alt|yhteensä|celkem|összesen"
+    "|toplam|sous-total|average|avg|mean|mittelwert|moyenne|σ|∑|итого|общий итог|всего|합계"
+    "|合计|合計|总计|総計|小计|小計)"
 )
 _IS_LABEL = re.compile(rf"\W*(?:{_WORD}|all|all devices)\W*", re.IGNORECASE)
 _HAS_LABEL = re.compile(rf"(?<![^\W_]){_WORD}(?![^\W_])", re.IGNORECASE)
@@ -54,6 +57,59 @@ def total_rows(rows: Sequence[Row], first_cells: Sequence[str]) -> set[int]:
             start = n + 1
             totals.add(n)
     return totals
+
+
+def unlabelled_totals(rows: Sequence[Row], known: set[int]) -> tuple[set[int], list[int]]:
+    """Rows whose every number is the sum of the rows above, or for the first row below.
+
+    They are totals for sure if they lack what the devices have, or sum two columns of which one is
+    a link. Otherwise they may be devices, unless their own kind says that they are.
+    """
+    devices = [row.values for n, row in enumerate(rows) if n not in known]
+    keys = Counter(key for values in devices for key in values)
+    usual = {key for key in keys if key == "kind" or _LINKS.fullmatch(key)}
+    usual = {key for key in usual if 3 * keys[key] >= 2 * len(devices)}
+    everyone, above, since = _Sums(), _Sums(), _Sums()
+    for values in devices[1:]:
+        everyone.add(values)
+    sure, doubtful = set[int](), []
+    for n, row in enumerate(rows):
+        values, is_end = row.values, n in (0, len(rows) - 1)
+        groups = [everyone] if n == 0 else [above, since]
+        lacks = bool(usual - values.keys())
+        # Small counts add up by chance, as in 1, 1, 2.
+        summed = n not in known and any(g.are(values, 2 if is_end or lacks else 3) for g in groups)
+        has_links = any(map(_LINKS.fullmatch, values))
+        if summed and ("kind" not in values or lacks):
+            if lacks or (has_links and "count" in values):
+                sure.add(n)
+            else:
+                doubtful.append(n)
+        if n in known or n in sure or doubtful[-1:] == [n]:
+            since = _Sums()
+        else:
+            above.add(values)
+            since.add(values)
+    return sure, doubtful
+
+
+class _Sums:
+    def __init__(self) -> None:
+        self._sums, self._parts = defaultdict[str, float](float), Counter[str]()
+
+    def add(self, values: dict[str, object]) -> None:
+        for key, value in values.items():
+            if type(value) is float:
+                self._sums[key] += value
+                self._parts[key] += 1
+
+    def are(self, values: dict[str, object], fewest: int) -> bool:
+        """Whether all of a row's numbers are these sums, of at least so many parts."""
+        numbers = {key: value for key, value in values.items() if type(value) is float}
+        return any(numbers.values()) and all(
+            self._parts[key] >= fewest and math.isclose(value, self._sums[key], rel_tol=1e-6)
+            for key, value in numbers.items()
+        )
 
 
 def _summed(values: dict[str, object], group: Sequence[Row]) -> Iterator[str]:

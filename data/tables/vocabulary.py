@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from beacontrade.data.reading.units import parse_unit
+from beacontrade.data.reading.units import is_unit
 from beacontrade.data.schema import BY_BEACON
 
 # Each word stands for the others on its line.
@@ -77,6 +77,7 @@ _PHRASES = {
     **{key: key for key in ("weight", "fee", "optional", "spills")},
 }
 _BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}](.*)")
+_SIGNS = re.compile("[%‰°′¢$£€¥₹]")
 _BEFORE_UNIT = re.compile(r"\s+in\s+|[\s_,/]+")
 _LOOK_ALIKES = {"height", "eight", "country", "county", "amount", "mount", "account", "frame"}
 _LOOK_ALIKES |= {"feed", "feet", "free", "fees", "skills", "spill"}
@@ -118,14 +119,15 @@ class Vocabulary:
         if dot and family.lower() in BY_BEACON.values() and family.lower() in self.keys:
             return Meaning((f"{family.lower()}.{beacon}",))
         if key := self._spelt(title):
-            return Meaning((key,), "%" * ("%" in title))
-        splits = [(title, "%" * ("%" in title))]
+            # Signs are no part of a key's spelling, but may be a unit: % or ¢.
+            return Meaning((key,), "".join(_SIGNS.findall(title)))
+        splits = [(title, "".join(_SIGNS.findall(title)))]
         ends = [(title[: gap.start()], title[gap.end() :]) for gap in _BEFORE_UNIT.finditer(title)]
-        splits += [(words, unit) for words, unit in ends[-3:] if parse_unit(unit)]
+        splits += [(words, unit) for words, unit in ends[-3:] if is_unit(unit)]
         if found := _BRACKETED.fullmatch(title):
             words, unit = f"{found[1]} {found[3]}", found[2].strip()
             splits.insert(
-                0 if parse_unit(unit) else len(splits), (words, unit * (unit not in ("-", "#")))
+                0 if is_unit(unit) else len(splits), (words, unit * (unit not in ("-", "#")))
             )
         for words, unit in splits:
             if meaning := self._guess(words, unit):

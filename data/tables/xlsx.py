@@ -11,25 +11,33 @@ from typing import Any
 from openpyxl import load_workbook
 from openpyxl.utils.cell import range_boundaries
 
+from beacontrade.data.tables.number_formats import as_formatted
 from beacontrade.data.tables.sheets import (
     MAX_CELLS,
     MAX_COLUMNS,
     NO_VALUE,
+    Dated,
     Line,
     Merge,
     Sheet,
-    as_shown,
+    error_cell,
     too_many_cells,
 )
 
 LAST_ROW = 2**20
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+# A library that writes formulas stores 0 for each, and asks the spreadsheet to calculate them.
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'][1t]|calcCompleted=["'][0f]""")
+# How the format stores a control character, such as a carriage return.
+_ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _HIDDEN = re.compile(rb"""<(?:\w+:)?row\s(?=[^<>]*hidden=["'][1t])[^<>]*?\br=["'](\d+)""")
 
 
 def xlsx_sheets(content: bytes, archive: zipfile.ZipFile, source: str) -> list[Sheet]:
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+    value = functools.partial(_value, is_calculated=not any(map(_UNCALCULATED.search, parts)))
 
     def sheet_of(page: Any) -> Sheet:
         # In its streaming mode, openpyxl tells of neither merged cells nor hidden rows.
@@ -52,7 +60,7 @@ def xlsx_sheets(content: bytes, archive: zipfile.ZipFile, source: str) -> list[S
             if (cells := cells + len(row)) > MAX_CELLS or number > LAST_ROW:
                 raise too_many_cells(source)
             pairs = itertools.zip_longest(row[:width], formulas[:width])
-            yield number, list(itertools.starmap(_value, pairs))
+            yield number, list(itertools.starmap(value, pairs))
 
     return [sheet_of(page) for page in book.worksheets]
 
@@ -62,10 +70,18 @@ def _rows(page: Any) -> Any:
     return page.iter_rows()
 
 
-def _value(cell: Any, typed: Any) -> Any:
+def _value(cell: Any, typed: Any, *, is_calculated: bool) -> Any:
     value = cell.value
-    if value is None and typed is not None and typed.data_type == "f" and cell.data_type != "str":
-        return NO_VALUE
-    if type(value) in (int, float) and cell.has_style:
-        return as_shown(value, cell.number_format)
-    return value
+    if typed is not None and typed.data_type == "f":
+        is_missing = value is None and cell.data_type != "str"
+        if is_missing or (not is_calculated and value in (None, "", 0, "0")):
+            return NO_VALUE
+    if cell.data_type == "e":
+        return error_cell(value)
+    if isinstance(value, str):
+        return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value) if "_x" in value else value
+    if type(value) in (int, float):
+        return as_formatted(value, cell.number_format) if cell.has_style else value
+    if value is None or isinstance(value, bool):
+        return value
+    return Dated(str(value).removesuffix(" 00:00:00"))

@@ -5,14 +5,17 @@ from beacontrade.decomposition.blocks.whole import KKT_TOLERANCE
 from beacontrade.decomposition.minlp.stated import STOPPED_BY, attempt, climbed, proof_of_no_profit
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
-from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, all_options
+from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, file_options, own_options
 from beacontrade.solvers.routes import bonmin_version
 
 
 def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     run.solver_label = bonmin_version()
     options = run.options
-    run.options = options.model_copy(update={"solver_options": all_options(options.solver_options)})
+    # Its manual and its option files put "bonmin." before the options that are not Ipopt's.
+    given = file_options(options.solver_options), own_options(options.solver_options)
+    bare = {key.removeprefix("bonmin."): value for each in given for key, value in each.items()}
+    run.options = options.model_copy(update={"solver_options": bare})
     tuning: dict[str, OptionValue] = {
         "allowable_fraction_gap": options.gap,
         # Without any room, Bonmin aborts at nodes whose binaries leave no interior.

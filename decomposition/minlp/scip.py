@@ -21,6 +21,7 @@ _LIMITS = {
     **dict.fromkeys(("sollimit", "bestsollimit"), "its solution limit"),
     **dict.fromkeys(("primallimit", "duallimit"), "its objective limit"),
     **dict.fromkeys(("userinterrupt", "terminate", INTERRUPTED), "an interrupt"),
+    "gaplimit": "its limit on the gap",
     "memlimit": "its memory limit",
     "restartlimit": "its restart limit",
 }

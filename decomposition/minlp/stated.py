@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from beacontrade.data.choices import StoppedBy
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, warn
 from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
@@ -25,6 +25,10 @@ from beacontrade.solvers.outcome import SolverSetupError
 DEFAULT_SECONDS = 60.0
 # Ipopt's checks of the answer get what time is left, and at least this much.
 CHECKING_SECONDS = 1.0
+_TIME_OPTIONS = {"scip": "limits/time", "bonmin": "time_limit"}
+# The options that are a difference of objective values, and those that are one. Bonmin minimises.
+_GAPS = {"scip": {"limits/absgap"}, "bonmin": {"allowable_gap", "cutoff_decr"}}
+_VALUES = {"scip": {"limits/primal": 1, "limits/dual": 1}, "bonmin": {"cutoff": -1}}
 # The endings of SCIP and Bonmin that say which of our own kinds of limit stopped them.
 STOPPED_BY: dict[str, StoppedBy] = {
     **dict.fromkeys(("timelimit", ENDED), "time"),
@@ -44,7 +48,9 @@ class Attempt:
 
 
 def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Attempt:
-    run.deadline = run.began + (run.options.time_limit or DEFAULT_SECONDS)
+    own_limit = run.options.solver_options.get(_TIME_OPTIONS[program])
+    usual = max(DEFAULT_SECONDS, own_limit if isinstance(own_limit, int | float) else 0)
+    run.deadline = run.began + (run.options.time_limit or usual)
     began = time.perf_counter()
     model = whole_model(with_plain_names(network), run.options.problem)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
@@ -55,7 +61,10 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
         raise OutOfTime
     written = write_model(model, ".nl")
     run.watch_clock()
-    began, options = time.perf_counter(), run.options.solver_options
+    began, options = (
+        time.perf_counter(),
+        _scaled(run.options.solver_options, program, money, certain),
+    )
     try:
         answer = solve_nl(
             program, written.text, list(written.variables), run.deadline - began, tuning, options
@@ -80,6 +89,22 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
     is_bounded = answer.bound is not None and not math.isnan(answer.bound)
     bound = (answer.bound or 0) * money + certain if is_bounded else None
     return Attempt(answer.ending, point, bound, note)
+
+
+def _scaled(options: Tuning, program: Program, money: float, certain: float) -> Tuning:
+    """The user's options, with sums of money on the scale of the objective that the solver sees."""
+    scaled = dict(options)
+    for key, value in options.items():
+        if key.startswith("display/") or key.endswith(("print_level", "log_level")):
+            warn(
+                f"solver_options: {key}: the log of {program} is not shown, so this changes nothing"
+            )
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            if key in _GAPS[program]:
+                scaled[key] = value / money
+            elif sense := _VALUES[program].get(key):
+                scaled[key] = sense * (value - certain) / money
+    return scaled
 
 
 def climbed(run: Run, network: Network, point: Point) -> Point | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import json
+import contextlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pyomo.core as pyo
 
 from beacontrade.data.choices import Mode, Problem, Status
 from beacontrade.data.errors import InputError
@@ -17,21 +18,18 @@ from beacontrade.data.evaluator import TOLERANCE, Score, evaluate
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.reading.schedules import matched_plan, read_schedule
-from beacontrade.data.reading.text import decode, read_bytes
+from beacontrade.data.reading.schedules import Schedule, matched_plan
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.version import FORMAT, format_fault
+from beacontrade.data.tables.grids import read_grid
+from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.prepared import WHOLE_MODELS, ResultLike
+from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, load_result, plan_of, proven_optimum, shortfall
 from beacontrade.models.draft import Model, draft_of, is_ours
-from beacontrade.models.export import row_number, with_plain_names, write_model
-from beacontrade.models.plans import read_as_it_stands
-from beacontrade.models.problems import whole_model
-from beacontrade.runs.exchange.exporting import legend_path
-from beacontrade.solvers.sol import parse_sol
+from beacontrade.models.plans import as_it_stands, read_means
+from beacontrade.runs.exchange.sol_files import read_sol
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,16 +129,30 @@ def _read(scenario: Scenario, solution: Any, given: dict[str, Any]) -> tuple[Opt
     elif (path := Path(solution)).is_dir() or path.suffix.lower() == ".json":
         result, source = load_result(path), str(path)
     elif path.suffix.lower() == ".sol":
-        return _read_sol(scenario, path, given)
+        return read_sol(scenario, path, given)
     else:
-        options = checked_options(**given)
-        return options, read_schedule(path, build_network(scenario, options.mode))
+        schedule = Schedule.read(path)
+        options = checked_options(**(schedule.settings or _recorded_with(path)) | given)
+        return options, schedule.plan(build_network(scenario, options.mode))
     options = checked_options(**{"problem": result.problem, "mode": result.mode} | given)
-    return options, plan_of(result, build_network(scenario, options.mode), source)
+    network = build_network(scenario, options.mode)
+    return options, plan_of(result, network, source, at_its_price=True)
+
+
+def _recorded_with(path: Path) -> dict[str, Any]:
+    """Earlier versions kept the problem and the mode only beside the schedule's table."""
+    if path.suffix.lower() == ".xlsx":
+        with contextlib.suppress(InputError):
+            facts = read_grid(path, lambda _: 0, "contract").rows
+            return {cells[0]: cells[1] for _, cells in facts if cells[0] in ("problem", "mode")}
+    if path.name == "schedule.csv" and path.with_name("result.json").is_file():
+        result = load_result(path.parent)
+        return {"problem": result.problem, "mode": result.mode}
+    return {}
 
 
 def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tuple[Options, Plan]:
-    if not is_ours(model):
+    if not is_ours(model) or model.component("backscatter_time") is None:
         raise InputError(
             f"solution: a {type(model).__name__} without a contract and slots cannot be checked; "
             "give a result, a file, or a leader or welfare model from build_model"
@@ -148,7 +160,7 @@ def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tupl
     own = model.network
     options = checked_options(**{"problem": draft_of(model).problem, "mode": own.mode} | given)
     try:
-        plan = read_as_it_stands(model)
+        plan = as_it_stands(own, read_means(model, float(pyo.value(model.beacon_power))))
     except ValueError as error:
         raise InputError(f"solution: the model is not solved: {error}") from None
     slots = zip(
@@ -156,55 +168,3 @@ def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tupl
     )
     network = build_network(scenario, options.mode)
     return options, matched_plan(network, plan.power, plan.emitting_time, slots, "solution")
-
-
-def _read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Options, Plan]:
-    text = decode(read_bytes(path), str(path))
-    try:
-        answer = parse_sol(text)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
-    settings, listed = _read_legend(legend_path(path.with_suffix(".nl")))
-    options = checked_options(**settings | given)
-    network = build_network(scenario, options.mode)
-
-    # A .sol file holds bare numbers, in the order in which the .nl file had its variables.
-    model = whole_model(with_plain_names(network), options.problem)
-    columns = list(write_model(model, ".nl").variables.values())
-    rows = [(v.parent_component().name, row_number(v)) for v in columns]
-    named = [[family, None if row is None else network.names[row]] for family, row in rows]
-    if not answer.primals:
-        raise InputError(f"{path}: holds no solution; the solver said: {answer.message}")
-    if len(answer.primals) != len(columns) or listed not in (None, named):
-        raise InputError(
-            f"{path}: its {len(answer.primals)} values are not the {len(columns)} variables of "
-            f"this scenario's {options.problem} model in the mode {options.mode}; check the "
-            "scenario, --set and --mode"
-        )
-    if not np.isfinite(answer.primals).all():
-        raise InputError(f"{path}: holds a value that is not finite")
-    for slots in draft_of(
-        model
-    ).slot_variables:  # One that the file lacks earns nothing and limits nothing.
-        for slot in (slot for slot in slots.values() if not slot.fixed):
-            slot.set_value(0.0, skip_validation=True)
-    for variable, value in zip(columns, answer.primals, strict=True):
-        variable.set_value(value, skip_validation=True)
-    return options, read_as_it_stands(model)
-
-
-def _read_legend(path: Path) -> tuple[dict[str, Any], list[Any] | None]:
-    """The problem, the mode and the variables of the export, if its side file is there."""
-    if not path.is_file():
-        return {}, None
-    try:
-        legend = json.loads(path.read_bytes())
-        name, settings = legend["model"], {key: legend[key] for key in ("problem", "mode")}
-        listed = [[entry["component"], entry["device"]] for entry in legend["variables"]]
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: not an export's side file; export again, or remove it") from None
-    if fault := format_fault(legend.get("format")):
-        raise InputError(f"{path}: {fault}")
-    if name not in WHOLE_MODELS:
-        raise InputError(f"{path}: only a leader or welfare model can be checked, not {name}")
-    return settings, listed

@@ -20,7 +20,13 @@ from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, proven_optimum, shortfall
-from beacontrade.runs.exchange.scoreboard import FILE_NAMES, Entry, scoreboard_files
+from beacontrade.runs.exchange.scoreboard import (
+    FILE_NAMES,
+    Entry,
+    scoreboard_drawings,
+    scoreboard_files,
+)
+from beacontrade.runs.figures.saving import write_then_draw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,7 +121,8 @@ def compare(
                 progress(len(entries) + len(runs), len(named) * len(contenders))
         entries += _scored(runs, best, build_network(scenario, mode).certain_fees, gap)
     if out is not None:
-        OutputFolder(out, "comparison").write(scoreboard_files(entries), force=force)
+        folder, files = OutputFolder(out, "comparison"), scoreboard_files(entries)
+        write_then_draw(folder, files, lambda: scoreboard_drawings(entries), force)
     return Comparison(format=FORMAT, problem=problem, mode=mode, _runs=tuple(entries))
 
 

@@ -1,5 +1,6 @@
 """`export`: a model as a self-contained file, with a side file that explains its names."""
 
+import hashlib
 import os
 from pathlib import Path
 from typing import Any
@@ -63,12 +64,18 @@ def exported_files(
         "mode": mode,
         "coupling": coupling if name in ("price", "time", "joint", "cccp") else None,
         "objective": {"sense": "maximise", "unit": "currency per frame"},
+        "sha256": digest(written.text.encode("ascii")),
         "variables": [_entry(label, part, network) for label, part in written.variables.items()],
         "constraints": [_entry(label, part, network) for label, part in written.rows.items()],
     }
     texts = {path: written.text} | {path.with_suffix(s): t for s, t in written.companions.items()}
     files = {file: text.encode("ascii") for file, text in texts.items()}
     return files | {legend_path(path): as_json(legend)}
+
+
+def digest(model_text: bytes) -> str:
+    """It tells whether a side file still belongs to the model file. Line ends do not count."""
+    return hashlib.sha256(model_text.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def legend_path(path: Path) -> Path:

@@ -4,19 +4,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-from beacontrade.data.errors import collected
 from beacontrade.data.schema import unit_of
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
 from beacontrade.decomposition.diagnosis.explanation import Explanation
 from beacontrade.decomposition.records import scalars
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
+from beacontrade.runs.figures.saving import Drawings, write_then_draw
 
 _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png", "convergence.png")
 # With the contract in each row, the schedule is a whole plan that `check` can read. Later
 # columns come after these, so that a program that reads by position goes on working.
 _CONTRACT = ("beacon_power_w", "emitting_time", "format")
-_SCHEDULE = (*DeviceRow._fields[:8], *_CONTRACT, *DeviceRow._fields[8:])
+_SCHEDULE = (*DeviceRow._fields[:8], *_CONTRACT, *DeviceRow._fields[8:], "problem", "mode")
 _MONEY = ("leader_profit", "follower_profit", "welfare", "upper_bound")
 
 
@@ -32,11 +32,12 @@ def write_result(
     `force` replaces an earlier result. One that was read from a file gets no map or price figure.
     """
     from beacontrade.data.writing.workbook import workbook_bytes
-    from beacontrade.runs.figures.style import rendered
 
     solved = result.result if isinstance(result, Explanation) else result
     contract = [getattr(solved, key) for key in _CONTRACT]
-    slots = [(*row[:8], *contract, *row[8:]) for row in solved._devices]
+    slots = [
+        (*row[:8], *contract, *row[8:], solved.problem, solved.mode) for row in solved._devices
+    ]
     sheets: dict[str, Any] = {
         "contract": [("field", "value", "unit"), *_facts(solved)],
         "schedule": [_SCHEDULE, *slots],
@@ -48,12 +49,16 @@ def write_result(
         "schedule.csv": csv_bytes(_SCHEDULE, slots),
         "trace.csv": csv_bytes([*Step._fields, "format"], ((*s, FORMAT) for s in solved._trace)),
     }
-    with collected():
-        files |= {f"{name}.png": rendered(figure) for name, figure in result.figures().items()}
     files["result.xlsx"] = workbook_bytes(sheets)
     if solved is not result:
         files["explanation.json"] = as_json(result.to_dict())
-    return OutputFolder(folder, "solve").write(files, force=force)
+    return write_then_draw(OutputFolder(folder, "solve"), files, lambda: _drawings(result), force)
+
+
+def _drawings(result: Result | Explanation) -> Drawings:
+    from beacontrade.runs.figures.gallery import drawings_of
+
+    return {f"{name}.png": draw for name, draw in drawings_of(result).items()}
 
 
 def _facts(result: Result) -> list[tuple[str, Any, str]]:

@@ -1,14 +1,16 @@
 """The files of a comparison: a CSV, Dolan–Moré profiles, and the trace and .solu for PAVER."""
 
+import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from beacontrade.data.choices import Coupling, Method, Status, StoppedBy
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import csv_bytes
+from beacontrade.runs.figures.saving import Drawings
 
 FILE_NAMES = ("comparison.csv", "runs.trc", "optima.solu", "profiles.png", "profiles.pdf")
 # GAMS's model status and solver status. PAVER takes model status 1 as a proof, and solver status 4
@@ -62,9 +64,12 @@ def scoreboard_files(entries: Sequence[Entry]) -> dict[str, bytes]:
         csv_bytes([*Entry._fields, "format"], ((*entry, FORMAT) for entry in entries)),
         _trace(entries, instances),
         solu_file(optima),
-        *_profiles(entries),
     )
-    return dict(zip(FILE_NAMES, contents, strict=True))
+    return dict(zip(FILE_NAMES[:3], contents, strict=True))
+
+
+def scoreboard_drawings(entries: Sequence[Entry]) -> Drawings:
+    return dict.fromkeys(FILE_NAMES[3:], functools.partial(_profiles, entries))
 
 
 def _paver_names(names: Iterable[str]) -> dict[str, str]:
@@ -132,9 +137,9 @@ def performance_ratios(entries: Sequence[Entry], measure: str) -> dict[str, list
     return ratios
 
 
-def _profiles(entries: Sequence[Entry]) -> tuple[bytes, bytes]:
+def _profiles(entries: Sequence[Entry]) -> Any:
     from beacontrade.runs.figures.labels import plain
-    from beacontrade.runs.figures.style import add_legend, new_figure, rendered, series_style
+    from beacontrade.runs.figures.style import add_legend, new_figure, series_style
 
     figure, grid = new_figure(10, 4.8, 1, 2)
     figure.suptitle("Performance profiles: a run counts if it reaches the certified optimum")
@@ -152,4 +157,4 @@ def _profiles(entries: Sequence[Entry]) -> tuple[bytes, bytes]:
         axes.set(xlabel=f"{words}, as a multiple of the least", ylim=(-0.05, 1.05))
     grid[0, 0].set_ylabel("share of scenarios solved")
     add_legend(figure, list(grid.flat))
-    return rendered(figure), rendered(figure, "pdf")
+    return figure

@@ -1,5 +1,7 @@
 """Which figures each public object has."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -23,24 +25,27 @@ def figures_of(subject: Any) -> dict[str, Figure]:
     with collected():
         if isinstance(subject, Scenario):
             figures = {"map": site_map(subject)} if has_map(subject) else {}
-        elif isinstance(subject, Result):
-            figures = _of_result(subject, set())
-        elif isinstance(subject, Explanation):
-            figures = _of_result(subject.result, {row.device for row in subject._leave_out})
+        elif isinstance(subject, Result | Explanation):
+            figures = {name: drawing() for name, drawing in drawings_of(subject).items()}
         else:
             figures = _of_study(subject.manifest, subject.results)
         return {name: with_fonts(figure) for name, figure in figures.items()}
 
 
-def _of_result(result: Result, blamed: set[str]) -> dict[str, Figure]:
-    figures = {"frame": frame_figure(result), "convergence": convergence_figure(result)}
-    if (scenario := scenario_of(result)) is None:
-        return figures
-    if has_map(scenario):
-        figures["map"] = site_map(scenario, result, blamed)
-    if result.beacon_power_w and not result.interrupted:
-        figures["price"] = price_figure(scenario, result)
-    return figures
+def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]]:
+    """How to draw each figure of an answer, so that one may fail alone."""
+    result = subject.result if isinstance(subject, Explanation) else subject
+    blamed = {row.device for row in getattr(subject, "_leave_out", ())}
+    drawings = {
+        "frame": functools.partial(frame_figure, result),
+        "convergence": functools.partial(convergence_figure, result),
+    }
+    if (scenario := scenario_of(result)) is not None:
+        if has_map(scenario):
+            drawings["map"] = functools.partial(site_map, scenario, result, blamed)
+        if result.beacon_power_w and not result.interrupted:
+            drawings["price"] = functools.partial(price_figure, scenario, result)
+    return dict(drawings)
 
 
 def _of_study(manifest: dict[str, Any], results: pd.DataFrame) -> dict[str, Figure]:

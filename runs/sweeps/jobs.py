@@ -123,6 +123,7 @@ class Job:
     settings: Any
     replications: Replications | None = None
     replication: int = 0
+    names_beacons: bool = False
 
 
 def run_job(job: Job) -> Answer:
@@ -131,7 +132,9 @@ def run_job(job: Job) -> Answer:
             _warm_up()
             scenario = job.scenario
             if job.replications:
-                scenario = replicate(scenario, job.replications, job.replication)
+                scenario = replicate(
+                    scenario, job.replications, job.replication, names_beacons=job.names_beacons
+                )
             return TASKS[job.task].work(scenario, job.settings) | {"versions": versions()}
         except Exception as error:  # Whatever goes wrong with one point, the others go on.
             return failure(f"{type(error).__name__}: {error}")

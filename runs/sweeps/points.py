@@ -1,5 +1,6 @@
 """The points of a sweep: every combination, checked, with a key that names its inputs."""
 
+import contextlib
 import functools
 import hashlib
 import itertools
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError, collected, suggestion, warn
+from beacontrade.data.links import beacons_of
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
@@ -17,8 +19,10 @@ from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.methods import check_method
 from beacontrade.decomposition.options import Options, checked_settings
 from beacontrade.runs.sweeps.jobs import TASKS, Job
-from beacontrade.runs.sweeps.replications import ENDS, check_draws
-from beacontrade.runs.sweeps.study_file import Part
+from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
+from beacontrade.runs.sweeps.study_file import Part, Replications
+from beacontrade.solvers.options import FILE_KEY, all_options
+from beacontrade.solvers.outcome import SolverSetupError
 
 # The word that a study file uses to remove a key, since TOML has no null.
 ABSENT = "none"
@@ -45,12 +49,19 @@ class Sweep:
         kept = max(ROWS_KEPT // len(part.scenario.devices), 2)
         self._variant = functools.lru_cache(maxsize=kept)(self._make_variant)
         self._problems: dict[str, int] = {}
+        self._located = functools.cache(self._locate)
+        self._draws = self._fixed_draws()
+        self._names_beacons = len(part.scenario.beacons) > 1
         self.points = list(self._enumerate())
-        for key in (f"{end}_distance_m" for end in ENDS):
-            if getattr(part.file.replications, key, None) and any(
-                k.endswith(key) for k in part.axes
-            ):
-                self._faults[f"{key}: is both swept and drawn at random; keep one"] = None
+        drawn = drawn_keys(self._draws) if self._draws else ()
+        for path in (*part.axes, *part.fixed):
+            if path.startswith("device") and (key := path.rpartition(".")[2]) in drawn:
+                if path in part.axes:
+                    self._faults[f"{key}: is both swept and drawn at random; keep one"] = None
+                elif part.fixed[path] not in (None, ABSENT):
+                    self._said[
+                        f"{part.source}: {path}: is set, but the random draws replace it"
+                    ] = None
         self.faults = [f"{part.source}: {fault}" for fault in self._faults]
         if not self.faults:
             self._warn()
@@ -58,7 +69,44 @@ class Sweep:
     def job(self, point: Point) -> Job:
         file, number = self.part.file, point.coordinates.get("replication", 0)
         scenario = self._variant(point.changes)[0]
-        return Job(point.key, file.task, scenario, point.settings, file.replications, number)
+        return Job(
+            point.key, file.task, scenario, point.settings, self._draws, number, self._names_beacons
+        )
+
+    def _locate(self, key: str, value: Any) -> Any:
+        with collected(passes_on=False) as said:
+            located = self.part.located(key, value)
+        self._said |= dict.fromkeys(said)
+        return located
+
+    def _values(self, coordinates: dict[str, Any]) -> dict[str, Any]:
+        given = (self.part.fixed | coordinates).items()
+        return {
+            key: None if v == ABSENT else self._located(key, v) if isinstance(v, str) else v
+            for key, v in given
+        }
+
+    def _fixed_draws(self) -> Replications | None:
+        """The site's area is that of the scenario before anything is swept, for every point."""
+        spec, scenario = self.part.file.replications, self.part.scenario
+        if spec is None or spec.area != "site":
+            return spec
+        # If the keys that are set make no scenario alone, the points will say what is wrong.
+        with contextlib.suppress(InputError), collected(passes_on=False):
+            keys = {k: v for k, v in self._values({}).items() if _is_scenario_key(k)}
+            scenario = changed_scenario(scenario, keys, may_be_idle=keys)
+        if any("x_m" not in beacon for beacon in beacons_of(scenario)):
+            return spec
+        return spec.model_copy(update={"area": site_area(scenario)})
+
+    def _world(self, scenario: Scenario) -> list[Any]:
+        """What the draws take from the whole sweep, where the point alone would give another."""
+        spec, draws = self.part.file.replications, self._draws
+        if spec is None or draws is None:
+            return []
+        has_moved = spec.area == "site" and draws.area not in ("site", site_area(scenario))
+        is_left = spec.rician_k_db is not None and self._names_beacons and len(scenario.beacons) < 2
+        return [draws.area] * has_moved + ["named beacons"] * is_left
 
     def _make_variant(self, changes: str) -> tuple[Scenario, Network, str]:
         with collected(passes_on=False) as said:
@@ -77,17 +125,18 @@ class Sweep:
         chance = spec.model_dump(exclude={"count"}, exclude_none=True) if spec else None
         for combination in itertools.product(*part.axes.values()):
             coordinates = dict(zip(part.axes, combination, strict=True))
-            values = {k: None if v == ABSENT else v for k, v in (part.fixed | coordinates).items()}
-            changes = json.dumps(
-                {k: v for k, v in values.items() if _is_scenario_key(k)}, default=str
-            )
             try:
-                _, network, digest = self._variant(changes)
+                values = self._values(coordinates)
+                changes = json.dumps(
+                    {k: v for k, v in values.items() if _is_scenario_key(k)}, default=str
+                )
+                scenario, network, digest = self._variant(changes)
                 settings = _settings(part, values, network)
             except InputError as error:
                 self._faults |= dict.fromkeys(error.faults)
                 continue
-            inputs = [part.file.task, digest, settings.model_dump(exclude_defaults=True), chance]
+            inputs = [part.file.task, digest, _settings_key(settings), chance]
+            inputs += self._world(scenario)
             for number in range(1, spec.count + 1) if spec else [0]:
                 place = coordinates | {"replication": number} if spec else coordinates
                 yield Point(place, _digest([*inputs, number]), changes, settings)
@@ -119,6 +168,15 @@ def _is_scenario_key(key: str) -> bool:
 
 def _digest(inputs: Any) -> str:
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _settings_key(settings: Any) -> dict[str, Any]:
+    """An option file counts by what it sets, and not by where it lies."""
+    key: dict[str, Any] = settings.model_dump(exclude_defaults=True)
+    if FILE_KEY in key.get("solver_options", ()):
+        with contextlib.suppress(SolverSetupError):  # The point's own solve will say so.
+            key["solver_options"] = all_options(key["solver_options"])
+    return key
 
 
 def _settings(part: Part, values: dict[str, Any], network: Network) -> Any:

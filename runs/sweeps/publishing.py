@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import functools
 import io
 import re
 from collections import Counter
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from beacontrade.data.errors import warn
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, csv_bytes
+from beacontrade.runs.figures.saving import Drawings, drawn
 from beacontrade.runs.sweeps.figure_specs import TEXT_FIELDS, figure_specs
 from beacontrade.runs.sweeps.jobs import TASKS, Answer, versions
 from beacontrade.runs.sweeps.points import Sweep
@@ -71,8 +73,6 @@ def study_files(
     import pandas as pd
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-    from beacontrade.runs.figures.style import rendered
-    from beacontrade.runs.figures.sweep_figure import draw
     from beacontrade.runs.paper.summary import verdicts
 
     parts = [sweep.part for sweep in sweeps]
@@ -89,22 +89,31 @@ def study_files(
     manifest["warnings"] = [*warnings, *_other_versions(answers)]
     manifest |= verdicts(tables) if file.claims else {"claims": []}
 
+    files |= drawn(lambda: _drawings(parts, tables))
     sections = []
     for part in parts:
-        table, pictures = tables[part.file.name], {}
-        for name, spec in figure_specs(part).items():
-            figure = draw(part.file.name, part.axes, spec, table)
-            files |= {f"figures/{name}.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
-            pictures[name] = (
-                spec.title or name,
-                base64.b64encode(files[f"figures/{name}.png"]).decode(),
-            )
-        sections.append(_section(part, table) | {"pictures": pictures})
+        pictures = {
+            name: (spec.title or name, base64.b64encode(picture).decode())
+            for name, spec in figure_specs(part).items()
+            if (picture := files.get(f"figures/{name}.png"))
+        }
+        sections.append(_section(part, tables[part.file.name]) | {"pictures": pictures})
     pages = Environment(
         loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
     report = pages.get_template(REPORT).render(manifest=manifest, sections=sections)
     return files | {REPORT: report.encode("utf-8"), MANIFEST: as_json(manifest)}
+
+
+def _drawings(parts: Sequence[Part], tables: Mapping[str, pd.DataFrame]) -> Drawings:
+    from beacontrade.runs.figures.sweep_figure import draw
+
+    drawings: dict[str, Any] = {}
+    for part in parts:
+        for name, spec in figure_specs(part).items():
+            one = functools.partial(draw, part.file.name, part.axes, spec, tables[part.file.name])
+            drawings |= {f"figures/{name}.{kind}": one for kind in ("png", "pdf")}
+    return drawings
 
 
 def _swept(parts: Sequence[Part]) -> list[str]:

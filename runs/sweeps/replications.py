@@ -43,19 +43,26 @@ def check_draws(scenario: Scenario, spec: Replications) -> None:
         warn(f"replications: {key} wins over a drawn place, wherever it is given")
 
 
-def _corners(scenario: Scenario, spec: Replications) -> Floats:
-    """The site's area is the rectangle around its devices and beacons."""
-    if spec.area != "site":
-        return np.reshape(np.array(spec.area, dtype=float), (2, 2))
+def site_area(scenario: Scenario) -> list[float]:
+    """The rectangle around the devices and the beacons, by two corners."""
     spots = np.vstack([positions(scenario), *map(place, beacons_of(scenario))])[:, :2]
-    return np.array([np.nanmin(spots, axis=0), np.nanmax(spots, axis=0)])
+    return [*np.nanmin(spots, axis=0).tolist(), *np.nanmax(spots, axis=0).tolist()]
 
 
-def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
+def drawn_keys(spec: Replications) -> set[str]:
+    """The device keys that the draws replace."""
+    distances = {key for end in ENDS if getattr(spec, key := f"{end}_distance_m")}
+    return distances | ({"x_m", "y_m"} if spec.area else set())
+
+
+def replicate(
+    scenario: Scenario, spec: Replications, number: int, *, names_beacons: bool = False
+) -> Scenario:
     """A row with a count becomes that many rows, each with draws of its own.
 
     A device's draws depend on the seed, the replication, its row's name and its place in the
     row alone. So all points of a sweep see the same world, and differ only by what is swept.
+    For that, a sweep fixes the area, and `names_beacons` if any of its points can have several.
     """
     if not is_random(spec):
         return scenario
@@ -79,7 +86,7 @@ def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
             distances = interval[0] + (interval[1] - interval[0]) * draws(key, "random", 1)[:, 0]
             devices = _with(devices, key, distances)
     if spec.area:
-        one, other = _corners(scenario, spec)
+        one, other = np.reshape(site_area(scenario) if spec.area == "site" else spec.area, (2, 2))
         x, y = (one + (other - one) * draws("area", "random", 2)).T
         devices = _with(_with(devices, "x_m", x), "y_m", y)
     if spec.rician_k_db is not None:
@@ -93,7 +100,7 @@ def replicate(scenario: Scenario, spec: Replications, number: int) -> Scenario:
 
         devices = _with(devices, "gateway_channel_gain_db", faded("gateway", placed.gateway_gain))
         names, gains = placed.supply.names, placed.beacon_gains.T
-        if len(names) == 1 and not scenario._table.uses("beacon_gains_db"):
+        if len(names) == 1 and not (names_beacons or scenario._table.uses("beacon_gains_db")):
             devices = _with(devices, "beacon_channel_gain_db", faded("beacon", gains[0]))
         else:
             table = np.column_stack(list(map(faded, (f"beacon {name}" for name in names), gains)))

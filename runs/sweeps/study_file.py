@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
-from beacontrade.data.errors import InputError, complaint
+from beacontrade.data.errors import InputError, complaint, warn
 from beacontrade.data.reading.loading import BUNDLED as BUNDLED_SCENARIOS
 from beacontrade.data.reading.loading import load_scenario, locate
 from beacontrade.data.reading.text import read_toml
@@ -117,6 +118,22 @@ class Part:
     scenario: Scenario
     fixed: dict[str, Any]
     axes: dict[str, list[Value]]
+    # The keys of `fixed` that the caller set, whose paths start from the working folder.
+    from_caller: frozenset[str] = frozenset()
+
+    def located(self, key: str, value: Any) -> Any:
+        """A path in a study file starts from that file, as the path of its scenario does."""
+        is_path = bool(re.fullmatch(r"harvesters\..*\.table|solver_options\.option_file_name", key))
+        is_path = is_path or (key == "solver" and bool({"/", "\\"} & set(str(value))))
+        if not (is_path and isinstance(value, str)) or key in self.from_caller or value[:1] == "~":
+            return value
+        beside = Path(self.source).parent / value.replace("\\", "/")
+        if beside.exists():
+            return str(beside.absolute())
+        if not Path(value).exists():
+            raise InputError(f"{key}: no file {beside}; the path is relative to the study file")
+        warn(f"{key}: {value} is not beside the study file, so it is read from the working folder")
+        return str(Path(value).absolute())
 
     @property
     def size(self) -> int:
@@ -173,7 +190,7 @@ def _part(file: StudyFile, path: Path, overrides: Mapping[str, Any]) -> Part:
             faults.append(f"{path}: sweep.{key}: {error}")
     fixed = dict(flattened(file.set)) | dict(overrides)
     faults += [f"{path}: {key}: is both set and swept; keep one" for key in fixed if key in axes]
-    part = Part(str(path), file, scenario, fixed, axes)
+    part = Part(str(path), file, scenario, fixed, axes, frozenset(overrides))
     if part.size > MAX_POINTS:
         faults.append(f"{path}: has {part.size:,} points; the limit is {MAX_POINTS:,}")
     if faults:

@@ -24,11 +24,11 @@ from beacontrade.solvers.options import all_options
 from beacontrade.solvers.outcome import Reply, Stop
 from beacontrade.solvers.plugin import audit
 from beacontrade.solvers.plugin.coverage import FILLED_SUFFIXES, check_coverage, logger
+from beacontrade.solvers.plugin.registration import NAME
 from beacontrade.solvers.plugin.suffixes import Loader, given_multipliers
 from beacontrade.solvers.solver import SCALED_MODEL_TUNING, Request, Solver
 from beacontrade.solvers.subproblem import Subproblem
 
-NAME = "beacontrade_ipopt"
 RESCALINGS = 2
 _CONDITIONS = {
     Stop.CONVERGED: TerminationCondition.convergenceCriteriaSatisfied,
@@ -186,9 +186,7 @@ class LegacyIpopt(LegacySolverWrapper, EmbeddedIpopt):  # type: ignore[misc]
         return results
 
 
-def register_solver() -> str:
-    """Register the embedded Ipopt with Pyomo's `SolverFactory`, and return its name there."""
+def register() -> None:
     if NAME not in SolverFactory:
-        register = SolverFactory.register(NAME, doc="Ipopt from CasADi's wheel, in process")
-        register(EmbeddedIpopt, LegacyIpopt)
-    return NAME
+        add = SolverFactory.register(NAME, doc="Ipopt from CasADi's wheel, in process")
+        add(EmbeddedIpopt, LegacyIpopt)

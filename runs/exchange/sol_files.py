@@ -1,0 +1,148 @@
+"""The plan in an AMPL .sol file, whose bare numbers are in the order of the .nl file's variables.
+
+That order is taken from what was written with the .nl file: an export's side file, or else a list
+of names in a .col file. It is guessed only with a warning.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.core.base.component_namer import index_repr
+
+from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.network import Network, build_network
+from beacontrade.data.plan import Plan
+from beacontrade.data.reading.schedules import matched_plan
+from beacontrade.data.reading.text import decode, read_bytes
+from beacontrade.data.scenario import Scenario
+from beacontrade.data.version import format_fault
+from beacontrade.decomposition.options import Options, checked_options
+from beacontrade.decomposition.prepared import WHOLE_MODELS
+from beacontrade.models.export import row_number, with_plain_names, write_model
+from beacontrade.models.plans import as_it_stands
+from beacontrade.models.problems import whole_model
+from beacontrade.runs.exchange.exporting import digest, legend_path
+from beacontrade.solvers.sol import parse_sol
+
+# A variable by its component, and its device if it has one.
+Label = tuple[str, str | None]
+_OF_DEVICES = ("backscatter_time", "active_time", "served")
+_EXPORT_IT = "write the model with beacontrade.export, or pass the solved model to check"
+
+
+def read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Options, Plan]:
+    try:
+        answer = parse_sol(decode(read_bytes(path), str(path)))
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    if not answer.primals:
+        raise InputError(f"{path}: holds no solution; the solver said: {answer.message}")
+    if not np.isfinite(answer.primals).all():
+        raise InputError(f"{path}: holds a value that is not finite")
+    legend = _read_legend(path.with_suffix(".nl"))
+    options = checked_options(**{key: legend[key] for key in ("problem", "mode") if legend} | given)
+    network = build_network(scenario, options.mode)
+    values: dict[Label, float] = legend.get("fixed", {})
+    labels = legend.get("labels") or _named_in_col(path, network)
+    labels = labels or _as_exported(path, network, options)
+    unknown = {device for name, device in labels if name in _OF_DEVICES} - set(network.names)
+    if len(labels) != len(answer.primals) or unknown:
+        raise InputError(
+            f"{path}: its {len(answer.primals)} values are not the {len(labels)} variables of "
+            f"this scenario's {options.problem} model in the mode {options.mode}; check the "
+            "scenario, --set and --mode"
+        )
+    values |= dict(zip(labels, answer.primals, strict=True))
+    return options, _plan(network, values, path, is_complete=bool(legend))
+
+
+def _plan(network: Network, values: dict[Label, float], path: Path, *, is_complete: bool) -> Plan:
+    """A variable that is in no row is left out of an .nl file, and so is one that was fixed."""
+    if network.time_range[0] == network.time_range[1]:
+        values.setdefault(("emitting_time", None), network.time_range[0])
+    needed: list[Label] = [("beacon_power", None), ("emitting_time", None)]
+    members = (network.backscatters, network.harvests, network.optional)
+    if not network.has_given_slots:
+        for name, rows in zip(_OF_DEVICES, members, strict=True):
+            needed += [(name, device) for device in network.names[rows]]
+    if lacking := [label for label in needed if label not in values]:
+        named = some([name + f"[{device}]" * bool(device) for name, device in lacking])
+        cause = "check the scenario, --set and --mode" if is_complete else f"if fixed, {_EXPORT_IT}"
+        raise InputError(f"{path}: has no value for {named} among its variables; {cause}")
+    scattering, sending, served = (
+        np.array([values.get((name, device), 0.0) for device in network.names])
+        for name in _OF_DEVICES
+    )
+    served = np.where(network.optional, served, network.count)
+    means = Plan(
+        values["beacon_power", None], values["emitting_time", None], scattering, sending, served
+    )
+    plan = as_it_stands(network, means)
+    slots = zip(
+        network.names, plan.backscatter_time, plan.active_time, plan.served_in(network), strict=True
+    )
+    return matched_plan(network, plan.power, plan.emitting_time, slots, str(path))
+
+
+def _read_legend(model_file: Path) -> dict[str, Any]:
+    """What the export's side file says, if it is there and belongs to the model file."""
+    if not (path := legend_path(model_file)).is_file():
+        return {}
+    try:
+        legend = json.loads(path.read_bytes())
+        name, found = legend["model"], {key: legend[key] for key in ("problem", "mode")}
+        found["labels"] = [(entry["component"], entry["device"]) for entry in legend["variables"]]
+        fixed = legend.get("fixed", ())
+        found["fixed"] = {(entry["component"], entry["device"]): entry["value"] for entry in fixed}
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path}: not an export's side file; export again, or remove it") from None
+    if fault := format_fault(legend.get("format")):
+        raise InputError(f"{path}: {fault}")
+    if (
+        "sha256" in legend
+        and model_file.is_file()
+        and digest(model_file.read_bytes()) != legend["sha256"]
+    ):
+        return {}
+    if name not in WHOLE_MODELS:
+        raise InputError(f"{path}: only a leader or welfare model can be checked, not {name}")
+    return found
+
+
+def _named_in_col(path: Path, network: Network) -> list[Label]:
+    """Pyomo's own writer lists the model's names if it is asked for symbolic labels."""
+    if not (file := path.with_suffix(".col")).is_file():
+        return []
+    names = decode(read_bytes(file), str(file)).splitlines()
+    if not any(name.startswith(tuple(f"{each}[" for each in _OF_DEVICES)) for name in names):
+        return []
+    devices = {index_repr(device): device for device in network.names}
+    parts = (re.split(r"(?=\[)", name, maxsplit=1) for name in names)
+    return [(name, devices.get(index[0], index[0]) if index else None) for name, *index in parts]
+
+
+def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
+    written = write_model(whole_model(with_plain_names(network), options.problem), ".nl")
+    if not (model_file := path.with_suffix(".nl")).is_file():
+        warn(
+            f"{path}: has no .nl file or side file beside it, so its values are taken to be in the "
+            f"order of an exported {options.problem} model in the mode {options.mode}"
+        )
+    elif _structure(decode(read_bytes(model_file), str(model_file))) != _structure(written.text):
+        raise InputError(
+            f"{path}: {model_file.name} is not this scenario's {options.problem} model in the mode "
+            f"{options.mode} as export writes it, so the order of its variables is unknown; check "
+            f"the scenario, --set and --mode, or {_EXPORT_IT}"
+        )
+    rows = [(v.parent_component().name, row_number(v)) for v in written.variables.values()]
+    return [(name, None if row is None else network.names[row]) for name, row in rows]
+
+
+def _structure(text: str) -> list[str]:
+    """An .nl file without its comments, its start and the values of its numbers."""
+    lines = (line.partition("#")[0].strip() for line in text.splitlines())
+    kept = re.sub(r"(?m)^x\d+\n(\d+ \S+\n)*", "", "\n".join(lines) + "\n")
+    return [line[:1] if line[:1] == "n" else line.split(" ")[0] for line in kept.splitlines()]
