@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from beacontrade.data.writing.starter import init
     from beacontrade.decomposition.diagnosis.anarchy import Anarchy, anarchy
     from beacontrade.decomposition.diagnosis.explanation import Explanation, explain, link_budget
-    from beacontrade.decomposition.methods import solve
     from beacontrade.decomposition.prepared import build_model
     from beacontrade.decomposition.result import Result, Step, load_result
+    from beacontrade.decomposition.solving import solve
     from beacontrade.runs.exchange.checking import Check, check
     from beacontrade.runs.exchange.comparison import Comparison, compare
     from beacontrade.runs.exchange.exporting import export
@@ -72,7 +72,7 @@ _HOMES = {
     "data.writing.starter": ["init"],
     "decomposition.diagnosis.anarchy": ["Anarchy", "anarchy"],
     "decomposition.diagnosis.explanation": ["Explanation", "explain", "link_budget"],
-    "decomposition.methods": ["solve"],
+    "decomposition.solving": ["solve"],
     "decomposition.prepared": ["build_model"],
     "decomposition.result": ["Result", "Step", "load_result"],
     "runs.exchange.checking": ["Check", "check"],

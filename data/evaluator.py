@@ -9,6 +9,7 @@ from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.quantities import Quantities
 from beacontrade.data.schema import loosening_sign
 from beacontrade.data.supply import Supply
 
@@ -29,6 +30,8 @@ class Score:
     tx_power: Floats
     device_violations: dict[str, Floats]
     shared_violations: dict[str, float]
+    # Of the network's own objective, if it has one.
+    own_objective: float | None = None
 
     @property
     def welfare(self) -> float:
@@ -48,6 +51,8 @@ class Score:
         return self.max_violation <= TOLERANCE
 
     def objective(self, problem: Problem) -> float:
+        if self.own_objective is not None:
+            return self.own_objective
         return self.leader_profit if problem == "leader" else self.welfare
 
 
@@ -106,6 +111,17 @@ def evaluate(network: Network, plan: Plan) -> Score:
         overpaid = emitting * power * (plan.price - supply.price(power))
         shared["price"] = np.array(_unanswered(supply, plan.price, power))
 
+    own_objective = None
+    if network.forms:
+        quantities = Quantities(network, plan, throughput)
+        shared |= {rule.key: np.array(quantities.violation(rule)) for rule in network.rules}
+        for variable, value in zip(network.own_variables, plan.own_in(network), strict=True):
+            outside = max(variable.low - value, value - variable.high, 0)
+            shared[f"{variable.name}.bounds"] = np.array(
+                outside / (variable.high - variable.low or 1)
+            )
+        own_objective = quantities.value(network.objective) if network.objective else None
+
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.
     revenue = float(served @ (network.benefit * network.weight * throughput + fees))
     return Score(
@@ -119,6 +135,7 @@ def evaluate(network: Network, plan: Plan) -> Score:
         tx_power=tx_power,
         device_violations=devices,
         shared_violations={key: float(value) for key, value in shared.items()},
+        own_objective=own_objective,
     )
 
 
@@ -154,8 +171,11 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
             continue
         holds = evaluate(network, replace(plan, **{name: closed})).worst_by_device <= allowed  # type: ignore[arg-type]
         candidate = replace(plan, **{name: np.where(holds, closed, times)})  # type: ignore[arg-type]
-        lost = before.objective(problem) - evaluate(network, candidate).objective(problem)
-        if lost <= loss:
+        after = evaluate(network, candidate)
+        if (
+            before.objective(problem) - after.objective(problem) <= loss
+            and after.max_violation <= allowed
+        ):
             plan = candidate
     return plan
 

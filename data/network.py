@@ -9,7 +9,18 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.curves import BUNDLED_CURVES, Curve
+from beacontrade.data.forms import (
+    POWER,
+    PRICE,
+    Form,
+    OwnVariable,
+    Product,
+    Quantity,
+    Rule,
+    moves_with_price,
+)
 from beacontrade.data.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
+from beacontrade.data.rules import rules_of
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import DRAWS, LIMITS, loosening_sign
 from beacontrade.data.supply import Supply
@@ -62,6 +73,14 @@ class Network:
     given_backscatter_time: Floats
     given_active_time: Floats
     limits: dict[str, Floats]
+    rules: tuple[Rule, ...] = ()
+    own_variables: tuple[OwnVariable, ...] = ()
+    # What is maximised in place of the problem's own objective.
+    objective: Form | None = None
+    # Whether the user's objective is minus that, and is minimised.
+    minimises: bool = False
+    # Whether a rule may raise the price above the least that buys the power. No model can.
+    may_overpay: bool = True
 
     def __len__(self) -> int:
         return len(self.names)
@@ -80,8 +99,41 @@ class Network:
 
     @cached_property
     def certain_fees(self) -> float:
-        """What every plan earns."""
+        """What every plan earns. For a user's objective, its constant."""
+        if self.objective is not None:
+            return self.objective.constant
         return float(self.count @ (self.fee * ~self.optional))
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names.tolist())}
+
+    @cached_property
+    def forms(self) -> list[Form]:
+        return [rule.body for rule in self.rules] + ([self.objective] if self.objective else [])
+
+    @cached_property
+    def is_singled_out(self) -> Flags:
+        """The rows that a rule may tell from their fellows. Under a user's objective, all are."""
+        named = {factor.of for form in self.forms for each in form.products() for factor in each}
+        flags = np.array([name in named for name in self.names] if named else False)
+        return np.asarray(flags | np.full(len(self), self.objective is not None))
+
+    @cached_property
+    def price_products(self) -> list[Product]:
+        """The products that move with the price, in rules that are more than a range."""
+        forms = [rule.body for rule in self.rules if not rule.is_range] + self.forms[
+            len(self.rules) :
+        ]
+        return list(
+            dict.fromkeys(p for form in forms for p in form.products() if moves_with_price(p))
+        )
+
+    def range_of(self, quantity: Quantity, low: float, high: float) -> tuple[float, float]:
+        """What the rules on this quantity alone leave of a range. Empty if the first is larger."""
+        for least, most in filter(None, (rule.range_of(quantity) for rule in self.rules)):
+            low, high = max(low, least), min(high, most)
+        return (high if low <= high * (1 + ROUNDING) and low > high else low), high
 
     @cached_property
     def has_given_slots(self) -> bool:
@@ -177,10 +229,20 @@ class Network:
         needs = np.fmax.reduce([self.received_need(key) for key in POWER_NEEDS])
         return np.nan_to_num(self.power_for(needs), posinf=np.inf)
 
-    @property
+    @cached_property
     def power_range(self) -> tuple[float, float]:
-        """The powers that wake every row that must be served. Empty if the first is larger."""
-        return float(self.wake_power[~self.optional].max(initial=0)), self.max_power
+        """The powers that the rules allow, and that wake every row that must be served.
+
+        Empty if the first is larger.
+        """
+        low, high = float(self.wake_power[~self.optional].max(initial=0)), self.max_power
+        if self.rules:
+            cheapest, dearest = self.range_of(PRICE, 0.0, np.inf)
+            least, most = self.supply.totals_between(cheapest, dearest)
+            low, high = self.range_of(POWER, max(low, least), min(high, most))
+            barely_asleep = self.wake_power[self.wake_power <= high * (1 + ROUNDING)]
+            high = min(float(barely_asleep.max(initial=high)), self.max_power)
+        return low, high
 
     def subset(self, rows: Indices) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -211,11 +273,12 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
     curves, curve = _curves(scenario, harvests)
     count = column("count", 1)
     time_range, given_backscatter, given_active = _frame(mode, count, backscatters, harvests)
+    supply = _supply(scenario)
     return Network(
         mode=mode,
         time_range=time_range,
         benefit=scenario.market.benefit_per_mbit,
-        supply=_supply(scenario),
+        supply=supply,
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
         active_bandwidth=radio.active_bandwidth_mhz,
         curves=curves,
@@ -239,6 +302,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         given_backscatter_time=given_backscatter,
         given_active_time=given_active,
         limits=limits,
+        rules=rules_of(scenario, supply, sends),
     )
 
 

@@ -30,6 +30,8 @@ class Plan:
     served: Floats | None = None
     # The price that is posted; None for the least that buys the power, as in our own plans.
     price: float | None = None
+    # The values of a user's own variables.
+    own: Floats | None = None
 
     @property
     def energy(self) -> float:
@@ -37,6 +39,11 @@ class Plan:
 
     def served_in(self, network: Network) -> Floats:
         return network.count if self.served is None else self.served
+
+    def own_in(self, network: Network) -> Floats:
+        if self.own is not None:
+            return self.own
+        return np.array([min(max(0.0, low), high) for _, low, high in network.own_variables])
 
     @classmethod
     def idle(cls, network: Network) -> Self:

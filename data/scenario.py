@@ -17,6 +17,7 @@ from beacontrade.data.schema import (
     Market,
     NamedBeacon,
     NamedGateway,
+    NamedRule,
     Radio,
 )
 
@@ -38,6 +39,7 @@ class Scenario(Presentable):
     harvesters: Mapping[str, Harvester] = field(default_factory=dict, repr=False, hash=False)
     # What was said while it was read, which every result of it keeps.
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    rules: tuple[NamedRule, ...] = field(default=(), repr=False)
     # The file behind each curve that came from one, in which another carrier finds another curve.
     _curve_files: Mapping[str, Mapping[str, Any]] = field(
         default_factory=dict, repr=False, compare=False
@@ -50,6 +52,7 @@ class Scenario(Presentable):
             "beacons": list(map(_given, self.beacons)),
             "gateways": list(map(_given, self.gateways)),
             "harvesters": {name: _given(curve) for name, curve in self.harvesters.items()},
+            "rules": list(map(_given, self.rules)),
         }
         tables |= {key: entries for key, entries in named.items() if entries}
         devices = list(map(_given, self.devices))

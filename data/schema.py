@@ -274,6 +274,47 @@ class Device(DeviceValues):
     name: Name = required("Any unique text")
 
 
+# What a rule can be of, with a key that has the same unit.
+RULE_QUANTITIES = {
+    **dict.fromkeys(("emitting_time", "backscatter_time", "active_time"), "share"),
+    **dict.fromkeys(("served", "installed"), "count"),
+    **dict.fromkeys(("energy_bill", "follower_profit"), "fee"),
+    **{key: key for key in ("price", "beacon_power_w", "emitted_energy_j", "throughput_mbit")},
+}
+
+
+def _quantity(value: Any) -> Any:
+    if value not in list(RULE_QUANTITIES):
+        raise ValueError(f"{value!r} is not a quantity; {suggestion(str(value), RULE_QUANTITIES)}")
+    return value
+
+
+def _patterns(value: Any) -> Any:
+    return tuple(map(_as_text, value if isinstance(value, list | tuple) else [value]))
+
+
+def _amount(value: Any) -> Any:
+    if not (isinstance(value, str) or (type(value) in (int, float) and abs(value) <= 1e30)):
+        raise ValueError(f"must be a number, with or without a unit, not {value!r}")
+    return value if isinstance(value, str) else float(value)
+
+
+Amount = Annotated[float | str, BeforeValidator(_amount)]
+
+
+class NamedRule(Table):
+    name: Name = required("Any unique text")
+    of: Annotated[str, BeforeValidator(_quantity)] = required("The quantity that it limits")
+    min: Amount | None = given("The least that the quantity may be")
+    max: Amount | None = given("The most that it may be")
+    devices: Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_patterns)] | None = (
+        given(
+            "Whose sum it limits: a name, a pattern with `*`, `kind:passive`, or a list of them",
+            "all",
+        )
+    )
+
+
 class Settings(Table):
     """A scenario without its device rows."""
 
@@ -287,6 +328,7 @@ class Settings(Table):
     beacons: Annotated[tuple[NamedBeacon, ...], Field(strict=False)] = ()
     gateways: Annotated[tuple[NamedGateway, ...], Field(strict=False)] = ()
     harvesters: dict[str, Harvester] = Field(default_factory=dict)
+    rules: Annotated[tuple[NamedRule, ...], Field(strict=False)] = ()
 
 
 SECTIONS: dict[str, type[Table]] = {
@@ -301,6 +343,7 @@ NAMED_SECTIONS: dict[str, type[Table]] = {
     "beacons": NamedBeacon,
     "gateways": NamedGateway,
     "harvesters": Harvester,
+    "rules": NamedRule,
 }
 
 # But for the draws, each key starts with `min_` or `max_`, and names its rows in the models.
@@ -324,7 +367,7 @@ FLAG_KEYS = frozenset({"optional", "spills"})
 BY_BEACON = {"beacon_channel_gain_db": "beacon_gains_db", "beacon_distance_m": "beacon_distances_m"}
 NUMERIC_KEYS = {
     key for table in (SECTIONS | NAMED_SECTIONS).values() for key in table.known_keys()
-} - (TEXT_KEYS | FLAG_KEYS)
+} - (TEXT_KEYS | FLAG_KEYS | set(NamedRule.model_fields))
 
 _UNITS = {"w": "W", "j": "J", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm", "mbit": "Mbit"}
 _UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s"}
@@ -337,4 +380,4 @@ def unit_of(key: str) -> str:
 
 def loosening_sign(key: str) -> int:
     """The direction in which a limit's value moves to allow more."""
-    return 1 if key.startswith("max_") else -1
+    return 1 if key.startswith("max_") or key.endswith(".max") else -1

@@ -91,6 +91,14 @@ class Supply:
     def total_at(self, price: float) -> float:
         return float(np.clip((price - self.linear) / (2 * self.quadratic), 0, self.caps).sum())
 
+    def totals_between(self, cheapest: float, dearest: float) -> tuple[float, float]:
+        """The totals whose least price lies in a range. Empty if the first is larger."""
+        low = self.total_at(cheapest)
+        if self.price(low) < cheapest * (1 - 1e-9):  # Only the power past a jump costs enough.
+            low *= 1 + 1e-6
+        is_empty = cheapest > dearest or dearest < self.price(0)
+        return low, -1.0 if is_empty else self.total_at(dearest)
+
     def profits(self, total: float) -> Floats:
         """What each owner earns in a second. One at its cap also gains what the price exceeds."""
         powers = self.powers(total)

@@ -18,7 +18,8 @@ from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
 from beacontrade.models.blocks import contract_model
 from beacontrade.models.dc import anchor_at, dc_model
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.inventory import Inventory
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
@@ -40,6 +41,7 @@ def build_model(
 ) -> Any:
     """A Pyomo ConcreteModel, indexed by device name, that is yours to change and solve.
 
+    `solve`, `explain` and `export` take a leader or welfare model back, with your changes.
     It also registers the solver `beacontrade_ipopt` with Pyomo.
 
     Args:
@@ -52,8 +54,13 @@ def build_model(
     """
     offer_solver()
     options = model_options(model, problem, mode, coupling)
-    network = build_network(as_scenario(scenario), mode)
-    return prepare(network, model, options, given_plan(at, network), declared=True)
+    scenario = as_scenario(scenario)
+    network = build_network(scenario, mode)
+    built = prepare(network, model, options, given_plan(at, network), declared=True)
+    if model in WHOLE_MODELS:
+        draft = draft_of(built)
+        draft.scenario, draft.as_built = scenario, Inventory.of(built)
+    return built
 
 
 def model_options(model: ModelName, problem: Problem, mode: Mode, coupling: Coupling) -> Options:

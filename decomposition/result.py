@@ -104,13 +104,18 @@ class Result(Record, Presentable):
     interrupted: bool = False
     warnings: tuple[str, ...] = ()
     stopped_by: StoppedBy | None = None
+    # The value of a changed model's own objective, and its bound if it is minimised.
+    own_objective: float | None = None
+    lower_bound: float | None = None
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)
 
     @property
     def objective(self) -> float | None:
-        """The leader's profit or the welfare, whichever was maximised."""
+        """The leader's profit or the welfare, or a changed model's own objective."""
+        if self.own_objective is not None:
+            return self.own_objective
         return self.leader_profit if self.problem == "leader" else self.welfare
 
     @property
@@ -148,6 +153,18 @@ def remember_scenario(result: Result, scenario: Scenario | None) -> Result:
     """The map needs the scenario. It is no field, so it is neither stored nor compared."""
     vars(result)["_solved"] = scenario
     return result
+
+
+def remember_plan(result: Result, network: Network, plan: Plan | None) -> Result:
+    """With the values of a user's own variables, which no table holds."""
+    vars(result)["_plan"] = network, plan
+    return result
+
+
+def solved_plan(result: Result) -> tuple[Network, Plan | None]:
+    """Of a result that was found in this process."""
+    found: tuple[Network, Plan | None] = vars(result)["_plan"]
+    return found
 
 
 def scenario_of(result: Result) -> Scenario | None:

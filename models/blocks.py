@@ -58,7 +58,9 @@ def _involves_schedule(model: Model, row: Any) -> bool:
     if row.parent_component() is model.component(BUDGET):  # It ties the amplifier to the contract.
         return False
     components = (variable.parent_component() for variable in identify_variables(row.body))
-    return any(c is model.backscatter_time or c is model.active_time for c in components)
+    return any(
+        c.local_name in ("backscatter_time", "active_time", "own_variable") for c in components
+    )
 
 
 def twin(row: Any, model: Model) -> Any:

@@ -17,8 +17,9 @@ from beacontrade.models.draft import Draft, Model, Term, new_draft
 from beacontrade.models.frame import add_slots, maximise, set_values
 from beacontrade.models.limits import add_limits
 from beacontrade.models.plans import load_slots
-from beacontrade.models.problems import cost_factors
-from beacontrade.models.radios import add_throughput, at_one_power, revenue
+from beacontrade.models.problems import cost_factors, objective
+from beacontrade.models.radios import add_throughput, at_one_power
+from beacontrade.models.rules import add_own_variables, add_rules
 
 
 def dc_model(
@@ -42,7 +43,9 @@ def dc_model(
     add_throughput(draft)
     add_limits(draft)
     convex = convex_tangent(draft) if surrogate else cost_term(draft, model.q2)
-    maximise(draft, "profit", revenue(draft) - cost_term(draft, model.q1) + convex)
+    add_own_variables(draft)
+    add_rules(draft, list(network.rules))
+    maximise(draft, "profit", objective(draft, lambda: cost_term(draft, model.q1) - convex))
     couple(draft, coupling)
     return model
 

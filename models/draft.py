@@ -11,7 +11,9 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.forms import Form, Product
 from beacontrade.data.network import Network
+from beacontrade.data.scenario import Scenario
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS
 from beacontrade.models.reference import Reference, reference
@@ -52,6 +54,15 @@ class Draft:
     defined: list[tuple[Any, Term]] = field(default_factory=list)
     # The rows that a block pays for, in the order of `row_price`.
     priced_rows: list[Any] = field(default_factory=list)
+    # With several beacons, the price.
+    price: Term = None
+    # Where the price is fixed: the products that move with it, and what stands for the argument
+    # of each logarithm and square root.
+    products: dict[Product, Term] = field(default_factory=dict)
+    arguments: dict[Form, Term] = field(default_factory=dict)
+    # Of a whole model that a user was given: what it was built from, and its parts as built.
+    scenario: Scenario | None = None
+    as_built: Any = None  # An Inventory
     _inputs: dict[str, Any] = field(default_factory=dict)
 
     def declare(self, name: str, doc: str, values: float | Mapping[Any, float]) -> Any:

@@ -1,21 +1,20 @@
 """Turn a model into the bytes of an .nl, .gms or .bar file, by Pyomo's writers."""
 
 import io
-import re
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import is_fixed
 from pyomo.repn.plugins.baron_writer import ProblemWriter_bar
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from beacontrade.data.network import Network
+from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.models.draft import Model
+from beacontrade.models.labels import Labels
 
 LINE_LENGTH = 200
 
@@ -30,20 +29,22 @@ class Written:
     companions: dict[str, str] = field(default_factory=dict)
 
 
-def with_plain_names(network: Network) -> Network:
-    """Rows named d1, d2, ...: no device name reaches a file, so none can break one."""
-    names = [f"d{number}" for number in range(1, len(network) + 1)]
-    return replace(network, names=np.array(names, dtype=object))
-
-
-def row_number(part: Any) -> int | None:
-    """The position of the device row of a variable or limit, in a model with plain names."""
-    name = part.index()[0] if isinstance(part.index(), tuple) else part.index()
-    return int(name[1:]) - 1 if isinstance(name, str) else None
+def broken_constants(model: Model) -> list[str]:
+    """The rows that no free variable is left in, and that the fixed values break."""
+    broken = []
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if is_fixed(row.body):
+            value, low, high = pyo.value(row.body), row.lb, row.ub
+            excess = max(0 if low is None else low - value, 0 if high is None else value - high)
+            broken += [row.name] * (excess > TOLERANCE * max(abs(value), 0.01))
+    return broken
 
 
 def write_model(model: Model, suffix: str) -> Written:
-    """Write in the scenario's units. Rows with no free variable are switched off for good."""
+    """Write in the scenario's units. Rows with no free variable are switched off for good.
+
+    So a caller must first ask for the `broken_constants`.
+    """
     for row in list(model.component_data_objects(pyo.Constraint, active=True)):
         if is_fixed(row.body):
             row.deactivate()
@@ -54,19 +55,16 @@ def _objective(model: Model) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
 
 
-def _label(part: Any) -> str:
-    return re.sub(r"[\[,]", "_", part.name).rstrip("]")
-
-
 def _write_nl(model: Model) -> Written:
     stream = io.StringIO()
     # Some readers reject labels inside the file, and some reject shared subexpressions.
     info = NLWriter().write(
         model, stream, linear_presolve=False, scale_model=False, export_defined_variables=False
     )
-    variables = {_label(variable): variable for variable in info.variables}
-    rows = {_label(row): row for row in info.constraints}
-    lists = {".col": list(variables), ".row": [*rows, _label(_objective(model))]}
+    label = Labels(model)
+    variables = {label(variable): variable for variable in info.variables}
+    rows = {label(row): row for row in info.constraints}
+    lists = {".col": list(variables), ".row": [*rows, label(_objective(model))]}
     companions = {suffix: "".join(f"{n}\n" for n in names) for suffix, names in lists.items()}
     return Written(stream.getvalue(), variables, rows, companions)
 
@@ -76,10 +74,15 @@ def _write_gms(model: Model) -> Written:
     level = f"GAMS_OBJECTIVE.l = {float(pyo.value(_objective(model))) + 0.0!r};"
     is_smooth = all(v.fixed or v.is_continuous() for v in model.component_data_objects(pyo.Var))
     kind = "nlp" if is_smooth else "minlp"
-    options = {"labeler": _label, "mtype": kind, "solprint": "on", "add_options": [level]}
+    options = {"labeler": Labels(model), "mtype": kind, "solprint": "on", "add_options": [level]}
     text, variables, rows = _write_text(ProblemWriter_gams(), model, options)
-    sides = {name if row.equality else f"{name}_hi": row for name, row in rows.items()}
+    sides = {name + end: row for name, row in rows.items() for end in _ends(row)}
     return Written(text, variables, sides)
+
+
+def _ends(row: Any) -> list[str]:
+    """GAMS has an equation for each side of a row."""
+    return [""] if row.equality else ["_lo"] * row.has_lb() + ["_hi"] * row.has_ub()
 
 
 def _write_bar(model: Model) -> Written:

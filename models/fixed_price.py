@@ -15,12 +15,17 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.forms import TIME, Concave
 from beacontrade.data.network import Network
+from beacontrade.data.quantities import Sizes, of_price
 from beacontrade.models import frame
 from beacontrade.models.draft import Draft, Model, Term, names, new_draft
+from beacontrade.models.inputs import SLIVER
 from beacontrade.models.limits import add_limits
-from beacontrade.models.radios import add_throughput, harvest_time, revenue
+from beacontrade.models.problems import objective
+from beacontrade.models.radios import add_throughput, harvest_time
 from beacontrade.models.reference import Reference, energy_unit
+from beacontrade.models.rules import FAMILIES, add_own_variables, add_rules, expression
 
 # How an optional row stands in a solve.
 _FREE, _FIXED, _ABSENT = range(3)
@@ -43,6 +48,8 @@ class FixedPriceModel:
             add_throughput(draft)
             model.excess = pyo.Var(bounds=(0, None), doc="The share by which limits are loosened")
             add_limits(draft)
+            add_rule_terms(draft)
+            add_rules(draft, [rule for rule in network.rules if not rule.is_range])
             add_penalised_profit(draft)
             frame.fix_given_times(draft)
         if network.has_given_slots:
@@ -56,13 +63,17 @@ class FixedPriceModel:
         """The parts that belong to each optional row."""
         parts = defaultdict(list)
         for family in self.model.component_objects(kind, descend_into=False):
-            for index, part in family.items() if self.draft.share else ():
+            for index, part in (
+                family.items() if self.draft.share and family.local_name not in FAMILIES else ()
+            ):
                 parts[index[0] if isinstance(index, tuple) else index].append(part)
         return parts
 
-    def set_price(self, rates: Floats, harvested: Floats, cost: float) -> None:
-        """Take c in Mbit/s and H in W for every row, and C."""
-        model, harvests = self.model, self.network.harvests
+    def set_price(self, rates: Floats, harvested: Floats, power: float) -> None:
+        """Take c in Mbit/s and H in W for every row, at this total power."""
+        model, harvests, supply = self.model, self.network.harvests, self.network.supply
+        cost = supply.cost(power, self.draft.problem)
+        _set(model.product, np.array([of_price(supply, p, power) for p in self.draft.products]))
         _set(model.backscatter_rate, rates[self.network.backscatters])
         _set(model.harvested_power, harvested[harvests] / self.energy_unit[harvests])
         model.cost_per_second.set_value(cost)
@@ -125,6 +136,42 @@ def add_price_terms(draft: Draft) -> None:
     }
 
 
+def add_rule_terms(draft: Draft) -> None:
+    """Each product that moves with the price is a Param, with a perturbation of its own.
+
+    A variable stands for each argument of a logarithm or a square root, so that both are defined
+    even at a price without a plan.
+    """
+    model, network = draft.model, draft.network
+    numbers = range(len(network.price_products))
+    model.product, model.product_perturbation = _number(numbers), pyo.Var(numbers, initialize=0.0)
+    model.product_perturbation.fix()
+    for n, factors in enumerate(network.price_products):
+        value = model.product[n] * model.emitting_time if TIME in factors else model.product[n]
+        draft.products[factors] = value + model.product_perturbation[n]
+    add_own_variables(draft)
+    curves, sizes = concave_terms(network), Sizes(network, draft.reference.power)
+    model.argument, model.argument_is = (
+        pyo.Var(range(len(curves))),
+        pyo.Constraint(range(len(curves))),
+    )
+    for n, curve in enumerate(curves):
+        variable, size = model.argument[n], sizes.of_argument(curve)
+        variable.setlb(SLIVER**2 * size)
+        variable.set_value(size)
+        draft.arguments[curve.argument] = variable
+        model.argument_is[n] = (
+            variable - expression(draft, curve.argument) - size * model.excess <= 0
+        )
+        draft.set_scale(variable, size)
+        draft.set_scale(model.argument_is[n], size)
+
+
+def concave_terms(network: Network) -> list[Concave]:
+    """One for each argument."""
+    return list({each.argument: each for form in network.forms for each in form.concave}.values())
+
+
 def add_listening(draft: Draft) -> list[Any]:
     """An optional row listens for its served share times β. McCormick's envelope holds that."""
     model, network, rows = draft.model, draft.network, list(draft.share)
@@ -160,7 +207,7 @@ def add_penalised_profit(draft: Draft) -> None:
     """With `profit_weight` at 0, the model finds the least excess."""
     model = draft.model
     model.profit_weight, model.penalty = _number(), _number()
-    profit = revenue(draft) - model.cost_per_second * model.emitting_time
+    profit = objective(draft, lambda: model.cost_per_second * model.emitting_time)
     frame.maximise(draft, "profit", model.profit_weight * profit - model.penalty * model.excess)
 
 

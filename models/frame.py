@@ -79,6 +79,8 @@ def add_served(draft: Draft, domain: Any) -> None:
 def fix_given_times(draft: Draft) -> None:
     """Hold β and the slots where the mode leaves no choice."""
     model, network = draft.model, draft.network
+    if not network.has_given_slots:
+        model.emitting_time.bounds = network.time_range
     if network.time_range[0] == network.time_range[1]:
         model.emitting_time.fix(network.time_range[0])
     for key, members, given in (

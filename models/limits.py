@@ -17,6 +17,7 @@ from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import over_devices
 from beacontrade.models.inputs import DEVICE_INPUTS, limit_name
 from beacontrade.models.reference import energy_unit
+from beacontrade.models.rules import rule_rows
 
 BUDGET = "energy_budget"
 # A row whose body is typically more than this many times its bound is scaled down to that.
@@ -166,5 +167,7 @@ def add_family(
 
 
 def device_rows(model: Model) -> Iterator[Any]:
+    """The rows of the devices' limits, and those of the rules."""
     for key in (BUDGET, *(key for key, limit in LIMITS.items() if not limit.is_draw)):
         yield from model.component(key).values()
+    yield from rule_rows(model)

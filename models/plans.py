@@ -20,13 +20,15 @@ def guess(network: Network, power: float, emitting_time: float = 0.5) -> Plan:
     return Plan.equal_slots(network, power, emitting_time, fill=0.9)
 
 
-def load_slots(model: Model, plan: Plan) -> None:
+def load_slots(model: Model, plan: Plan, *, own: bool = True) -> None:
     network = model.network
     share = plan.served_in(network) / network.count
     set_values(model.backscatter_time, (share * plan.backscatter_time)[network.backscatters])
     set_values(model.active_time, (share * plan.active_time)[network.harvests])
     if network.optional.any():
         set_values(model.served, plan.served_in(network)[network.optional])
+    if own and network.own_variables and plan.own is not None:
+        set_values(model.own_variable, plan.own)
     load_spending(model, plan)
 
 
@@ -38,10 +40,11 @@ def load_spending(model: Model, plan: Plan) -> None:
         set_values(model.amplifier_energy, spent)
 
 
-def load_plan(model: Model, plan: Plan) -> None:
+def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:
+    """Without `own`, the model is the user's, where those variables have their own names."""
     set_values(model.beacon_power, np.array([plan.power]))
     set_values(model.emitting_time, np.array([plan.emitting_time]))
-    load_slots(model, plan)
+    load_slots(model, plan, own=own)
     load_site(draft_of(model), plan)
 
 
@@ -77,6 +80,9 @@ def read_means(model: Model, power: float) -> Plan:
         get_values(model.backscatter_time, network.backscatters),
         get_values(model.active_time, network.harvests),
         served,
+        own=np.array([own.value for own in model.own_variable.values()])
+        if network.own_variables
+        else None,
     )
 
 

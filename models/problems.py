@@ -1,5 +1,7 @@
 """The whole problem, for the leader or for welfare, and its feasibility problem."""
 
+from collections.abc import Callable
+
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
@@ -10,6 +12,7 @@ from beacontrade.models.draft import Draft, Model, Term, draft_of, new_draft
 from beacontrade.models.limits import add_limits, device_rows
 from beacontrade.models.plans import guess, load_plan
 from beacontrade.models.radios import add_throughput, at_one_power, revenue
+from beacontrade.models.rules import add_own_variables, add_rules, expression
 
 # An elastic model stops once every limit has this much room.
 MARGIN = 0.01
@@ -40,7 +43,9 @@ def whole_model(
             doc = "The share by which the device limits are loosened"
             draft.model.excess = pyo.Var(initialize=0, doc=doc)
         add_limits(draft)
-        frame.maximise(draft, "profit", revenue(draft) - energy_cost(draft, powers))
+        add_own_variables(draft)
+        add_rules(draft, list(network.rules))
+        frame.maximise(draft, "profit", objective(draft, lambda: energy_cost(draft, powers)))
         if elastic:
             seek_room(draft)
     load_plan(draft.model, guess(network, draft.reference.power / 2))
@@ -71,6 +76,12 @@ def energy_cost(draft: Draft, powers: list[Term]) -> Term:
     return model.emitted_energy * (quadratic * model.beacon_power + linear)
 
 
+def objective(draft: Draft, cost: Callable[[], Term]) -> Term:
+    """The revenue less the energy's cost, unless the network has an objective of its own."""
+    own = draft.network.objective
+    return revenue(draft) - cost() if own is None else expression(draft, own)
+
+
 def seek_room(draft: Draft) -> None:
     model = draft.model
     frame.maximise(draft, "room", -model.excess)
@@ -90,7 +101,8 @@ def loosen(model: Model) -> None:
     model.excess.set_value(0, skip_validation=True)
     scale = model.scaling_factor
     broken = (
-        (pyo.value(row.body) - row.ub) * scale[row.parent_component()] for row in device_rows(model)
+        (pyo.value(row.body) - row.ub) * (scale.get(row.parent_component()) or scale[row])
+        for row in device_rows(model)
     )
     start = max(0, max(broken, default=0)) + 1
     model.excess.setlb(-MARGIN)
@@ -108,3 +120,5 @@ def pull_towards(model: Model, power: float, emitting_time: float) -> None:
 def fix_schedule(model: Model) -> None:
     model.backscatter_time.fix()
     model.active_time.fix()
+    if model.network.own_variables:
+        model.own_variable.fix()

@@ -1,7 +1,7 @@
 """A network's typical power, energy and sum of money, which set the scale of its models."""
 
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import MARKUP, NO_CURVE, Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.quantities import Sizes
 
 TYPICAL_EFFICIENCY = 0.3
 # The limits that take power and time to meet, and the share of them that equal slots still meet
@@ -69,7 +70,7 @@ def _needy(network: Network) -> Flags:
 def _equal_slots_at(network: Network, problem: Problem, power: float) -> _Trial:
     """A fee counts as far as its device's needs are met, so a stock counts for those that fit."""
     plan = Plan.equal_slots(network, power)
-    score = evaluate(network, plan)
+    score = evaluate(replace(network, rules=(), objective=None) if network.forms else network, plan)
     met = 1 - np.max([score.device_violations[key] for key in _NEEDS], axis=0)
     fees = float(network.count @ (network.fee * met * network.optional))
     data = network.benefit * float(network.count @ (network.weight * score.throughput))
@@ -94,4 +95,8 @@ def _descend(network: Network, problem: Problem) -> Reference:
         if is_fading and not (less.met == 1 and _needy(network).any()):
             break
         here = less
-    return here.reference
+    if network.objective is None:
+        return here.reference
+    power = float(np.clip(here.reference.power, *network.power_range)) or here.reference.power
+    sizes = Sizes(network, abs(power))
+    return Reference(abs(power), sizes.of_form(network.objective, sizes.of_own) or 1.0, 0.0)

@@ -10,6 +10,8 @@ import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
+from beacontrade.data.errors import InputError
+from beacontrade.data.forms import POWER, PRICE, TIME, Rule, moves_with_price, product
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.models import frame, plans, radios
@@ -17,6 +19,7 @@ from beacontrade.models.draft import ByDevice, Draft, Model, draft_of, new_draft
 from beacontrade.models.frame import get_values, over_devices, set_values, slot_variable
 from beacontrade.models.limits import add_limits
 from beacontrade.models.problems import cost_factors, whole_model
+from beacontrade.models.rules import add_rules
 
 
 def relaxation_model(network: Network, problem: Problem, *, declared: bool = False) -> Model:
@@ -34,8 +37,21 @@ def relaxation_model(network: Network, problem: Problem, *, declared: bool = Fal
         # The idle slot takes the place of the first, and the interval that of the others.
         for key in ("emitting_period", *POWER_NEEDS):
             draft.model.component(key).deactivate()
+        add_rules(draft, _convex_rules(network))
         add_relaxed_profit(draft, energies)
     return draft.model
+
+
+def _convex_rules(network: Network) -> list[Rule]:
+    """The interval takes the place of those on the price. Of money, the slots have no one price."""
+    rules = [rule for rule in network.rules if not (rule.range_of(POWER) or rule.range_of(PRICE))]
+    for rule in rules:
+        if any(moves_with_price(p) and p != product(TIME, POWER) for p in rule.body.products()):
+            raise InputError(
+                f"rules.{rule.name}: the relaxation has no single price, so it takes no rule on "
+                "money; use the model leader or welfare"
+            )
+    return rules
 
 
 def add_two_power_slots(draft: Draft) -> ByDevice:

@@ -12,6 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.forms import PRICE
 from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.models.clock import watch_clock
@@ -44,14 +45,18 @@ def add_dispatch(draft: Draft) -> list[Term]:
         for beacon in range(len(supply))
     }
     most, doc = float(supply.caps.max()), "A beacon's P, in W"
-    return list(_as_variables(draft, "own_power", answers, most, doc).values())
+    powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
+    names_price = any(PRICE in each for form in draft.network.forms for each in form.products())
+    if draft.problem != "welfare" or names_price:
+        draft.price = _price(draft)
+    return powers
 
 
 def cost_per_second(draft: Draft, powers: list[Term]) -> Term:
     """What several beacons cost their owners, or the leader."""
     supply = draft.network.supply
     if draft.problem != "welfare":
-        return _price(draft) * draft.model.beacon_power
+        return draft.price * draft.model.beacon_power
     a, b = (
         draft.declare(name, doc, dict(enumerate(values.tolist())))
         for name, doc, values in (

@@ -20,6 +20,7 @@ TABLES = {
     "`[gateway]`": (schema.Gateway, None),
     "`[[gateways]]`: those of `[gateway]`, and": (schema.NamedGateway, schema.Gateway),
     "`[harvesters.NAME]`": (schema.Harvester, None),
+    "`[[rules]]`": (schema.NamedRule, None),
     "`[[devices]]`, a device table, and but for `name` also `[device_defaults]`": (
         schema.Device,
         None,

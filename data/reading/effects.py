@@ -26,7 +26,7 @@ def _plain(part: Any) -> Hashable:
     if is_dataclass(part):
         return tuple(_plain(getattr(part, field.name)) for field in fields(part))
     if isinstance(part, dict | tuple):
-        return tuple(map(_plain, part.values() if isinstance(part, dict) else part))
+        return tuple(map(_plain, part.items() if isinstance(part, dict) else part))
     if isinstance(part, np.ndarray):
         return tuple(part) if part.dtype == object else part.tobytes()
     return str(part)

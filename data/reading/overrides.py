@@ -60,6 +60,8 @@ def overridden(
             continue
         for table in tables:
             _put(table, key, value)
+            if path.startswith("rules.") and key in ("min", "max"):  # With neither, it is lifted.
+                left_out[id(table)] = not table.keys() & {"min", "max"}
         if path.startswith("devices.") and (limit := _spellings(key)[0]) in LIMITS:
             chosen, before = set(map(id, tables)), lifted.get(limit, set())
             lifted[limit] = before | chosen if value is None else before - chosen
@@ -71,6 +73,8 @@ def overridden(
             if section == "beacons":
                 gone = {str(t.get("name")) for t in listed if t not in changed[section]}
                 _forget(gone, [changed.get("device_defaults", {}), *(r.values for r in own)])
+    if _are_tables(rules := changed.get("rules")):
+        changed["rules"] = [rule for rule in rules or () if not left_out.get(id(rule))]
     kept = set(map(id, _included([row.values for row in own], left_out, "devices")))
     return changed, [row for row in own if id(row.values) in kept]
 
@@ -104,6 +108,9 @@ def select(path: str, document: Values, rows: list[Values]) -> tuple[list[Values
         tables = [document.setdefault(section, {}).setdefault(name, {})]
         known = [*NAMED_SECTIONS[section].known_keys(), *FILE_KEYS]
     else:
+        if (section, key) == ("rules", "of") and _are_tables(document.setdefault(section, [])):
+            is_new = "*" not in name and all(r.get("name") != name for r in document[section])
+            document[section] += [{"name": name}] * is_new
         listed = rows if section == "devices" else document.get(section, [])
         tables = _matching(path, name, listed if _are_tables(listed) else [], document)
         known = [*NAMED_SECTIONS.get(section, Device).known_keys(), INCLUDE]
@@ -134,6 +141,8 @@ def _matching(path: str, chosen: str, tables: list[Values], document: Values) ->
     ]
     if not found:
         fix = suggestion(chosen, names) if names else f"without [[{what}s]], write {what}.KEY"
+        if what == "rule" and not names:
+            fix = f"to add it, first set rules.{chosen}.of"
         if chosen in get_args(Kind):
             fix = f"for all of that kind, write kind:{chosen}"
         raise InputError(f"{path}: no {what} is named {chosen!r}; {fix}")

@@ -34,7 +34,7 @@ class Schedule:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
-        rows, faults = read_table(path, _KEYS, has_totals=False)
+        rows, faults = read_table(path, _KEYS, has_known_names=True)
         unread = [(row, key, why) for row in rows for key, why in row.unread.items()]
         nameless = [(row, "name", "missing") for row in rows if "name" not in row.values]
         if faults := faults + by_cause([*unread, *nameless]):

@@ -16,8 +16,8 @@ from beacontrade.data.tables.sheets import ERROR_TEXT, Dated, Unreadable, error_
 class CellReader:
     """Reads the cells of one table, each from itself and its text. Faults are ValueErrors."""
 
-    def __init__(self, decimal_mark: str) -> None:
-        self._mark = decimal_mark
+    def __init__(self, decimal_mark: str, *, takes_any_text: bool = False) -> None:
+        self._mark, self._takes_any_text = decimal_mark, takes_any_text
         self.currencies: set[str] = set()
         # The dates that were read as names.
         self.dates: list[str] = []
@@ -68,7 +68,8 @@ class CellReader:
         if isinstance(cell, Dated):
             self.dates.append(text)
             return text
-        _refuse_non_values(cell, text)
+        if not self._takes_any_text or isinstance(cell, Unreadable):
+            _refuse_non_values(cell, text)
         if isinstance(cell, Shown) and cell.text:
             return cell.text
         return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else text

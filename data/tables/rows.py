@@ -33,9 +33,12 @@ def read_table(
     *,
     sheet: str | None = None,
     mapping: Mapping[str, str] | None = None,
-    has_totals: bool = True,
+    has_known_names: bool = False,
 ) -> tuple[list[Row], list[str]]:
-    """The table's rows, with cells under `keys`, and the faults of its header."""
+    """The table's rows, with cells under `keys`, and the faults of its header.
+
+    Known names are checked by the caller, so one may look like a total or like an error.
+    """
     reader = Columns(Vocabulary(keys), mapping or {})
     if isinstance(table, str | os.PathLike):
         grid = read_grid(Path(table), reader.score, sheet)
@@ -57,8 +60,8 @@ def read_table(
             *faults, f"{grid.source}: no name column; add one with a unique name in each row"
         )
     faults += _stray_cells(grid, header.titles, body)
-    rows = _rows(grid, columns, body, reader.refused, faults)
-    if has_totals:
+    rows = _rows(grid, columns, body, reader.refused, faults, takes_any_text=has_known_names)
+    if not has_known_names:
         rows = _without_totals(grid, rows, body)
     if not rows:
         faults.append(f"{grid.source}: no devices below the header; add at least one row")
@@ -146,12 +149,19 @@ def _stray_cells(grid: Grid, titles: list[str], body: list[Line]) -> list[str]:
 
 
 def _rows(
-    grid: Grid, columns: list[Column], body: list[Line], refused: set[str], faults: list[str]
+    grid: Grid,
+    columns: list[Column],
+    body: list[Line],
+    refused: set[str],
+    faults: list[str],
+    *,
+    takes_any_text: bool,
 ) -> list[Row]:
     """A key whose column was `refused` is unread in every row, with nothing more to say."""
     numeric = [column.index for column in columns if column.key not in TEXT_KEYS | FLAG_KEYS]
     texts = {c[n] for _, c in body for n in numeric if n < len(c) and isinstance(c[n], str)}
-    cells_of = CellReader(decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";"))
+    mark = decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";")
+    cells_of = CellReader(mark, takes_any_text=takes_any_text)
     readers = [(c.index, *c.key.partition(".")[::2], cells_of.column(c)) for c in columns]
     rows = []
     for number, cells in body:

@@ -131,7 +131,8 @@ class Ascent:
         """Halve the step until its schedule earns more, and on while that helps."""
         here = self._current.plan
         distance = max(
-            abs(target.power / here.power - 1), abs(target.emitting_time - here.emitting_time)
+            abs(target.power / (here.power or 1) - 1),
+            abs(target.emitting_time - here.emitting_time),
         )
         # A proposal tends to overshoot as the last one did, so start near the step that worked.
         share = min(1.0, 4 * self._reach.get(block.step, 1e300) / max(distance, 1e-300))

@@ -1,5 +1,6 @@
 """Run a local method, and check its claims about the whole problem against the bound."""
 
+import math
 from dataclasses import replace
 
 from beacontrade.data.errors import InputError
@@ -23,6 +24,8 @@ def solve_locally(run: Run, network: Network) -> Verdict:
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
     start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
     clear_profit = CLEARLY_PROFITABLE * whole.scale.money
+    if network.objective is not None:  # Nobody walks away, so any plan is a start.
+        clear_profit = -math.inf
     if start is not None and start.value > clear_profit:
         return Ascent(whole, start).verdict()
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.forms import TIME
 from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells
@@ -88,6 +89,12 @@ class Bound:
         terms[:, 0, self._slots] = slots[:-1] + slot_room
         terms[:, 1, self._slots] = slots[1:] + slot_room
         terms[..., _PER_SLEEP] = (dual.per_sleep * self._is_present).max(axis=1, initial=0)[:, None]
+        if len(dual.per_product):
+            worth = dual.per_product * cells.products
+            worth += np.maximum(-dual.per_product * cells.sags, 0)[:, None]
+            has_time = np.array([TIME in factors for factors in network.price_products])
+            terms[..., _PER_SECOND] += worth[..., has_time].sum(axis=-1)
+            terms[..., _CONSTANT] += worth[..., ~has_time].sum(axis=-1)
         if network.has_given_slots:
             self._charge_given_slots(terms, dual)
         return terms

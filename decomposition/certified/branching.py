@@ -57,7 +57,7 @@ def next_power(bounder: Bounder, node: Node, first: float, *, wants_profit: bool
     tried = {probe.power for probe in near if probe in node.current}
     start, end = edges[max(cell - 1, 0)], edges[min(cell + 2, len(edges) - 1)]
     wakes = network.wake_power[network.optional][top.box.most > 0]
-    corners = np.concatenate([wakes, network.supply.knots, [network.max_power]])
+    corners = np.concatenate([wakes, network.supply.knots, [network.power_range[1]]])
     corners = corners[(start <= corners) & (corners <= end) & (corners > 0)]
     if untried := [corner for corner in corners.tolist() if corner not in tried]:
         power = min(untried, key=lambda corner: abs(corner - power))

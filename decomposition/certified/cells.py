@@ -5,11 +5,14 @@ at a knot of the supply, and a device can wake at the very last power, so each o
 of its own, with no width.
 """
 
+import itertools
+
 import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
+from beacontrade.data.quantities import of_price
 from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
 
 
@@ -33,6 +36,8 @@ class Cells:
         rates: c at each edge, for the backscatterers.
         bulge: How far c can lie above its chord on each cell.
         cost: A line below C, by its values at both ends of each cell.
+        products: The network's `price_products` at both ends of each cell.
+        sags: How far each lies below its chord in the middle, which is its farthest.
         is_awake: Which optional rows can be served somewhere on each cell.
     """
 
@@ -49,6 +54,7 @@ class Cells:
                 self.strays[:, :, rows] = curve.strays(received[:-1, rows], received[1:, rows])
         self._enclose_rates(received[:, self.tags])
         self._enclose_cost(problem)
+        self._enclose_products()
         # A row that wakes at a cell's upper edge belongs to the cell that starts there.
         wakes = network.wake_power[self.optional]
         self.is_awake = (wakes < edges[1:, None]) | (wakes <= edges[:-1, None])
@@ -75,3 +81,17 @@ class Cells:
             sag = stretch.price_slope * (high - low) ** 2 / (4 if problem == "leader" else 8)
             lines.append([cost - sag for cost in ends])
         self.cost = np.array(lines)
+
+    def _enclose_products(self) -> None:
+        """Each is a product of at most two lines, and so a parabola."""
+        supply, products = self.network.supply, self.network.price_products
+        values = np.zeros((len(self), 3, len(products)))
+        for cell, (low, high) in enumerate(
+            itertools.pairwise(self.edges.tolist()) if products else ()
+        ):
+            stretch, powers = supply.stretch_at(high), (low, (low + high) / 2, high)
+            values[cell] = [
+                [of_price(supply, p, power, stretch) for p in products] for power in powers
+            ]
+        self.products = values[:, ::2]
+        self.sags = self.products.mean(axis=1) - values[:, 1]

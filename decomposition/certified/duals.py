@@ -1,12 +1,14 @@
 """The multipliers of one solve, in a form that bounds the objective at every other price."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.models.fixed_price import FixedPriceModel
-from beacontrade.solvers.outcome import Solution
+from beacontrade.data.forms import TIME
+from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
+from beacontrade.solvers.outcome import Plane, Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,8 +19,8 @@ class Dual:
           + Σ k·(per_served + β·(per_listening + joule·H) + t·(per_slot + mbit·c − joule·H))
 
     where k is how many of a row are served, and c, H and C are taken at that plan's own price.
-    With a `cost_weight` of 0 the multipliers are those of the least excess, and no plan exists
-    where the sum is below 0.
+    For the multipliers of the least excess, `cost_weight` is 0, and no plan exists where the sum
+    is below 0.
     """
 
     power: float
@@ -31,6 +33,8 @@ class Dual:
     per_slot: Floats
     joule: Floats  # η
     mbit: Floats  # W
+    # The worth of each of the network's `price_products`, which are added to the sum.
+    per_product: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def read_dual(
@@ -61,11 +65,18 @@ def read_dual(
     leftover = per_device("amplifier_energy", network.budgets) / energy_unit
     stored = joule * harvested
     per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
+    cost_weight = weight * (network.objective is None)
+    per_product = unit * plane.take(model.product_perturbation.values())
+    here = per_product * [parameter.value for parameter in model.product.values()]
+    has_time = np.array([TIME in factors for factors in network.price_products], dtype=bool)
+    curved = _most_of_curves(stated, solution, plane)
     return Dual(
         power=power,
-        cost_weight=weight,
+        cost_weight=cost_weight,
+        per_product=per_product,
         per_second=unit * float(per_second)
-        + weight * model.cost_per_second.value
+        + cost_weight * model.cost_per_second.value
+        - float(here[has_time].sum())
         - float(network.count @ (stored * ~optional)),
         per_sleep=per_device("active_time", network.harvests),
         per_served=per_device("served", optional) * network.count,
@@ -73,5 +84,22 @@ def read_dual(
         per_slot=per_device("backscatter_time", network.backscatters) - mbit * rates + stored,
         joule=joule + np.maximum(leftover, 0),
         mbit=mbit,
-        constant=unit * plane.highest_rest(),
+        constant=unit * (plane.highest_rest() + curved) - float(here[~has_time].sum()),
     )
+
+
+def _most_of_curves(stated: FixedPriceModel, solution: Solution, plane: Plane) -> float:
+    """An argument z has no upper bound, but w·f(z) − λ·z has a maximum in closed form."""
+    model, most = stated.model, 0.0
+    slopes = plane.take(model.argument.values()).tolist()
+    for n, (curve, slope) in enumerate(zip(concave_terms(stated.network), slopes, strict=True)):
+        z, cost = model.argument[n].value, solution.multiplier(model.argument_is[n])
+        is_log = curve.function == "log"
+        weight = max(slope + cost, 0) * (z if is_log else 2 * math.sqrt(z))
+        if weight and cost <= 0:
+            return math.inf
+        if weight and is_log:
+            most += weight * (math.log(weight / (cost * z)) - 1) + (cost + slope) * z
+        elif weight:
+            most += weight**2 / (4 * cost) - weight * math.sqrt(z) + (cost + slope) * z
+    return most

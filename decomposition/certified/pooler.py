@@ -42,7 +42,11 @@ class Pooler:
         """The emitting time that the earlier solves suggest."""
         powers = sorted(self._times)
         times = [self._times[known] for known in powers]
-        return max(float(np.interp(power, powers, times)), ROUNDING) if powers else 0.5
+        return (
+            max(float(np.interp(power, powers, times)), ROUNDING)
+            if powers
+            else sum(self._network.time_range) / 2
+        )
 
     def _release_likely(self, power: float) -> None:
         """The hybrids that backscatter best, and the devices whose stores confine β most."""
@@ -63,7 +67,7 @@ class Pooler:
         network, pools, point = self._network, self._pools, probe.point
         if pools is None or not pools.pooled.any():
             return pools is None
-        loss = probe.ceiling - point.value if probe.dual.cost_weight else 0
+        loss = probe.ceiling - point.value if probe.order.wants_profit else 0
         allowed = tolerances.POOLING_LOSS * self._gap * abs(point.value)
         if point.is_clean and loss <= max(probe.order.accuracy, allowed):
             return False

@@ -40,7 +40,7 @@ def poolable(network: Network) -> Flags:
     is_plain_tag = np.isnan([network.limits[key] for key in own]).all(axis=0)
     has_no_draw = np.isnan([network.limits[key] for key in DRAWS]).all(axis=0)
     fits = np.where(network.harvests, has_no_draw, is_plain_tag)
-    return np.asarray(fits & network.sends)
+    return np.asarray(fits & network.sends & ~network.is_singled_out)
 
 
 class Pools:
@@ -113,7 +113,7 @@ class Pools:
         models = [*self._alone, *self._members[self._firsts], *self._tags[:1].repeat(extra)]
         small = network.subset(np.array(models))
         new, pools = slice(self._pools.start, None), self._pools
-        small.names[:] = [str(row) for row in range(len(small))]
+        small.names[new] = [f"\0{row}" for row in range(new.start, len(small))]  # No device's name.
         small.count[new] = small.snr_per_watt[new] = small.amplifier[new] = 1
         small.fee[new], small.spills[new], small.curve[new] = 0, False, NO_CURVE
         small.backscatters[pools], small.efficiency[pools] = False, 1
@@ -208,7 +208,7 @@ class Pools:
         if len(self._members):
             stores = self._stores(harvested, plan.emitting_time)
             sending[self._members] = self._share_out(plan.active_time[self._pools], stores)
-        return Plan(plan.power, plan.emitting_time, scattering, sending)
+        return replace(plan, backscatter_time=scattering, active_time=sending)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _share_out(self, times: Floats, stores: Floats) -> Floats:

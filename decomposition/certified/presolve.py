@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
+from beacontrade.data.forms import TIME
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.shortfalls import hopeless, most_that_fit
@@ -30,17 +31,20 @@ class Presolved:
 
         scattering, sending = spread(plan.backscatter_time), spread(plan.active_time)
         if not whole.optional.any():
-            return Plan(plan.power, plan.emitting_time, scattering, sending).with_given_times(whole)
+            spread_out = replace(
+                plan, backscatter_time=scattering, active_time=sending, served=None
+            )
+            return spread_out.with_given_times(whole)
         wanted = spread(plan.served_in(self.network)) - self._count_before()
         served = np.where(whole.optional, np.clip(wanted, 0, whole.count), whole.count)
         is_on = served > 0
-        slots = scattering * is_on, sending * is_on
-        return Plan(plan.power, plan.emitting_time, *slots, served).with_given_times(whole)
+        slots = {"backscatter_time": scattering * is_on, "active_time": sending * is_on}
+        return replace(plan, served=served, **slots).with_given_times(whole)  # type: ignore[arg-type]
 
     def reduce(self, plan: Plan) -> Plan:
         """A plan of the whole, for the rows that are kept; every device of them is served."""
         slots = plan.backscatter_time[self.rows], plan.active_time[self.rows]
-        return Plan(plan.power, plan.emitting_time, *slots)
+        return replace(plan, backscatter_time=slots[0], active_time=slots[1], served=None)
 
     def _count_before(self) -> Floats:
         """How many devices the earlier twins of each row have. Those are served first."""
@@ -58,6 +62,9 @@ def presolve(network: Network) -> Presolved:
     lean = replace(
         network, limits=network.limits | _needed_limits(network), fee=network.fee * network.optional
     )
+    lean = replace(lean, time_range=network.range_of(TIME, *network.time_range))
+    if network.objective is not None:
+        lean = replace(lean, objective=replace(network.objective, constant=0.0))
     keep, twins = lean.sends & ~_outranked_tags(lean), None
     if network.optional.any():  # Identical rows would each be branched on, in every order.
         twins = _twins(lean)
@@ -81,7 +88,7 @@ def with_served(network: Network, served: Floats) -> Presolved:
 def _twins(network: Network) -> Indices:
     arrays = [getattr(network, field.name) for field in fields(network) if field.name != "count"]
     numbers = [a for a in arrays if isinstance(a, np.ndarray) and a.dtype != object]
-    own = np.where(network.optional, -1, np.arange(len(network)))
+    own = np.where(network.optional & ~network.is_singled_out, -1, np.arange(len(network)))
     table = np.nan_to_num(np.column_stack([own, *numbers, *network.limits.values()]), nan=-1e300)
     _, firsts, labels = np.unique(table, axis=0, return_index=True, return_inverse=True)
     return np.asarray(firsts[labels.ravel()])
@@ -123,6 +130,7 @@ def _outranked_tags(network: Network) -> Flags:
     outranked = np.zeros(len(network), dtype=bool)
     if len(network.supply) == 1 and not network.has_given_slots:
         unlimited = np.isnan(list(network.limits.values())).all(axis=0) & ~network.optional
+        unlimited &= ~network.is_singled_out
         tags = np.flatnonzero(network.backscatters & ~network.harvests & unlimited)
         ranked = tags[np.lexsort((-network.weight[tags], -network.backscatter_gain[tags]))]
         weights = network.weight[ranked]

@@ -1,6 +1,5 @@
 """Solve the problem at one price after another, each time from the nearest earlier answer."""
 
-import math
 from collections import deque
 from dataclasses import replace
 
@@ -58,7 +57,7 @@ class PriceSolver:
         model = stated.model
         rates, harvested = network.backscatter_rate(received), network.harvested(received)
         small_rates, small_harvested = pools.gather(rates, harvested)
-        stated.set_price(small_rates, small_harvested, network.supply.cost(power, problem))
+        stated.set_price(small_rates, small_harvested, power)
         model.profit_weight.set_value(float(order.wants_profit))
         model.penalty.set_value(self._scale.money * (self._penalty if order.wants_profit else 1))
         most = order.box.most * (network.wake_power[network.optional] <= power)
@@ -108,7 +107,9 @@ class PriceSolver:
     def _solve(self, stated: FixedPriceModel, order: Order) -> tuple[Order, Solution] | None:
         alike = [start for start in self._starts if start[0].wants_profit == order.wants_profit]
         near = min(
-            reversed(alike), key=lambda s: abs(math.log(s[0].power / order.power)), default=None
+            reversed(alike),
+            key=lambda s: abs(s[0].power - order.power) / (s[0].power + order.power or 1),
+            default=None,
         )
         for effort in range(order.effort, len(EFFORTS)):
             if effort == 1 and not (order.effort or near or stated.listening_rows):
@@ -146,6 +147,8 @@ def _start_afresh(stated: FixedPriceModel, power: float, likely_time: float) -> 
     served[network.optional] = [sum(model.served[i].bounds) / 2 for i in stated.draft.share]
     model.emitting_time.set_value(plan.emitting_time)
     model.excess.set_value(0.1)
+    for variable in model.argument.values():
+        variable.set_value(1 / model.scaling_factor[variable])
     load_slots(model, replace(plan, served=served))
     if stated.listening_rows:
         shares = (served / network.count)[network.optional]

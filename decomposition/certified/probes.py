@@ -6,8 +6,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.forms import TIME
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.quantities import of_price
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE
@@ -83,5 +85,8 @@ class Probe:
         received = network.received(power)
         stored = network.harvested(received) * (plan.emitting_time - plan.backscatter_time)
         sent = network.backscatter_rate(received) * plan.backscatter_time
-        cost = plan.emitting_time * network.supply.cost(power, problem)
+        cost = dual.cost_weight * plan.emitting_time * network.supply.cost(power, problem)
+        for factors, worth in zip(network.price_products, dual.per_product, strict=True):
+            time = plan.emitting_time if TIME in factors else 1
+            cost -= worth * time * of_price(network.supply, factors, power)
         return float(plan.served_in(network) @ (dual.joule * stored + dual.mbit * sent)) - cost

@@ -19,7 +19,8 @@ from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, s
 def root_pays(network: Network) -> bool:
     """With floors, each tag would like its own power, and the relaxation lets it have that."""
     has_floors = not np.isnan(network.limits["min_throughput_mbit"]).all()
-    return not network.nonsmooth_keys and (network.has_given_slots or not has_floors)
+    is_plain = not (network.nonsmooth_keys or network.forms)
+    return is_plain and (network.has_given_slots or not has_floors)
 
 
 def relax(run: Run, network: Network, low: float, high: float) -> tuple[float, Plan | None]:

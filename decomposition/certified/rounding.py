@@ -27,11 +27,12 @@ class Rounder:
     def round(self, probe: Probe, accuracy: float, *, may_solve: bool = True) -> None:
         """Try the nearest whole numbers, then those below, which need no more of the frame."""
         network = self._network
-        for chosen in _roundings(probe.served):
+        for chosen in _roundings(probe.served, has_rules=bool(network.rules)):
             served = network.count.copy()
             served[network.optional] = chosen
             self._incumbent.offer_plan(for_served(network, probe.means, served))
-            if not may_solve or network.has_given_slots or not served[network.sends].any():
+            is_settled = network.has_given_slots or not served[network.sends].any()
+            if not may_solve or (is_settled and not network.own_variables):
                 continue
             box = Box.exactly(network, served)
             if self._ceiling(box, probe) <= self._incumbent.value + accuracy:
@@ -67,6 +68,8 @@ class Rounder:
         )
 
 
-def _roundings(served: Floats) -> list[Floats]:
-    nearest, below = served.round(), np.floor(served + tolerances.CLEAR_FRACTION)
-    return [nearest] if np.array_equal(nearest, below) else [nearest, below]
+def _roundings(served: Floats, *, has_rules: bool) -> list[Floats]:
+    """A rule may ask for a number of devices, which only rounding up is sure to keep."""
+    found = [served.round(), np.floor(served + tolerances.CLEAR_FRACTION)]
+    found += [np.abs(np.ceil(served - tolerances.CLEAR_FRACTION))] * has_rules
+    return list({each.tobytes(): each for each in found}.values())

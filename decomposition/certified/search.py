@@ -10,7 +10,7 @@ from beacontrade.data.choices import StepName, StoppedBy
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
-from beacontrade.decomposition.certified import branching, tolerances
+from beacontrade.decomposition.certified import branching, overpaying, tolerances
 from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.ceiling import unprofitable_power
@@ -39,18 +39,21 @@ class Search:
         *,
         is_quiet: bool = False,
         powers: tuple[float, float] = (0.0, math.inf),
-        may_walk_away: bool = True,
+        may_walk_away: bool | None = None,
     ) -> None:
         """A quiet search serves another's question, and stays out of the run's trace.
 
-        With `powers`, the verdict holds for that range of the total power alone.
+        With `powers`, the verdict holds for that range of the total power alone. By default the
+        leader may walk away, unless the objective is a user's.
         """
         self._run, self._goal, self._is_quiet = run, goal, is_quiet
         self._presolved, problem = presolve(network), run.options.problem
         lean = self._network = self._presolved.network
         scale = self._scale = reference(lean, problem)
         yardstick = Yardstick.of(network, scale, run.options.gap)
-        self._yardstick = replace(yardstick, may_walk_away=may_walk_away)
+        if may_walk_away is not None:
+            yardstick = replace(yardstick, may_walk_away=may_walk_away)
+        self._yardstick, self._powers = yardstick, powers
         self._best = Incumbent(run, lean, self._yardstick, goal)
         self._solver = PriceSolver(run, lean, scale)
         self._effort = Effort(self._yardstick, scale.money, len(EFFORTS))
@@ -72,13 +75,33 @@ class Search:
             self._plant()
             if explore(self._frontier, self) is Stop.WORK_LIMIT:
                 stopped_by = "iterations"
-            elif self._goal == "optimum" and self._nodes > 1 and self._best.trades:
+            elif self._goal == "optimum" and self._best.trades and self._needs_polish():
                 self._polish()
         except (OutOfTime, KeyboardInterrupt) as stop:
             if self._goal != "optimum":
                 raise
             stopped_by = self._run.why_stopped(stop)
-        return self._conclude(stopped_by)
+        verdict, whole = self._conclude(stopped_by), self._presolved.whole
+        if whole.rules and self._run.options.problem == "leader":
+            return self._with_overpaying(verdict)
+        return verdict
+
+    def _with_overpaying(self, verdict: Verdict) -> Verdict:
+        whole, powers = self._presolved.whole, self._powers
+        for offer in overpaying.offers(whole, powers):
+            if self._goal != "optimum" and verdict.status == "optimal":
+                break
+            walks = self._yardstick.may_walk_away
+            search = Search(
+                self._run,
+                offer.network,
+                self._goal,
+                is_quiet=True,
+                powers=(offer.power,) * 2,
+                may_walk_away=walks,
+            )
+            verdict = overpaying.better(self._run, whole, verdict, offer.restore(search.verdict()))
+        return verdict
 
     @property
     def cutoff(self) -> float:
@@ -177,9 +200,12 @@ class Search:
         """The root: every power that wakes the required rows, but those that cannot pay apart."""
         network, whole = self._network, self._presolved.whole
         low, high = self._power_range
-        self._best.offer_plan(Plan.idle(network))
-        roots = [Interval(low, high, Box.whole(network))] if low <= high else []
-        if roots and self._goal != "feasibility" and self._yardstick.may_walk_away:
+        if self._powers[0] == 0:
+            self._best.offer_plan(Plan.idle(network))
+        is_open = low <= high and high >= 0 and network.time_range[0] <= network.time_range[1]
+        roots = [Interval(low, high, Box.whole(network))] if is_open else []
+        may_cut = self._yardstick.may_walk_away and network.objective is None
+        if roots and self._goal != "feasibility" and may_cut:
             dear = unprofitable_power(whole, self._run.options.problem)
             if dear and low < dear < high:
                 beyond = replace(roots[0], low=dear, bound=self._yardstick.walking_away)
@@ -207,14 +233,18 @@ class Search:
             self._record("node")
         return bound
 
+    def _needs_polish(self) -> bool:
+        """One node is the root's own climb, unless fees let the first plan close the gap."""
+        return self._nodes > 1 or bool(self._network.optional.any())
+
     def _polish(self) -> None:
         run, network, best = self._run, self._network, self._best
         assert best.point is not None
         plan = best.point.plan
         served = plan.served_in(network)
-        fees = float(served @ network.fee)
+        fees = float(served @ network.fee) * (network.objective is None)
         is_small = len(network) <= tolerances.FEW_ROWS and not network.nonsmooth_keys
-        if fees > tolerances.FEES_DOMINATE * abs(best.value - fees):
+        if fees and fees > tolerances.FEES_DOMINATE * abs(best.value - fees):
             chosen = with_served(network, served)
             search = Search(run, chosen.network, is_quiet=True, powers=self._power_range)
             if found := search.verdict().plan:

@@ -4,19 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import some
 from beacontrade.data.network import Network
 from beacontrade.data.schema import POWER_LIMIT
 from beacontrade.decomposition.diagnosis.variants import Trials, loosened
 
-# A limit by its key and its row; the beacons' has no row.
+# A limit by its key and its row; the beacons' and a rule have no row.
 Item = tuple[str, int]
 
 
 def limited_keys(network: Network) -> list[str]:
-    return [
-        k for k, values in network.limits.items() if not np.isnan(values[~network.optional]).all()
-    ]
+    """The devices' keys, then the rules'."""
+    rows = bound_rows(network)
+    keys = [key for key, values in network.limits.items() if not np.isnan(values[rows]).all()]
+    return keys + [rule.key for rule in network.rules]
+
+
+def bound_rows(network: Network) -> Flags:
+    """The rows whose limits may be at fault. A rule can ask for an optional one."""
+    return ~network.optional | network.is_singled_out
 
 
 def conflicting_keys(trials: Trials, network: Network) -> list[str]:
@@ -39,9 +46,10 @@ def minimal_conflict(
 
     def conflicts(items: list[Item], *, is_lifted: bool = False) -> bool:
         limits = {key: np.full(len(network), np.nan) for key in network.limits}
-        for key, row in items:
+        for key, row in (item for item in items if item[0] in limits):
             limits[key][row] = network.limits[key][row]
-        variant = replace(network, limits=limits)
+        rules = tuple(rule for rule in network.rules if (rule.key, -1) in items)
+        variant = replace(network, limits=limits, rules=rules)
         return trials.conflicts(loosened(variant, {POWER_LIMIT: None} if is_lifted else {}))
 
     def shrink(kept: list[Item], rest: list[Item], *, is_new: bool) -> list[Item]:
@@ -54,8 +62,10 @@ def minimal_conflict(
         from_second = shrink(kept + first, second, is_new=True)
         return shrink(kept + from_second, first, is_new=bool(from_second)) + from_second
 
-    rows = dict.fromkeys([*suspects, *np.flatnonzero(~network.optional).tolist()])
-    candidates = [(k, row) for row in rows for k in keys if not np.isnan(network.limits[k][row])]
+    rows = dict.fromkeys([*suspects, *np.flatnonzero(bound_rows(network)).tolist()])
+    own = {key: network.limits[key] for key in keys if key in network.limits}
+    candidates = [(key, -1) for key in keys if key not in own]
+    candidates += [(key, row) for row in rows for key in own if not np.isnan(own[key][row])]
     items = shrink([], candidates, is_new=False)
     return items if conflicts(items, is_lifted=True) else [*items, (POWER_LIMIT, -1)]
 
@@ -68,5 +78,6 @@ def describe(network: Network, items: list[Item]) -> str:
 
 
 def no_plan_meets(parts: list[str]) -> str:
-    others = f" together with {' and '.join(parts[1:])}" if parts[1:] else ""
+    rest = " and ".join(parts[1:]) if len(parts) <= 5 else some(parts[1:])
+    others = f" together with {rest}" if rest else ""
     return f"No plan meets {parts[0]}{others}."

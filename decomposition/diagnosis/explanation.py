@@ -12,23 +12,29 @@ from beacontrade.data.choices import Kind, Mode, Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.notebook import Presentable
+from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.schema import POWER_LIMIT
 from beacontrade.data.shortfalls import Shortfall
 from beacontrade.data.version import FORMAT
+from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
 from beacontrade.decomposition.diagnosis.break_even import break_even
 from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
+from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
 from beacontrade.decomposition.diagnosis.shadow_prices import (
     ShadowPrice,
     beacon_or_device,
+    priced_rule,
     shadow_prices,
 )
 from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, plan_of, remember_scenario
+from beacontrade.decomposition.result import Result, remember_scenario, solved_plan
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
+from beacontrade.decomposition.solving import solve_reading
+from beacontrade.models.draft import Model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,7 +145,7 @@ def link_budget(scenario: ScenarioLike) -> pd.DataFrame:
 
 
 def explain(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Model,
     *,
     problem: Problem = "leader",
     mode: Mode = "joint",
@@ -149,21 +155,29 @@ def explain(
     """Solve, then price the binding limits, name those in conflict, or find the break-even.
 
     `time_limit` is in seconds, for all of that. What was found by then is returned.
+    A changed model from `build_model` gets the answer, and its own rows get shadow prices.
     """
-    scenario = as_scenario(scenario)
-    options = checked_options(problem=problem, mode=mode, solver=solver, time_limit=time_limit)
+    settings = {"problem": problem, "mode": mode}
+    settings = settings_of(scenario, problem, mode) if is_model(scenario) else settings
+    options = checked_options(**settings, solver=solver, time_limit=time_limit)
     run, findings = Run(options), dict[str, Any]()
-    result, network = solve_scenario(scenario, options), build_network(scenario, mode)
+    if is_model(scenario):
+        reading = read_model(scenario)
+        scenario, result = reading.scenario, solve_reading(reading, options)
+        if result.interrupted:
+            raise KeyboardInterrupt
+    else:
+        scenario = as_scenario(scenario)
+        result = solve_scenario(scenario, options)
+    network, plan = solved_plan(result)
     try:
         if result.status == "infeasible":
             findings = _why_infeasible(run, network)
             result = remember_scenario(replace(result, message=findings["message"]), scenario)
-        elif result.status != "failed":
-            findings = (_why_no_trade if result.status == "no_trade" else _what_binds)(
-                run, network, result
-            )
+        elif plan is not None:
+            is_idle = result.status == "no_trade"
+            findings = _why_no_trade(run, network) if is_idle else _what_binds(run, network, plan)
             if network.optional.any():
-                plan = plan_of(result, network, "result")
                 findings["_unserved"] = tuple(unserved_rows(run, network, plan))
     except OutOfTime:
         said = findings.get("message", result.message)
@@ -194,16 +208,21 @@ def _links(network: Network) -> tuple[Link, ...]:
     return tuple(map(Link._make, zip(*columns, strict=True)))
 
 
-def _what_binds(run: Run, network: Network, result: Result) -> dict[str, Any]:
-    plan = plan_of(result, network, "result")
+def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
     idle = (plan.backscatter_time + plan.active_time) * network.device_count < 1e-6
     idle &= plan.served_in(network) > 0
-    prices = shadow_prices(run, network, plan)
+    of_limits = shadow_prices(run, network, plan)
+    prices = [*(priced_rule(*each) for each in rule_prices(run, network, plan)), *(of_limits or ())]
+    prices.sort(key=lambda p: -abs(p.shadow_price * p.value) if network.rules else 0)
+    if network.minimises:
+        prices = [p._replace(shadow_price=-p.shadow_price, all_rows=-p.all_rows) for p in prices]
     message = f"Limits that bind: {len(prices)}." if prices else "No limit binds."
-    if prices is None:
+    if plan.price is not None:
+        message = "A rule holds the price above what buys the power, so only rules are priced."
+    elif of_limits is None:
         message = f"No shadow prices: the solve for multipliers failed ({run.last_message})."
     cannot_spill = set(network.names[~network.spills])
-    full = [p.device for p in prices or () if p.key == "max_energy_j" and p.device in cannot_spill]
+    full = [p.device for p in prices if p.key == "max_energy_j" and p.device in cannot_spill]
     if full:
         message += (
             f" The full store of {full[0]} holds the beacon back for everybody; if it can "
@@ -211,12 +230,12 @@ def _what_binds(run: Run, network: Network, result: Result) -> dict[str, Any]:
         )
     return {
         "message": message,
-        "_shadow_prices": tuple(prices or ()),
+        "_shadow_prices": tuple(prices),
         "_idle_devices": tuple(map(IdleDevice, network.names[idle], network.kinds[idle])),
     }
 
 
-def _why_no_trade(run: Run, network: Network, _: Result) -> dict[str, Any]:
+def _why_no_trade(run: Run, network: Network) -> dict[str, Any]:
     value = break_even(run, network) if (network.weight * network.sends).any() else None
     message = "No benefit_per_mbit was found at which a trade pays."
     if value is not None:
@@ -232,12 +251,16 @@ def _why_infeasible(run: Run, network: Network) -> dict[str, Any]:
         raise KeyboardInterrupt
     devices = {name: row for row, name in enumerate(network.names)}
 
+    bounds = {rule.key: rule.bound for rule in network.rules}
+
     def limit(key: str, row: int) -> tuple[str, str | None, float]:
+        if key in bounds:
+            return key, None, bounds[key]
         values = network.supply.caps if key == POWER_LIMIT else network.limits[key]
         return key, beacon_or_device(network, key, row), float(values[row])
 
     def row_of(key: str, name: str) -> int:
-        return network.supply.names.index(name) if key == POWER_LIMIT else devices[name]
+        return network.supply.names.index(name) if key == POWER_LIMIT else devices.get(name, -1)
 
     beacons, gone = range(len(network.supply)), np.flatnonzero(found.left_out * found.serves_some())
     return {

@@ -56,11 +56,16 @@ class PowerPricer:
         values = limit_values(self._network)[key]
         step = np.zeros(len(values))
         step[rows] = STEP * natural_size(key, values[rows]).min()
+        gain = self.gain(moved(self._network, {key: step}))
+        return loosening_sign(key) * gain / float(step.max()) + 0.0
+
+    def gain(self, variant: Network) -> float:
+        """What a network that differs slightly earns more."""
         if self._base is None:
             self._base = self._optimum(self._network)
-        change = self._optimum(moved(self._network, {key: step})) - self._base
+        change = self._optimum(variant) - self._base
         is_noise = abs(change) <= GAP * abs(self._base) / 10 or not math.isfinite(change)
-        return 0.0 if is_noise else loosening_sign(key) * change / float(step.max())
+        return 0.0 if is_noise else change
 
     def _optimum(self, network: Network) -> float:
         window = self._plan.power * (1 - WINDOW), self._plan.power * (1 + WINDOW)

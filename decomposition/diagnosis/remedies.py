@@ -9,17 +9,19 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.errors import some
 from beacontrade.data.evaluator import evaluate
+from beacontrade.data.forms import Form, Quantity
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.diagnosis.conflict import limited_keys
+from beacontrade.decomposition.diagnosis.conflict import bound_rows, limited_keys
 from beacontrade.decomposition.diagnosis.variants import Trials, loosened
+from beacontrade.decomposition.run import Run
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """Loosen `key` to these values, by the name of the device or the beacon."""
+    """Loosen `key` to these values, by the name of the device or the beacon; "" for a rule."""
 
     key: str
     values: dict[str, float]
@@ -28,7 +30,8 @@ class Remedy:
         sign = loosening_sign(self.key)
         farthest = sign * max(sign * value for value in self.values.values())
         names = sorted(self.values, key=lambda name: -sign * self.values[name])
-        whose = "" if names == ["beacon"] and self.key == POWER_LIMIT else f" for {some(names)}"
+        is_sole = names == [""] or (names == ["beacon"] and self.key == POWER_LIMIT)
+        whose = "" if is_sole else f" for {some(names)}"
         return f"{'lower' if sign < 0 else 'raise'} {self.key} to {farthest:g}{whose}"
 
 
@@ -41,6 +44,8 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
         return network.count * hopeless, True
     is_candidate = ~network.optional & ~np.isnan(list(network.limits.values())).all(axis=0)
     supply, run = network.supply, trials.run
+    if network.rules:
+        return _fewest_under_rules(run, network)
     cheap = 1e-3 / supply.cost(network.max_power, "leader")
     counting = replace(
         network,
@@ -56,12 +61,25 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
     return (network.count - served) * is_candidate, verdict.status == "optimal"
 
 
+def _fewest_under_rules(run: Run, network: Network) -> tuple[Floats, bool]:
+    """Rules may speak of money, so the count must be an objective of its own."""
+    is_candidate = network.sends & ~network.optional
+    served = Form({(Quantity("served", name),): 1.0 for name in network.names[is_candidate]})
+    counting = replace(network, optional=network.sends, objective=served)
+    gap = min(0.9 / max(float(network.count @ is_candidate), 1), 0.5)
+    with run.with_options(gap=gap, max_iterations=200):
+        verdict = Search(run, counting, is_quiet=True).verdict()
+    kept = verdict.plan.served_in(network) if verdict.plan else network.count
+    return (network.count - kept) * is_candidate, verdict.status == "optimal"
+
+
 class Remedies:
     """`at_fault` marks the rows whose own limits are tried before everybody's."""
 
     def __init__(self, trials: Trials, network: Network, at_fault: Flags) -> None:
         self._trials, self._network = trials, network
-        self._groups = [at_fault] * bool(at_fault.any()) + [~network.optional]
+        self._groups = [at_fault] * bool(at_fault.any()) + [bound_rows(network)]
+        self._rules = {rule.key: rule for rule in network.rules}
 
     def options(self, keys: list[str]) -> Iterator[list[Remedy]]:
         """Alternatives, each of which makes the whole scenario feasible."""
@@ -84,10 +102,27 @@ class Remedies:
         for rows in self._groups[-1:] if keys == [POWER_LIMIT] else self._groups:
             if plan := self._trials.plan_for(loosened(self._network, values, rows)):
                 for key in keys:
-                    values[key], plan = self._nearest(key, values, rows, plan)
+                    nearest = self._nearest_bound if key in self._rules else self._nearest
+                    values[key], plan = nearest(key, values, rows, plan)
                 remedies = [self._as_needed(k, v or 0, rows, plan) for k, v in values.items()]
                 return [remedy for remedy in remedies if remedy.values]
         return []
+
+    def _nearest_bound(
+        self, key: str, others: Mapping[str, float | None], rows: Flags, plan: Plan
+    ) -> tuple[float, Plan]:
+        """The best that any plan does on a rule's own quantity, rounded outwards."""
+        rule, run = self._rules[key], self._trials.run
+        asked = replace(loosened(self._network, others, rows), objective=rule.body * -rule.sign)
+        with run.with_options(gap=1e-4, max_iterations=200):
+            plan = Search(run, asked, is_quiet=True).verdict().plan or plan
+        run.pass_on_stop()
+        reached = -rule.sign * run.score(asked, plan).value
+        unit = 10 ** (math.floor(math.log10(abs(reached))) - 2) if reached else 1
+        if rule.quantity == "served":
+            return round(reached), plan
+        outwards = rule.sign * math.ceil(rule.sign * reached / unit + 1e-3 * bool(reached)) * unit
+        return float(f"{outwards:.4g}"), plan
 
     def _nearest(
         self, key: str, others: Mapping[str, float | None], rows: Flags, plan: Plan
@@ -128,6 +163,8 @@ class Remedies:
     def _as_needed(self, key: str, value: float, rows: Flags, plan: Plan) -> Remedy:
         """Change only the limits that the plan breaks, and each only as far as it needs."""
         network, sign = self._network, loosening_sign(key)
+        if key in self._rules:
+            return Remedy(key, {"": value} if sign * (value - self._rules[key].bound) > 0 else {})
         if key == POWER_LIMIT:
             caps = zip(network.supply.names, network.supply.caps, strict=True)
             return Remedy(key, {name: value for name, cap in caps if cap < value})

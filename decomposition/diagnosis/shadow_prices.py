@@ -7,9 +7,10 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.forms import Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
+from beacontrade.data.schema import DRAWS, POWER_LIMIT, RULE_QUANTITIES, loosening_sign, unit_of
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.diagnosis import power_prices
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved, natural_size
@@ -97,6 +98,14 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     ]
 
 
+def priced_rule(rule: Rule, price: float) -> ShadowPrice:
+    """A user's row goes by its own name. Its value has the row's constant terms taken over."""
+    unit = unit_of(RULE_QUANTITIES[rule.quantity]) if rule.quantity else ""
+    return ShadowPrice(
+        rule.key if rule.quantity else rule.name, None, rule.bound, unit, price, price
+    )
+
+
 def beacon_or_device(network: Network, key: str, row: int) -> str | None:
     if key != POWER_LIMIT:
         return str(network.names[row])
@@ -105,7 +114,7 @@ def beacon_or_device(network: Network, key: str, row: int) -> str | None:
 
 def _multiplier_prices(run: Run, network: Network, plan: Plan) -> Prices | None:
     """Multipliers, turned into the user's units by how fast each row moves with its limit."""
-    if (solved := solve_held(run, network, plan)) is None:
+    if plan.price is not None or (solved := solve_held(run, network, plan)) is None:
         return None
     model, solution = solved
     row_of = {name: row for row, name in enumerate(network.names)}

@@ -56,6 +56,8 @@ def unserved_rows(run: Run, network: Network, plan: Plan) -> list[Unserved]:
         elif entry.key is None and Trials(run).plan_for(_forced(network, row, served)):
             entry, start = entry._replace(reason="does not pay"), start + run.subproblems - before
             spent = (run.subproblems - start) * (len(network) + SOLVE_OVERHEAD)
+            if network.objective is not None:  # No fee changes a user's objective.
+                spent = SOLVE_BUDGET
             if spent < SEARCH_BUDGET:
                 entry = _with_searched_fee(run, entry, network, row, served, value)
             elif spent < SOLVE_BUDGET:
@@ -79,7 +81,11 @@ def _forced(network: Network, row: int, served: Floats) -> Network:
     forced.names[len(network) :] = f"{network.names[row]} (the rest)"
     forced.count[len(network) :] -= needed
     forced.count[row], forced.optional[row] = needed, False
-    return forced
+    if len(forced) == len(network):
+        return forced
+    names = network.names[row], forced.names[-1]
+    rules = (replace(rule, body=rule.body.with_copy(*names)) for rule in network.rules)
+    return replace(forced, rules=tuple(rules))
 
 
 def _with_searched_fee(

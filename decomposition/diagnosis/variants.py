@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.forms import POWER
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
@@ -33,8 +34,11 @@ class Trials:
 
     def _decide(self, network: Network) -> tuple[str, Plan | None]:
         is_limited = ~np.isnan(list(network.limits.values())).all(axis=0) & ~network.optional
+        if network.rules:  # They may need any row.
+            is_limited[:] = True
         if not is_limited.any():
             return "optimal", Plan.idle(network)
+        network = replace(network, objective=None)
         rows = np.flatnonzero(is_limited)  # Any other row can be left silent.
         verdict = Search(self.run, network.subset(rows), "feasibility").verdict()
         self.is_decided &= verdict.status != "failed"
@@ -47,21 +51,28 @@ def loosened(
 ) -> Network:
     """The network with each key no tighter than its value, or lifted where that is None."""
     limits, caps = dict(network.limits), network.supply.caps
+    rules = {rule.key: rule for rule in network.rules}
     for key, value in values.items():
-        if key == POWER_LIMIT:
+        if key in rules:
+            if value is None:
+                del rules[key]
+            else:
+                rules[key] = replace(rules[key], bound=value)
+        elif key == POWER_LIMIT:
             caps = np.maximum(caps, value or LIFT * max(network.max_power, _power_asked(network)))
         else:
             is_lifted = value is None or (value == 0 and not key.endswith("_db"))
             looser = np.minimum if loosening_sign(key) < 0 else np.maximum
             eased = looser(limits[key], math.nan if is_lifted else value or 0.0)
             limits[key] = eased if rows is None else np.where(rows, eased, limits[key])
-    return replace(network, limits=limits).with_caps(caps)
+    return replace(network, limits=limits, rules=tuple(rules.values())).with_caps(caps)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _power_asked(network: Network) -> float:
     stored = np.fmax(network.limits["min_energy_j"], network.limits["idle_power_w"])
-    return float(np.nan_to_num([stored / energy_unit(network), network.wake_power]).max())
+    asked = np.nan_to_num([stored / energy_unit(network), network.wake_power]).max()
+    return max(float(asked), network.range_of(POWER, 0.0, math.inf)[0])
 
 
 def limit_values(network: Network) -> dict[str, Floats]:

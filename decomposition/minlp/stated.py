@@ -15,7 +15,7 @@ from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.models.draft import draft_of
-from beacontrade.models.export import with_plain_names, write_model
+from beacontrade.models.export import broken_constants, write_model
 from beacontrade.models.plans import read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.reference import reference
@@ -52,18 +52,20 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
     usual = max(DEFAULT_SECONDS, own_limit if isinstance(own_limit, int | float) else 0)
     run.deadline = run.began + (run.options.time_limit or usual)
     began = time.perf_counter()
-    model = whole_model(with_plain_names(network), run.options.problem)
+    model = whole_model(network, run.options.problem)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
     money, certain = draft_of(model).reference.money, network.certain_fees
     model.profit.expr = (model.profit.expr - certain) / money
     # Pyomo's writer cannot be stopped, and takes longer than the building did.
     if 2 * time.perf_counter() - began > run.deadline:
         raise OutOfTime
+    if broken_constants(model):
+        return Attempt("infeasible", None, None, "")
     written = write_model(model, ".nl")
     run.watch_clock()
     began, options = (
         time.perf_counter(),
-        _scaled(run.options.solver_options, program, money, certain),
+        scaled_options(run.options.solver_options, program, money, certain),
     )
     try:
         answer = solve_nl(
@@ -91,7 +93,7 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
     return Attempt(answer.ending, point, bound, note)
 
 
-def _scaled(options: Tuning, program: Program, money: float, certain: float) -> Tuning:
+def scaled_options(options: Tuning, program: Program, money: float, certain: float) -> Tuning:
     """The user's options, with sums of money on the scale of the objective that the solver sees."""
     scaled = dict(options)
     for key, value in options.items():
@@ -117,7 +119,8 @@ def climbed(run: Run, network: Network, point: Point) -> Point | None:
 def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdict | None:
     """Neither `infeasible` nor `no_trade` is said on another solver's word."""
     clear_profit = CLEARLY_PROFITABLE * reference(network, run.options.problem).money
-    if run.interrupted or (point is not None and point.value > clear_profit):
+    is_owed = network.objective is not None  # Nobody walks away, so any plan will do.
+    if run.interrupted or (point is not None and (is_owed or point.value > clear_profit)):
         return None
     try:
         proof = Search(run, network, "trade").verdict()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.choices import Mode, Problem, Status
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, some
 from beacontrade.data.evaluator import TOLERANCE, Score, evaluate
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
@@ -22,6 +22,7 @@ from beacontrade.data.reading.schedules import Schedule, matched_plan
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.tables.grids import read_grid
 from beacontrade.data.version import FORMAT
+from beacontrade.decomposition.changed.reading import Reading, is_model, read_model, settings_of
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.prepared import ResultLike
@@ -68,7 +69,7 @@ class Check(Record):
 
 
 def check(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Model,
     solution: ResultLike | Model,
     *,
     problem: Problem | None = None,
@@ -78,17 +79,27 @@ def check(
     an exported leader or welfare model.
 
     `problem` and `mode` default to those of the result, the model or the export's side file.
+    With a changed model as `scenario`, its rows and its objective judge the solution.
     """
-    scenario = as_scenario(scenario)
     given = {key: value for key, value in (("problem", problem), ("mode", mode)) if value}
-    options, plan = _read(scenario, solution, given)
-    network = build_network(scenario, options.mode)
+    if is_model(scenario):
+        given = settings_of(scenario, problem or "leader", mode or "joint")
+        reading = read_model(scenario)
+        scenario, network = reading.scenario, reading.understood()
+        options, plan = _read_for(reading, solution, given)
+    else:
+        scenario = as_scenario(scenario)
+        options, plan = _read(scenario, solution, given)
+        network = build_network(scenario, options.mode)
     score = evaluate(network, plan)
     # The limits bind a trade; walking away breaks none.
     walks_away = not np.any([plan.power, *plan.backscatter_time, *plan.active_time])
+    walks_away &= network.objective is None
     violation = 0.0 if walks_away else score.max_violation
-    best, value = solve_scenario(scenario, options), _finite(score.objective(options.problem))
-    optimum = proven_optimum(best)
+    best = solve_scenario(scenario, options, network=network)
+    sense, optimum = -1 if network.minimises else 1, proven_optimum(best)
+    value = _finite(sense * score.objective(options.problem))
+    short = shortfall(value, optimum, sense * network.certain_fees)
     return Check(
         format=FORMAT,
         scenario=scenario.name,
@@ -103,7 +114,7 @@ def check(
         optimum_status=best.status,
         optimum=optimum,
         upper_bound=best.upper_bound,
-        gap=shortfall(value, optimum, network.certain_fees),
+        gap=None if short is None else sense * short,
         _broken=() if walks_away else tuple(sorted(_broken(network, score), key=lambda b: -b[2])),
     )
 
@@ -137,6 +148,23 @@ def _read(scenario: Scenario, solution: Any, given: dict[str, Any]) -> tuple[Opt
     options = checked_options(**{"problem": result.problem, "mode": result.mode} | given)
     network = build_network(scenario, options.mode)
     return options, plan_of(result, network, source, at_its_price=True)
+
+
+def _read_for(reading: Reading, solution: Any, given: dict[str, Any]) -> tuple[Options, Plan]:
+    """A plan with the values of the model's own variables."""
+    own = reading.network.own_variables
+    if isinstance(solution, str | os.PathLike) and Path(solution).suffix.lower() == ".sol":
+        return read_sol(reading.scenario, Path(solution), given, own)
+    options, plan = _read(reading.scenario, solution, given)
+    if not own:
+        return options, plan
+    found = [solution.find_component(v.name) for v in own] if is_model(solution) else [None]
+    if any(variable is None or variable.value is None for variable in found):
+        raise InputError(
+            f"solution: has no value for {some([v.name for v in own])}; give the solved model, or "
+            "the .sol file of its export"
+        )
+    return options, replace(plan, own=np.array([pyo.value(variable) for variable in found]))
 
 
 def _recorded_with(path: Path) -> dict[str, Any]:

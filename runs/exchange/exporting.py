@@ -5,12 +5,21 @@ import os
 from pathlib import Path
 from typing import Any
 
+import pyomo.core as pyo
+
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
-from beacontrade.data.errors import InputError
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.errors import InputError, some
+from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, write_new
+from beacontrade.decomposition.changed.reading import (
+    is_model,
+    objective_of,
+    read_model,
+    settings_of,
+)
+from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.prepared import (
     WHOLE_MODELS,
     ResultLike,
@@ -18,11 +27,14 @@ from beacontrade.decomposition.prepared import (
     model_options,
     prepare,
 )
-from beacontrade.models.export import WRITERS, row_number, with_plain_names, write_model
+from beacontrade.models.draft import Model
+from beacontrade.models.export import WRITERS, broken_constants, write_model
+from beacontrade.models.labels import Labels
+from beacontrade.models.rules import FAMILIES
 
 
 def export(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Model,
     path: str | os.PathLike[str],
     model: ModelName = "leader",
     *,
@@ -34,6 +46,7 @@ def export(
 ) -> list[Path]:
     """Write a model as .nl, .gms or .bar, by the ending of `path`, and return the files.
 
+    `scenario` may be a leader or welfare model from `build_model`, with your changes.
     The other arguments are those of `build_model`. `force` replaces files that differ.
     """
     files = exported_files(scenario, Path(path), model, problem, mode, coupling, at)
@@ -42,7 +55,7 @@ def export(
 
 
 def exported_files(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Model,
     path: Path,
     name: ModelName = "leader",
     problem: Problem = "leader",
@@ -52,21 +65,41 @@ def exported_files(
 ) -> dict[Path, bytes]:
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"{path}: the ending names the format; use one of {', '.join(WRITERS)}")
-    options, scenario = model_options(name, problem, mode, coupling), as_scenario(scenario)
-    network = build_network(scenario, mode)
-    model = prepare(with_plain_names(network), name, options, given_plan(at, network))
+    if is_model(scenario):
+        if name not in WHOLE_MODELS or at is not None:
+            raise InputError("model, at: a model is exported as it stands; leave these out")
+        whose = "welfare" if name == "welfare" else problem
+        options = checked_options(**settings_of(scenario, whose, mode))
+        reading = read_model(scenario)
+        model, scenario = reading.model.clone(), reading.scenario
+    else:
+        options, scenario = model_options(name, problem, mode, coupling), as_scenario(scenario)
+        network = build_network(scenario, mode)
+        model = prepare(network, name, options, given_plan(at, network))
+    if (name in WHOLE_MODELS) and (broken := broken_constants(model)):
+        raise InputError(f"{some(broken)}: broken by the fixed values, so no plan exists to seek")
+    objective, labels = objective_of(model), Labels(model)
     written = write_model(model, path.suffix.lower())
+    in_file = set(map(id, written.variables.values()))
     legend = {
         "format": FORMAT,
         "scenario": scenario.name,
         "model": options.problem if name in WHOLE_MODELS else name,
         "problem": options.problem,
-        "mode": mode,
+        "mode": options.mode,
         "coupling": coupling if name in ("price", "time", "joint", "cccp") else None,
-        "objective": {"sense": "maximise", "unit": "currency per frame"},
+        "objective": {
+            "sense": "maximise" if objective.sense == pyo.maximize else "minimise",
+            "unit": "currency per frame" if labels.is_ours(objective) else "",
+        },
         "sha256": digest(written.text.encode("ascii")),
-        "variables": [_entry(label, part, network) for label, part in written.variables.items()],
-        "constraints": [_entry(label, part, network) for label, part in written.rows.items()],
+        "variables": [_entry(label, part, labels) for label, part in written.variables.items()],
+        "constraints": [_entry(label, part, labels) for label, part in written.rows.items()],
+        "fixed": [
+            _entry(labels(variable), variable, labels) | {"value": variable.value}
+            for variable in model.component_data_objects(pyo.Var)
+            if id(variable) not in in_file and variable.value is not None
+        ],
     }
     texts = {path: written.text} | {path.with_suffix(s): t for s, t in written.companions.items()}
     files = {file: text.encode("ascii") for file, text in texts.items()}
@@ -82,13 +115,15 @@ def legend_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.json")
 
 
-def _entry(label: str, part: Any, network: Network) -> dict[str, str | None]:
-    family, row = part.parent_component(), row_number(part)
+def _entry(label: str, part: Any, labels: Labels) -> dict[str, Any]:
+    """A user's part has its full name as its `component`."""
+    family, is_ours = part.parent_component(), labels.is_ours(part)
     meaning, _, unit = (family.doc or "").rpartition(", in ")
     return {
         "name": label,
-        "component": family.name,
-        "device": None if row is None else network.names[row],
-        "meaning": meaning,
-        "unit": unit,
+        "component": family.name if is_ours else part.name,
+        "device": labels.device(part),
+        "meaning": meaning if is_ours else family.doc or "",
+        "unit": unit if is_ours else "",
+        **({"rule": part.index()} if is_ours and family.name in FAMILIES else {}),
     }

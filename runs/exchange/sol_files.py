@@ -6,6 +6,8 @@ of names in a .col file. It is guessed only with a warning.
 
 import json
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
 from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.forms import OwnVariable
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.schedules import matched_plan
@@ -21,7 +24,8 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import format_fault
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.prepared import WHOLE_MODELS
-from beacontrade.models.export import row_number, with_plain_names, write_model
+from beacontrade.models.export import write_model
+from beacontrade.models.labels import Labels
 from beacontrade.models.plans import as_it_stands
 from beacontrade.models.problems import whole_model
 from beacontrade.runs.exchange.exporting import digest, legend_path
@@ -33,7 +37,9 @@ _OF_DEVICES = ("backscatter_time", "active_time", "served")
 _EXPORT_IT = "write the model with beacontrade.export, or pass the solved model to check"
 
 
-def read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Options, Plan]:
+def read_sol(
+    scenario: Scenario, path: Path, given: dict[str, Any], own: Sequence[OwnVariable] = ()
+) -> tuple[Options, Plan]:
     try:
         answer = parse_sol(decode(read_bytes(path), str(path)))
     except ValueError as error:
@@ -56,7 +62,12 @@ def read_sol(scenario: Scenario, path: Path, given: dict[str, Any]) -> tuple[Opt
             "scenario, --set and --mode"
         )
     values |= dict(zip(labels, answer.primals, strict=True))
-    return options, _plan(network, values, path, is_complete=bool(legend))
+    plan = _plan(network, values, path, is_complete=bool(legend))
+    if lacking := [variable.name for variable in own if (variable.name, None) not in values]:
+        raise InputError(f"{path}: has no value for {some(lacking)}; export this model again")
+    return options, replace(
+        plan, own=np.array([values[v.name, None] for v in own]) if own else None
+    )
 
 
 def _plan(network: Network, values: dict[Label, float], path: Path, *, is_complete: bool) -> Plan:
@@ -125,7 +136,7 @@ def _named_in_col(path: Path, network: Network) -> list[Label]:
 
 
 def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
-    written = write_model(whole_model(with_plain_names(network), options.problem), ".nl")
+    written = write_model(model := whole_model(network, options.problem), ".nl")
     if not (model_file := path.with_suffix(".nl")).is_file():
         warn(
             f"{path}: has no .nl file or side file beside it, so its values are taken to be in the "
@@ -137,8 +148,8 @@ def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
             f"{options.mode} as export writes it, so the order of its variables is unknown; check "
             f"the scenario, --set and --mode, or {_EXPORT_IT}"
         )
-    rows = [(v.parent_component().name, row_number(v)) for v in written.variables.values()]
-    return [(name, None if row is None else network.names[row]) for name, row in rows]
+    device = Labels(model).device
+    return [(v.parent_component().name, device(v)) for v in written.variables.values()]
 
 
 def _structure(text: str) -> list[str]:

@@ -1,6 +1,7 @@
 """One replication of a scenario: each device placed at random, and its links faded."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,9 @@ from beacontrade.data.arrays import Floats, decibels, linear
 from beacontrade.data.errors import InputError, warn
 from beacontrade.data.links import beacons_of, place, positions
 from beacontrade.data.network import build_network
+from beacontrade.data.rules import chosen_rows
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import BY_BEACON, Device
+from beacontrade.data.schema import BY_BEACON, Device, NamedRule
 from beacontrade.data.tables.sheets import MAX_ROWS
 from beacontrade.runs.sweeps.study_file import Replications
 
@@ -81,6 +83,7 @@ def replicate(
         for device, count in rows
         for copy in range(1, count + 1)
     ]
+    scenario = replace(scenario, rules=tuple(_for_copies(scenario, counts)))
     for end in ENDS:
         if interval := getattr(spec, key := f"{end}_distance_m"):
             distances = interval[0] + (interval[1] - interval[0]) * draws(key, "random", 1)[:, 0]
@@ -107,6 +110,15 @@ def replicate(
             by_name = np.array([dict(zip(names, row, strict=True)) for row in table.tolist()])
             devices = _with(devices, "beacon_gains_db", by_name)
     return replace(scenario, devices=tuple(devices))
+
+
+def _for_copies(scenario: Scenario, counts: list[int]) -> Iterator[NamedRule]:
+    """The rules, each over the copies of the rows that it chose."""
+    names, kinds = scenario._table.texts("name"), scenario._table.texts("kind")
+    for rule in scenario.rules:
+        rows = np.flatnonzero(chosen_rows(rule, names, kinds))
+        copies = (f"{names[row]} #{copy}" for row in rows for copy in range(1, counts[row] + 1))
+        yield rule.model_copy(update={"devices": tuple(copies)}) if rule.devices else rule
 
 
 def rician_power(k: Floats | float, normal_pairs: Floats) -> Floats:

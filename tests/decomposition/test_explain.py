@@ -143,6 +143,9 @@ def test_prices_on_edge_sites_agree_with_solving_again(part):
             table = "beacons" if key == "max_power_w" else "devices"
             after, chosen = optimum(scenario, {f"{table}.{name}.{key}": limit + step})
             listed = prices[key, name].shadow_price if (key, name) in prices else 0
+            half, _ = optimum(scenario, {f"{table}.{name}.{key}": limit + step / 2})
+            if abs(half - value) > 0.9 * abs(after - value) > 1e-5 * abs(value):
+                continue  # The optimum jumps here, so it has no slope.
             if chosen == served == found.result.devices.served.tolist():
                 noise = 3e-7 * abs(value)
                 assert listed * step == pytest.approx(after - value, rel=0.03, abs=noise), seed

@@ -1,0 +1,97 @@
+"""New values of our Params, read back into the network."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats, decibels
+from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS, limit_name
+
+# By a Param's name, its new value at each index.
+Changes = dict[str, dict[Any, float]]
+_OF_SUPPLY = {"cost_quadratic": "quadratic", "cost_linear": "linear", "max_power": "caps"}
+_OF_SITE = ("benefit", "backscatter_bandwidth", "active_bandwidth")
+_OF_NEEDS = ("snr_floor", "received_power_floor")
+_OF_RULES = {"rule_floor": "min", "rule_cap": "max"}
+_MAY_BE_ZERO = ("benefit", "cost_linear", "weight", "fee", *_OF_RULES)
+_DERIVED = "is derived from the beacons or the curves; change those in the scenario"
+
+
+def with_parameters(model: Model, faults: list[str]) -> Network:
+    """The model's network as its Params now have it. A value that is refused adds a fault."""
+    draft, changes = draft_of(model), Changes()
+    for name, (parameter, built) in draft.as_built.parameters.items():
+        for index, before in built.items():
+            if (value := parameter[index].value) == before:
+                continue
+            if fault := _fault(draft.network, name, index, value):
+                faults.append(f"{parameter[index].name}: {fault}")
+            else:
+                changes.setdefault(name, {})[index] = float(value)
+    return _with_devices(_with_site(draft.network, changes), changes) if changes else draft.network
+
+
+def _fault(network: Network, name: str, index: Any, value: Any) -> str:
+    if name not in (*SITE_INPUTS, *DEVICE_INPUTS, *_OF_NEEDS, *_OF_RULES) or name == "sliver":
+        return _DERIVED
+    if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+        return f"must be a finite number, not {value!r}"
+    if value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
+        return f"must be {'at least' if name in _MAY_BE_ZERO else 'above'} 0, not {value:g}"
+    if name in _OF_SUPPLY and len(network.supply) > 1:
+        return _DERIVED
+    if name == "max_power" and network.curve_rows and value > network.max_power:
+        return "is beyond where the model's curves end; raise max_power_w in the scenario"
+    if name == "harvest_gain" and network.curve[network.row_of[index]] != NO_CURVE:
+        return _DERIVED
+    if name == "device_count":
+        row = network.row_of[index]
+        if value % 1 or (network.optional[row] and network.count[row] == 1):
+            return "must be whole, and 1 for an optional row that was built as one device"
+    return ""
+
+
+def _with_site(network: Network, changes: Changes) -> Network:
+    own: dict[str, Any] = {name: changes[name][None] for name in _OF_SITE if name in changes}
+    supply: dict[str, Any] = {
+        key: np.array([changes[name][None]]) for name, key in _OF_SUPPLY.items() if name in changes
+    }
+    bounds = {(n, side): v for p, side in _OF_RULES.items() for n, v in changes.get(p, {}).items()}
+    rules = (replace(r, bound=bounds.get((r.name, r.side), r.bound)) for r in network.rules)
+    return replace(network, supply=replace(network.supply, **supply), rules=tuple(rules), **own)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _with_devices(network: Network, changes: Changes) -> Network:
+    def now(name: str, before: Floats) -> Floats:
+        values = before.copy()
+        for device, value in changes.get(name, {}).items():
+            values[network.row_of[device]] = value
+        return values
+
+    def factor(name: str) -> Floats:
+        before = DEVICE_INPUTS[name].values(network)
+        return np.where(before > 0, now(name, before) / before, 1.0)
+
+    # The models hold products of the network's numbers: h, δ = γ·amplifier·h, and κ.
+    harvest, amplifier = factor("harvest_gain"), factor("amplifier_efficiency")
+    snr = factor("active_gain") / (amplifier * harvest)
+    limits = {key: now(limit_name(key), values) for key, values in network.limits.items()}
+    new_snr = decibels(now("snr_floor", np.full(len(network), np.nan)))
+    limits["min_snr_db"] = np.where(np.isnan(new_snr), network.limits["min_snr_db"], new_snr)
+    limits["min_received_power_w"] /= factor("beacon_gain")
+    return replace(
+        network,
+        count=now("device_count", network.count),
+        weight=now("weight", network.weight),
+        fee=now("fee", network.fee),
+        efficiency=network.efficiency * harvest,
+        amplifier=network.amplifier * amplifier,
+        snr_per_watt=network.snr_per_watt * snr,
+        reflection=network.reflection * factor("backscatter_gain") / snr,
+        limits=limits,
+    )

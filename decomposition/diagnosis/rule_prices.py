@@ -1,0 +1,75 @@
+"""What each rule, and each of a user's own rows, costs at the optimum."""
+
+from dataclasses import replace
+
+from beacontrade.data.evaluator import evaluate
+from beacontrade.data.forms import Rule
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.data.quantities import Quantities, Sizes
+from beacontrade.decomposition.certified.presolve import with_served
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.diagnosis.power_prices import STEP, PowerPricer
+from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
+from beacontrade.decomposition.run import Run
+from beacontrade.models.rules import FAMILIES
+
+# So many rules are priced by solving again, which is right at a corner too. More than that are
+# priced by their multipliers, which may split the price of rows that meet in any way.
+MOST_SOLVED = 12
+# A rule with no more room than this may bind.
+NEAR = 1e-3
+
+
+def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, float]]:
+    """The change of what is maximised for each unit by which a binding rule's bound rises.
+
+    Whom to serve is held, but for a rule on that alone, whose unit is one device.
+    """
+    if not network.rules:
+        return []
+    quantities = Quantities(network, plan, evaluate(network, plan).throughput)
+    sizes = Sizes(network, plan.power)
+    reached = [rule for rule in network.rules if quantities.room(rule, sizes) <= NEAR]
+    counting = [rule for rule in reached if _counts_devices(rule)]
+    others = [rule for rule in reached if rule not in counting]
+    prices = {rule: _for_one_device(run, network, plan, rule) for rule in counting}
+    held = with_served(network, plan.served_in(network))
+    lean, plan = held.network, held.reduce(plan)
+    if len(others) > MOST_SOLVED:
+        prices |= _multipliers(run, lean, plan, others)
+    pricer = PowerPricer(run, lean, plan)
+    for rule in (rule for rule in others if rule not in prices):
+        step = rule.sign * STEP * sizes.of_rule(rule)
+        prices[rule] = pricer.gain(_moved(lean, rule, step)) / step
+    return [(rule, prices[rule]) for rule in reached if rule.sign * prices[rule] > 0]
+
+
+def _counts_devices(rule: Rule) -> bool:
+    return all(factors[0].name == "served" for factors in rule.body.products())
+
+
+def _moved(network: Network, rule: Rule, step: float) -> Network:
+    moved = replace(rule, bound=rule.bound + step)
+    return replace(network, rules=tuple(moved if r.key == rule.key else r for r in network.rules))
+
+
+def _for_one_device(run: Run, network: Network, plan: Plan, rule: Rule) -> float:
+    found = Search(run, _moved(network, rule, rule.sign), is_quiet=True).verdict().plan
+    run.pass_on_stop()
+    if found is None or (found.served_in(network) == plan.served_in(network)).all():
+        return 0.0
+    return rule.sign * (run.score(network, found).value - run.score(network, plan).value)
+
+
+def _multipliers(run: Run, network: Network, plan: Plan, rules: list[Rule]) -> dict[Rule, float]:
+    if (solved := solve_held(run, with_dark_harvesters_off(network, plan.power), plan)) is None:
+        return {}
+    model, solution = solved
+    floors, caps = (model.component(family) or {} for family in FAMILIES)
+    return {  # An equation stands among the caps alone.
+        rule: -solution.multiplier(floors[rule.name])
+        if rule.side == "min" and rule.name in floors
+        else solution.multiplier(caps[rule.name])
+        for rule in rules
+    }

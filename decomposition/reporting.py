@@ -1,0 +1,121 @@
+"""A method's verdict, checked by the evaluator, as a result."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from beacontrade.data.arrays import decibels
+from beacontrade.data.choices import Problem
+from beacontrade.data.errors import apart
+from beacontrade.data.evaluator import evaluate, tidy
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.data.scenario import Scenario
+from beacontrade.data.version import FORMAT
+from beacontrade.decomposition.certified.tolerances import BEATEN, POLISHED, TIDYING_SHARE
+from beacontrade.decomposition.result import (
+    BeaconRow,
+    DeviceRow,
+    Result,
+    remember_plan,
+    remember_scenario,
+)
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.models.reference import reference
+
+
+def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdict) -> Result:
+    options, plan = run.options, verdict.plan
+    if verdict.status == "no_trade":
+        plan = Plan.idle(network)
+    elif plan is not None:
+        stake = verdict.stake or abs(run.score(network, plan).value - network.certain_fees)
+        loss = min(POLISHED, TIDYING_SHARE * options.gap) * stake
+        plan = tidy(network, plan, options.problem, loss)
+        if not evaluate(network, plan).is_feasible:
+            plan, verdict = None, Verdict("failed", "The method's plan breaks a limit.")
+        else:
+            verdict = audited(verdict, network, plan, options.problem)
+    result = Result(
+        format=FORMAT,
+        scenario=scenario.name,
+        problem=options.problem,
+        mode=options.mode,
+        method=options.method,
+        coupling=options.coupling if options.has_blocks else None,
+        solver=run.solver_label,
+        status=verdict.status,
+        message=verdict.message,
+        **(plan_fields(network, plan, options.problem, verdict) if plan else {}),
+        seconds=time.perf_counter() - run.began,
+        solver_seconds=run.solver_seconds,
+        subproblems=run.subproblems,
+        interrupted=run.interrupted,
+        stopped_by=verdict.stopped_by,
+        warnings=scenario.warnings,
+        _trace=tuple(run.trace),
+    )
+    return remember_plan(remember_scenario(result, scenario), network, plan)
+
+
+def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) -> Verdict:
+    """A plan that beats its own bound shows that the proof is wrong, so nothing is claimed."""
+    score, bound = evaluate(network, plan), verdict.upper_bound
+    value = score.objective(problem)
+    if bound is None or value <= bound:
+        return verdict
+    turnover = 2 * score.revenue - value - 2 * network.certain_fees
+    if network.objective is not None:
+        turnover = abs(value - network.certain_fees) + reference(network, problem).money
+    if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
+        return replace(verdict, upper_bound=value)
+    earned, proven = apart(value, bound, 6)
+    message = (
+        f"The plan earns {earned}, which beats the bound of {proven}. That is a fault in the "
+        "proof, so nothing is certified; the plan itself meets every limit."
+    )
+    return Verdict("stalled", message, plan)
+
+
+def plan_fields(network: Network, plan: Plan, problem: Problem, verdict: Verdict) -> dict[str, Any]:
+    score = evaluate(network, plan)
+    value, is_idle = score.objective(problem), verdict.status == "no_trade"
+    bound, stake = verdict.upper_bound, verdict.stake
+    columns = (
+        *(network.names, network.kinds, network.count.astype(int)),
+        *(plan.backscatter_time, plan.active_time, score.throughput, score.energy, score.tx_power),
+        plan.served_in(network).astype(int),
+        np.where(score.received > 0, decibels(score.received) + 30, np.array(None)),
+        network.gateways,
+    )
+    supply, is_leader = network.supply, problem == "leader"
+    price = supply.price(plan.power) if plan.price is None else plan.price
+    on_top = (price - supply.price(plan.power)) * supply.powers(plan.power)
+    profits = (plan.emitting_time * (supply.profits(plan.power) + on_top)).tolist()
+    beacons = zip(supply.names, supply.powers(plan.power).tolist(), profits, strict=True)
+    fields: dict[str, Any] = {
+        "beacon_power_w": plan.power,
+        "emitting_time": plan.emitting_time,
+        "welfare": score.welfare,
+        "throughput_mbit": float(plan.served_in(network) @ score.throughput),
+        "upper_bound": bound,
+        "gap": 0.0 if is_idle else (bound - value) / stake if bound is not None and stake else None,
+        # The limits bind a trade; walking away breaks none.
+        "max_violation": 0.0 if is_idle else score.max_violation,
+        "_beacons": tuple(BeaconRow(n, w, gain if is_leader else None) for n, w, gain in beacons),
+        "_devices": tuple(map(DeviceRow._make, zip(*(c.tolist() for c in columns), strict=True))),
+    }
+    if network.objective is not None:
+        fields["own_objective"] = -value + 0.0 if network.minimises else value
+    if network.minimises:
+        fields["upper_bound"], fields["lower_bound"] = None, None if bound is None else -bound + 0.0
+    if is_leader:
+        fields["price"] = price
+        fields["leader_profit"], fields["follower_profit"] = (
+            score.leader_profit,
+            score.follower_profit,
+        )
+    return fields

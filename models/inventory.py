@@ -1,0 +1,46 @@
+"""A model's parts as they were built, against which a user's changes show.
+
+It lives on the model, so a clone or an unpickled copy has one that points at its own parts.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import pyomo.core as pyo
+
+
+class VariableAsBuilt(NamedTuple):
+    variable: Any
+    # A bound may be a Param, and then follows it.
+    lower: Any
+    upper: Any
+    is_continuous: bool
+    fixed_at: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Inventory:
+    """Pyomo never alters an expression in place, so an edited part holds another object."""
+
+    variables: list[VariableAsBuilt]
+    # Each with its family's name and its index, which a deleted part forgets.
+    rows: list[tuple[Any, Any, str, Any]]
+    expressions: list[tuple[Any, Any]]
+    parameters: dict[str, tuple[Any, dict[Any, float]]]
+    profit: tuple[Any, Any]
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        parts = model.component_data_objects
+        variables = [
+            VariableAsBuilt(v, v.lower, v.upper, v.is_continuous(), v.value if v.fixed else None)
+            for v in parts(pyo.Var)
+        ]
+        rows = [
+            (row, row.expr, family.name, index)
+            for family in model.component_objects(pyo.Constraint)
+            for index, row in family.items()
+        ]
+        expressions = [(part, part.expr) for part in parts(pyo.Expression)]
+        parameters = {p.name: (p, p.extract_values()) for p in model.component_objects(pyo.Param)}
+        return cls(variables, rows, expressions, parameters, (model.profit, model.profit.expr))
