@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 from beacontrade.data.network import Network
 
 
-def profit_at(network: Network, power: float) -> float:
-    """The leader's best profit at one power.
+def profit_at(network: Network, power: float, *, is_fair: bool = False) -> float:
+    """The leader's best profit at one power, or if it `is_fair` the most that every device sends.
 
     The problem is built anew each time. With CVXPY's Parameters it would be compiled only once,
     but that compilation takes longer than a whole search does without it.
@@ -43,7 +43,8 @@ def profit_at(network: Network, power: float) -> float:
     if not np.isnan(floors := limits["min_throughput_mbit"]).any():
         rows.append(data >= size * floors)
     cost = network.supply.cost(power, "leader") * emitting
-    problem = cp.Problem(cp.Maximize(network.benefit * network.weight @ data - cost), rows)
+    goal = cp.min(data) if is_fair else network.benefit * network.weight @ data - cost
+    problem = cp.Problem(cp.Maximize(goal), rows)
     try:
         value = problem.solve(solver=cp.CLARABEL)
     except cp.SolverError:
@@ -55,10 +56,12 @@ def _placed(rows: np.ndarray, size: int) -> object:
     return csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (size, len(rows)))
 
 
-def best_profit(network: Network) -> float:
+def best_profit(network: Network, *, is_fair: bool = False) -> float:
     """Brent's search over the power, to about the accuracy of a gap of 1e-4."""
     low, high = network.power_range
     found = minimize_scalar(
-        lambda power: -profit_at(network, power), bounds=(low, high), options={"xatol": 3e-3 * high}
+        lambda power: -profit_at(network, power, is_fair=is_fair),
+        bounds=(low, high),
+        options={"xatol": 3e-3 * high},
     )
     return -float(found.fun)

@@ -15,10 +15,11 @@ from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
+import pyomo.environ as pyo
 from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
 
-from beacontrade import Result, Scenario, load_scenario, solve
+from beacontrade import Result, Scenario, build_model, explain, load_scenario, solve
 from beacontrade.data.network import build_network
 from beacontrade.runs.exchange.instances import (
     floored_network,
@@ -76,6 +77,46 @@ def no_floors() -> Rows:
         assert abs(peer() / (best.objective or 0) - 1) < 1e-3, "another problem"
         times = side_by_side(repeats, certified(scenario), peer)
         yield f"No floors, {size:,} devices, against one solve by the peer", ratio(*times)
+
+
+def rules() -> Rows:
+    for which, free in (
+        ("", floored_network(1000)),
+        (", hard to pool", floored_network(1000, spread=True)),
+    ):
+        best = certified(free)()
+        time = best.emitting_time or 0
+        bill = time * (best.price or 0) * (best.beacon_power_w or 0)
+        caps = {"emitting_time": 0.9 * time, "energy_bill": 0.85 * bill}
+        listed = [{"name": of, "of": of, "max": most} for of, most in caps.items()]
+        ruled = load_scenario(free.to_dict() | {"rules": listed})
+        assert (explain(ruled).shadow_prices.key.str.startswith("rules.")).sum() == 2, (
+            "one is slack"
+        )
+        model = build_model(free)
+        price = 2 * model.cost_quadratic * model.beacon_power + model.cost_linear
+        model.duty = pyo.Constraint(expr=model.emitting_time <= caps["emitting_time"])
+        model.budget = pyo.Constraint(expr=price * model.emitted_energy <= caps["energy_bill"])
+        with_rules, changed, without = side_by_side(5, *map(certified, (ruled, model, free)))
+        count, work = certified(ruled)().subproblems, f"Floors, 1,000 devices{which}"
+        yield (
+            f"{work}: two rules that bind, against none",
+            f"{ratio(with_rules, without)}; {count} subproblems",
+        )
+        yield "The same as a changed model", ratio(changed, without)
+    scenario = scattered_network(200)
+    model = build_model(scenario)
+    model.level = pyo.Var(bounds=(0, 10))
+    model.reaches = pyo.Constraint(model.senders, rule=lambda m, i: m.throughput[i] >= m.level)
+    model.profit.deactivate()
+    model.fairness = pyo.Objective(expr=model.level, sense=pyo.maximize)
+
+    def peer() -> float:
+        return best_profit(build_network(scenario), is_fair=True)
+
+    assert abs(peer() / (certified(model)().objective or 0) - 1) < 3e-3, "another problem"
+    times = side_by_side(5, certified(model), peer)
+    yield "Max-min fairness, 200 devices, against the peer's search", ratio(*times)
 
 
 def sites() -> Rows:
@@ -182,7 +223,17 @@ def main() -> None:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in names)
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
     print(f"{machine}, {versions}\n\n| Work | Measured |\n|---|---|")
-    measures = (floors, no_floors, sites, admission, against_scip, memory, other_methods, studies)
+    measures = (
+        floors,
+        no_floors,
+        rules,
+        sites,
+        admission,
+        against_scip,
+        memory,
+        other_methods,
+        studies,
+    )
     for measure in measures:
         if not sys.argv[1:] or any(word in measure.__name__ for word in sys.argv[1:]):
             for work, found in measure():

@@ -72,8 +72,10 @@ class Quantities:
         if (excess := rule.sign * (sum(parts) - rule.bound)) <= 0:
             return 0.0
         size = max(abs(rule.bound), sum(map(abs, parts)))
-        if not rule.bound:
-            size = max(size, 0.1 * Sizes(self._network, self._plan.power).of_rule(rule))
+        if not rule.bound:  # A solver leaves a sliver of a slot that a rule closes.
+            on_slots = all(first.name.endswith("_time") for first, *_ in rule.body.products())
+            typical = Sizes(self._network, self._plan.power).of_rule(rule)
+            size = max(size, typical * (1 if on_slots else 0.1))
         return min(excess / size, 2.0) if size and math.isfinite(excess) else 2.0
 
     def room(self, rule: Rule, sizes: "Sizes") -> float:

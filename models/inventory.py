@@ -42,5 +42,8 @@ class Inventory:
             for index, row in family.items()
         ]
         expressions = [(part, part.expr) for part in parts(pyo.Expression)]
-        parameters = {p.name: (p, p.extract_values()) for p in model.component_objects(pyo.Param)}
+        parameters = {
+            family.name: (family, {index: part.value for index, part in family.items()})
+            for family in model.component_objects(pyo.Param)
+        }
         return cls(variables, rows, expressions, parameters, (model.profit, model.profit.expr))
