@@ -167,6 +167,16 @@ def solved_plan(result: Result) -> tuple[Network, Plan | None]:
     return found
 
 
+def mark_changed(result: Result) -> Result:
+    """It answers a user's model, which its scenario does not state in full."""
+    vars(result)["_changed"] = True
+    return result
+
+
+def is_changed(result: Result) -> bool:
+    return "_changed" in vars(result)
+
+
 def scenario_of(result: Result) -> Scenario | None:
     """None for a result that was read from a file."""
     return vars(result).get("_solved")

@@ -13,7 +13,7 @@ from beacontrade.decomposition.changed.reading import Reading, is_model, read_mo
 from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
 from beacontrade.decomposition.methods import LOCAL_METHODS, solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import Result, Step, solved_plan
+from beacontrade.decomposition.result import Result, Step, mark_changed, solved_plan
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 from beacontrade.models.draft import Model
 
@@ -93,14 +93,14 @@ def solve_reading(
     if reading.faults and options.method in ("direct", "scip"):
         from beacontrade.decomposition.changed.as_written import solve_as_written
 
-        return solve_as_written(Run(options), reading)
+        return mark_changed(solve_as_written(Run(options), reading))
     network = reading.understood()
     result = solve_scenario(
         reading.scenario, options, progress, diagnosis=diagnosis, is_last=True, network=network
     )
     if (plan := solved_plan(result)[1]) is not None:
         answers.load_answer(reading, plan)
-    return result
+    return mark_changed(result)
 
 
 def _with_duals(reading: Reading, options: Options, result: Result) -> Result:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from beacontrade.cli.layout import MOST_ROWS, number, say, short, table
 from beacontrade.cli.views import ALL_ROWS, PER_FRAME, heading, written
 from beacontrade.data.errors import apart, some
+from beacontrade.data.schema import loosening_sign
 
 if TYPE_CHECKING:
     from beacontrade import Explanation
@@ -64,7 +65,7 @@ def _section(
 
 def _dearest(found: Explanation) -> str:
     dearest = found._shadow_prices[0]
-    direction = "more" if dearest.key.startswith("max_") else "less"
+    direction = "more" if loosening_sign(dearest.key) > 0 else "less"
     whose, price = f" for {short(dearest.device)}" if dearest.device else "", dearest.shadow_price
     if abs(price) < 1e-3 * abs(dearest.all_rows):  # Another row holds the same corner.
         whose, price = " in all rows", dearest.all_rows

@@ -10,6 +10,7 @@ from beacontrade.data.quantities import Quantities, Sizes
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.diagnosis.power_prices import STEP, PowerPricer
+from beacontrade.decomposition.diagnosis.shadow_prices import WORTH_LISTING
 from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
 from beacontrade.decomposition.run import Run
 from beacontrade.models.rules import FAMILIES
@@ -17,8 +18,8 @@ from beacontrade.models.rules import FAMILIES
 # So many rules are priced by solving again, which is right at a corner too. More than that are
 # priced by their multipliers, which may split the price of rows that meet in any way.
 MOST_SOLVED = 12
-# A rule with no more room than this may bind.
-NEAR = 1e-3
+# A rule with no more room than this may bind: the gap leaves a large network's price that open.
+NEAR = 0.02
 
 
 def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, float]]:
@@ -31,6 +32,7 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
     quantities = Quantities(network, plan, evaluate(network, plan).throughput)
     sizes = Sizes(network, plan.power)
     reached = [rule for rule in network.rules if quantities.room(rule, sizes) <= NEAR]
+    least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_fees)
     counting = [rule for rule in reached if _counts_devices(rule)]
     others = [rule for rule in reached if rule not in counting]
     prices = {rule: _for_one_device(run, network, plan, rule) for rule in counting}
@@ -42,7 +44,8 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
     for rule in (rule for rule in others if rule not in prices):
         step = rule.sign * STEP * sizes.of_rule(rule)
         prices[rule] = pricer.gain(_moved(lean, rule, step)) / step
-    return [(rule, prices[rule]) for rule in reached if rule.sign * prices[rule] > 0]
+    worth = {rule: rule.sign * prices[rule] * sizes.of_rule(rule) for rule in reached}
+    return [(rule, prices[rule]) for rule in reached if worth[rule] > least]
 
 
 def _counts_devices(rule: Rule) -> bool:

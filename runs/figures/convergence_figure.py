@@ -44,6 +44,7 @@ def convergence_figure(result: Result) -> Figure:
         axes.plot(*zip(*broken, strict=True), "kx", markersize=9, label="Breaks a limit")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     objective = "leader_profit" if result.problem == "leader" else "welfare"
+    objective = objective if result.own_objective is None else "own_objective"
     axes.set(xlabel="Accepted step", ylabel=axis_label(objective))
     axes.set_ylim(at_least_wide(*axes.get_ylim()))
     add_legend(figure, [axes])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from beacontrade.data.errors import collected
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.explanation import Explanation
-from beacontrade.decomposition.result import Result, scenario_of
+from beacontrade.decomposition.result import Result, is_changed, scenario_of
 from beacontrade.runs.figures.convergence_figure import convergence_figure
 from beacontrade.runs.figures.frame_figure import frame_figure
 from beacontrade.runs.figures.price_figure import price_figure
@@ -43,7 +43,7 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
     if (scenario := scenario_of(result)) is not None:
         if has_map(scenario):
             drawings["map"] = functools.partial(site_map, scenario, result, blamed)
-        if result.beacon_power_w and not result.interrupted:
+        if result.beacon_power_w and not result.interrupted and not is_changed(result):
             drawings["price"] = functools.partial(price_figure, scenario, result)
     return dict(drawings)
 

@@ -15,6 +15,8 @@ _PER_FRAME = {
     "fee": "Fee",
 }
 _KEYS = {key: f"{words} (per frame)" for key, words in _PER_FRAME.items()} | {
+    "own_objective": "Your objective",
+    "lower_bound": "Lower bound",
     "price": "Price (per J)",
     "start_price": "Starting price (per J)",
     "benefit_per_mbit": "Benefit (per Mbit)",

@@ -35,7 +35,7 @@ def price_figure(scenario: Scenario, result: Result) -> Figure:
     axes.plot(prices, found.values, "o", color=COLOURS[0], markersize=4, label="Best plan found")
     if result.upper_bound is not None:
         axes.axhline(proven, color="0.3", linestyle="--", linewidth=1, label="Bound at all prices")
-    at = price(result.beacon_power_w)
+    at = result.price or price(result.beacon_power_w)
     axes.plot(at, result.objective, "*", color="black", markersize=13, label="This result")
     if (lacking := np.isnan(found.values)).any():
         foot = axes.get_xaxis_transform()

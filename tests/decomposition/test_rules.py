@@ -130,11 +130,11 @@ def test_a_conflict_names_its_rules_and_the_nearest_bound():
 
 def test_a_rule_on_whom_to_serve_is_priced_by_the_device():
     site = changed(random_site(6, optional=True), {"devices.*.fee": 0.3})
-    scenario = with_rules(site, {"name": "few", "of": "served", "max": 2})
+    scenario = with_rules(site, {"name": "few", "of": "served", "max": 1})
     found = explain(scenario)
-    more = solve(changed(scenario, {"rules.few.max": 3})).objective - found.result.objective
+    more = solve(changed(scenario, {"rules.few.max": 2})).objective - found.result.objective
     price = found.shadow_prices.set_index("key").shadow_price["rules.few.max"]
-    assert found.result.devices.served.sum() == 2 and price == pytest.approx(more, rel=1e-2)
+    assert found.result.devices.served.sum() == 1 and price == pytest.approx(more, rel=1e-2)
 
 
 @pytest.mark.parametrize("ending", [".nl", ".gms", ".bar"])
