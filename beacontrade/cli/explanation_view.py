@@ -69,7 +69,9 @@ def _dearest(found: Explanation) -> str:
     whose, price = f" for {short(dearest.device)}" if dearest.device else "", dearest.shadow_price
     if abs(price) < 1e-3 * abs(dearest.all_rows):  # Another row holds the same corner.
         whose, price = " in all rows", dearest.all_rows
-    change = f"one {dearest.unit} {direction} of {dearest.key}{whose}"
+    change = (
+        f"one {'unit' if ' ' in dearest.unit else dearest.unit} {direction} of {dearest.key}{whose}"
+    )
     return f"At the margin, {change} earns {number(abs(price))} {PER_FRAME}."
 
 

@@ -9,6 +9,7 @@ from beacontrade.data.forms import TIME
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.shortfalls import hopeless, most_that_fit
+from beacontrade.models.inputs import SLIVER
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ def presolve(network: Network) -> Presolved:
     lean = replace(
         network, limits=network.limits | _needed_limits(network), fee=network.fee * network.optional
     )
-    lean = replace(lean, time_range=network.range_of(TIME, *network.time_range))
+    shortest, longest = network.range_of(TIME, *network.time_range)
+    # A rule may leave no time to emit, but the models' slivers of slots must still fit.
+    lean = replace(lean, time_range=(shortest, 3 * SLIVER if longest == 0 else longest))
     if network.objective is not None:
         lean = replace(lean, objective=replace(network.objective, constant=0.0))
     keep, twins = lean.sends & ~_outranked_tags(lean), None

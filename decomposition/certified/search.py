@@ -235,7 +235,8 @@ class Search:
 
     def _needs_polish(self) -> bool:
         """One node is the root's own climb, unless fees let the first plan close the gap."""
-        return self._nodes > 1 or bool(self._network.optional.any())
+        has_power = bool(self._best.point and self._best.point.plan.power)
+        return has_power and (self._nodes > 1 or bool(self._network.optional.any()))
 
     def _polish(self) -> None:
         run, network, best = self._run, self._network, self._best

@@ -73,7 +73,7 @@ def _ending(run: Run, model: Model) -> Ending:
 
 def worst_violation(model: Model) -> float:
     """As a share of the row's size: its bound, its stated scale, or its largest variable."""
-    worst, scales = 0.0, model.scaling_factor
+    worst, scales = 0.0, model.component("scaling_factor") or pyo.Suffix()
     for row in model.component_data_objects(pyo.Constraint, active=True):
         if (value := pyo.value(row.body, exception=False)) is None:
             return math.inf

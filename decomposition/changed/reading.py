@@ -97,7 +97,10 @@ class _Reader:
         active = {id(row): row for row in model.component_data_objects(pyo.Constraint, active=True)}
         limits = self._our_rows(active)
         for row in active.values():
-            self._add(row.name, row, row.body, row.lb, row.ub)
+            try:
+                self._add(row.name, row, row.body, row.lb, row.ub)
+            except ValueError as error:  # Pyomo's, for a range whose end is a variable.
+                raise InputError(f"{row.name}: {error}") from None
         present = {id(variable) for variable in model.component_data_objects(pyo.Var)}
         for each in built.variables:
             if id(each.variable) not in present:

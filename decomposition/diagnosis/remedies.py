@@ -84,7 +84,7 @@ class Remedies:
     def options(self, keys: list[str]) -> Iterator[list[Remedy]]:
         """Alternatives, each of which makes the whole scenario feasible."""
         found = False
-        for key in [*keys, POWER_LIMIT]:
+        for key in [*sorted(keys, key=lambda key: key not in self._rules), POWER_LIMIT]:
             if option := self._tighten([key]):
                 found = True
                 yield option

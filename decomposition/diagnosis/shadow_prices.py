@@ -10,7 +10,7 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.forms import Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DRAWS, POWER_LIMIT, RULE_QUANTITIES, loosening_sign, unit_of
+from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.diagnosis import power_prices
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved, natural_size
@@ -29,6 +29,10 @@ WORTH_LISTING = 1e-7
 PARTING_BUDGET = 2000
 # A row under several beacons or with a curve counts as this many.
 NONSMOOTH_COST = 10
+
+# Of the quantities whose name does not end in their unit.
+_RULE_UNITS = {"price": "money per J", "served": "device", "installed": "beacon"}
+_RULE_UNITS |= dict.fromkeys(("energy_bill", "follower_profit"), "money per s")
 
 Prices = dict[str, Floats]
 
@@ -100,7 +104,8 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
 
 def priced_rule(rule: Rule, price: float) -> ShadowPrice:
     """A user's row goes by its own name. Its value has the row's constant terms taken over."""
-    unit = unit_of(RULE_QUANTITIES[rule.quantity]) if rule.quantity else ""
+    of = rule.quantity or ""
+    unit = _RULE_UNITS.get(of) or ("s" if of.endswith("_time") else unit_of(of))
     return ShadowPrice(
         rule.key if rule.quantity else rule.name, None, rule.bound, unit, price, price
     )

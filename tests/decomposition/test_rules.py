@@ -175,3 +175,13 @@ def test_a_study_sweeps_a_rule_over_drawn_copies(tmp_path):
 def test_a_bad_rule_is_refused_by_name(rules, said):
     with pytest.raises(InputError, match=said):
         with_rules(case("paper"), *rules)
+
+
+@pytest.mark.parametrize("of", ["emitting_time", "beacon_power_w", "energy_bill", "price"])
+@pytest.mark.parametrize(
+    ("name", "status"), [("only-passive", "no_trade"), ("fair-share", "infeasible")]
+)
+def test_a_rule_may_forbid_all_energy(of, name, status):
+    scenario = changed(case(name), {"devices.*.min_snr_db": "none"})
+    found = solve(with_rules(scenario, {"name": "off", "of": of, "max": 0})).status
+    assert found == ("infeasible" if of == "price" and case(name).market.cost_linear else status)
