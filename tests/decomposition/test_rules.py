@@ -182,6 +182,6 @@ def test_a_bad_rule_is_refused_by_name(rules, said):
     ("name", "status"), [("only-passive", "no_trade"), ("fair-share", "infeasible")]
 )
 def test_a_rule_may_forbid_all_energy(of, name, status):
-    scenario = changed(case(name), {"devices.*.min_snr_db": "none"})
+    scenario = changed(case(name), {"devices.*.min_snr_db": None})
     found = solve(with_rules(scenario, {"name": "off", "of": of, "max": 0})).status
     assert found == ("infeasible" if of == "price" and case(name).market.cost_linear else status)
