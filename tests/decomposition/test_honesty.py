@@ -10,7 +10,7 @@ from networks import case, changed
 from beacontrade import InputWarning, compare, solve
 from beacontrade.decomposition.certified import price_solver, prober, tolerances
 from beacontrade.decomposition.minlp import stated
-from beacontrade.models import fixed_price
+from beacontrade.models import problems
 from beacontrade.runs.exchange import comparison
 from beacontrade.runs.exchange.instances import mixed_site, random_site
 from beacontrade.solvers.embedded import EmbeddedRoute
@@ -49,7 +49,7 @@ def test_a_run_that_beats_the_optimums_bound_leaves_no_optimum(monkeypatch):
 
 @pytest.mark.parametrize("bounds", [(0, 0.01), (0, None)])
 def test_the_bound_takes_a_variable_that_it_does_not_know_or_raises(monkeypatch, bounds):
-    plain, real = solve(FLOORED), fixed_price.revenue
+    plain, real = solve(FLOORED), problems.revenue
 
     def with_a_bonus(draft):
         model = draft.model
@@ -59,7 +59,7 @@ def test_the_bound_takes_a_variable_that_it_does_not_know_or_raises(monkeypatch,
         model.debt = pyo.Var(bounds=(0, bounds[1]))
         return real(draft) + model.bonus + 1e-20 * model.debt
 
-    monkeypatch.setattr(fixed_price, "revenue", with_a_bonus)
+    monkeypatch.setattr(problems, "revenue", with_a_bonus)
     if bounds[1]:
         bound = solve(FLOORED, max_iterations=25).upper_bound
         assert bound >= plain.objective + 0.01 * (1 - 1e-6)
