@@ -3,12 +3,12 @@
 from typing import Literal
 
 Kind = Literal["active", "passive", "hybrid"]
-Problem = Literal["leader", "welfare"]
+Problem = Literal["leader", "welfare", "cost"]
 Mode = Literal["joint", "backscatter", "harvest", "tdma"]
 Method = Literal["exact", "ja", "pa", "direct", "scip", "bonmin"]
 LocalMethod = Literal["ja", "pa", "direct"]
 Coupling = Literal["priced", "kept", "printed"]
 Status = Literal["optimal", "local", "stalled", "limit", "no_trade", "infeasible", "failed"]
 StepName = Literal["start", "price", "time", "cccp", "joint", "schedule", "release", "node"]
-ModelName = Literal["leader", "welfare", "price", "time", "schedule", "joint", "cccp", "relaxation"]
+ModelName = Literal[Problem, "price", "time", "schedule", "joint", "cccp", "relaxation"]
 StoppedBy = Literal["time", "iterations", "interrupt"]

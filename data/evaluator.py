@@ -10,8 +10,9 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.quantities import Quantities
-from beacontrade.data.schema import loosening_sign
+from beacontrade.data.schema import DEMAND, loosening_sign
 from beacontrade.data.supply import Supply
+from beacontrade.data.workload import time_scales
 
 TOLERANCE = 1e-6
 
@@ -23,6 +24,9 @@ class Score:
     revenue: float
     leader_profit: float
     follower_profit: float
+    energy_bill: float
+    # What the slots could carry, and the part of it that the device has to send.
+    capacity: Floats
     throughput: Floats
     received: Floats
     energy: Floats
@@ -53,7 +57,7 @@ class Score:
     def objective(self, problem: Problem) -> float:
         if self.own_objective is not None:
             return self.own_objective
-        return self.leader_profit if problem == "leader" else self.welfare
+        return self.welfare if problem == "welfare" else self.leader_profit
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -65,16 +69,18 @@ def evaluate(network: Network, plan: Plan) -> Score:
     energy = network.harvested(received) * np.maximum(emitting - scattering, 0) * is_on
     drawn = network.idle_power + network.circuit_power * sending
     if spills.any():
-        energy = np.where(spills, np.fmin(energy, limit["max_energy_j"]), energy)
+        energy = np.where(spills, np.fmin(energy, network.per_second("max_energy_j")), energy)
     radiated = network.amplifier * np.maximum(energy - drawn, 0)
     if spills.any():
         radiated = np.where(spills, np.fmin(radiated, limit["max_tx_power_w"] * sending), radiated)
     tx_power = np.where(sending > 0, radiated / sending, 0)
     active_rate = network.active_bandwidth * np.log1p(network.snr_per_watt * tx_power) / np.log(2)
-    throughput = scattering * network.backscatter_rate(received) + sending * active_rate
+    capacity = scattering * network.backscatter_rate(received) + sending * active_rate
+    throughput = np.where(capacity > limit[DEMAND], limit[DEMAND], capacity)
 
     # A slot can be empty, so an excess of time is measured against no less than this.
-    short = 0.01 / network.device_count
+    period, active_period = time_scales(network)
+    short = 0.01 * active_period / network.device_count
     runs_flat = _excess(drawn, energy)
     limits = {
         **{key: _excess(network.received_need(key), received) for key in POWER_NEEDS},
@@ -82,8 +88,8 @@ def evaluate(network: Network, plan: Plan) -> Score:
         "circuit_power_w": runs_flat * (network.idle_power <= energy),
         "min_tx_power_w": _excess(sending, radiated / limit["min_tx_power_w"], short),
         "max_tx_power_w": _excess(radiated / limit["max_tx_power_w"], sending, short),
-        "min_energy_j": _excess(limit["min_energy_j"], energy),
-        "max_energy_j": _excess(energy, limit["max_energy_j"]),
+        "min_energy_j": _excess(limit["min_energy_j"], energy * network.frame),
+        "max_energy_j": _excess(energy, network.per_second("max_energy_j")),
         "min_throughput_mbit": _excess(limit["min_throughput_mbit"], throughput),
     }
     devices = {key: broken * is_on for key, broken in limits.items()}
@@ -97,7 +103,7 @@ def evaluate(network: Network, plan: Plan) -> Score:
         devices["served"] = np.abs(served - allowed) * network.sends
     shared = {
         "max_power_w": _excess(abs(power), min(power, network.max_power)),
-        "emitting_period": _excess(float(served @ scattering), emitting, 0.01),
+        "emitting_period": _excess(float(served @ scattering), emitting, 0.01 * period),
         "sleeping_period": _excess(float(served @ sending), 1 - emitting, 0.01),
     }
     if network.has_given_slots:
@@ -124,10 +130,13 @@ def evaluate(network: Network, plan: Plan) -> Score:
 
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.
     revenue = float(served @ (network.benefit * network.weight * throughput + fees))
+    bill = emitting * supply.cost(power, "leader") + overpaid
     return Score(
         revenue=revenue,
-        leader_profit=revenue - emitting * supply.cost(power, "leader") - overpaid,
+        leader_profit=revenue - bill,
         follower_profit=emitting * float(supply.profits(power).sum()) + overpaid,
+        energy_bill=bill,
+        capacity=capacity,
         throughput=throughput,
         received=received,
         energy=energy,
@@ -154,43 +163,6 @@ def _excess(small: Floats | float, large: Floats | float, floor: float = 0.0) ->
         return np.zeros(fails.shape)
     size = np.maximum(np.maximum(np.abs(small), np.abs(large)), floor)
     return np.where(fails, np.fmin(np.subtract(small, large) / size, 2), 0.0)
-
-
-def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
-    """Close the slivers that an interior-point solver leaves.
-
-    A sliver stays where a limit needs it, and all do if they earn more than `loss`.
-    """
-    before = evaluate(network, plan)
-    allowed = max(before.max_violation, TOLERANCE / 10)
-    sliver = 1e-6 / network.device_count
-    for name in ("backscatter_time", "active_time"):
-        times = getattr(plan, name)
-        closed = np.where(times < sliver, 0.0, times)
-        if np.array_equal(closed, times):
-            continue
-        holds = evaluate(network, replace(plan, **{name: closed})).worst_by_device <= allowed  # type: ignore[arg-type]
-        candidate = replace(plan, **{name: np.where(holds, closed, times)})  # type: ignore[arg-type]
-        after = evaluate(network, candidate)
-        if (
-            before.objective(problem) - after.objective(problem) <= loss
-            and after.max_violation <= allowed
-        ):
-            plan = candidate
-    return plan
-
-
-@np.errstate(divide="ignore", invalid="ignore")
-def within_stores(network: Network, plan: Plan) -> Plan:
-    """Cut active slots to what the stores can power. A device that harvests nothing gets none."""
-    if not network.budgets.any():
-        return plan
-    per_second = (
-        network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
-    )
-    longest = np.maximum(evaluate(network, plan).energy - network.idle_power, 0) / per_second
-    may_cut = network.budgets & np.isnan(network.given_active_time)
-    return replace(plan, active_time=np.fmin(plan.active_time, np.where(may_cut, longest, 1)))
 
 
 def at_a_limit(network: Network, plan: Plan, within: float = 1e-3) -> Flags:

@@ -7,6 +7,7 @@ import numpy as np
 from beacontrade.data.arrays import Floats, Texts, linear
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.stations import stations
+from beacontrade.data.walls import Walls
 
 LIGHT_M_PER_S = 299_792_458
 # Within this factor of 1, products of gains neither vanish nor overflow.
@@ -63,9 +64,21 @@ def _first(values: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
+def wall_loss(scenario: Scenario, end: str, station: Station) -> Floats:
+    """In dB. Walls act only on the links that come from positions."""
+    if not scenario.walls or "x_m" not in station:
+        return np.zeros(len(scenario.devices))
+    known, origin = scenario._wall_losses, place(station).astype(float)
+    if (key := origin.tobytes()) not in known:
+        known[key] = Walls(scenario.walls).loss_db(origin, positions(scenario))
+    stated = link(scenario, end, {"name": station["name"]})
+    return np.asarray(known[key] * np.isnan(stated).all(axis=0))
+
+
 def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
     measured, metres = link(scenario, end, station)
     antennas = scenario._table.column("antenna_gain_dbi") + station.get("antenna_gain_dbi", 0)
+    antennas -= wall_loss(scenario, end, station)
     gain = _first(linear(measured), linear(antennas) * spreading(scenario, metres))
     return np.maximum(gain, 1 / GAIN_RANGE)
 

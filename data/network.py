@@ -22,11 +22,19 @@ from beacontrade.data.forms import (
 from beacontrade.data.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
 from beacontrade.data.rules import rules_of
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import DRAWS, LIMITS, loosening_sign
+from beacontrade.data.schema import (
+    DEMAND,
+    DRAWS,
+    FLOOR,
+    LEGAL_LIMIT,
+    LIMITS,
+    POWER_LIMIT,
+    loosening_sign,
+)
 from beacontrade.data.supply import Supply
 
 # The factor k on the quadratic cost: the leader pays the follower's margin, society does not.
-MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1}
+MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1, "cost": 2}
 # The limits that depend on the power alone.
 POWER_NEEDS = ("min_snr_db", "min_received_power_w")
 NO_CURVE = -1
@@ -47,6 +55,7 @@ class Network:
 
     mode: Mode
     time_range: tuple[float, float]  # Of β
+    frame: float  # In s
     benefit: float  # p_r
     supply: Supply
     backscatter_bandwidth: float
@@ -77,7 +86,7 @@ class Network:
     own_variables: tuple[OwnVariable, ...] = ()
     # What is maximised in place of the problem's own objective.
     objective: Form | None = None
-    # Whether the user's objective is minus that, and is minimised.
+    # Whether minus what is maximised is reported: a cost, or a user's objective that is minimised.
     minimises: bool = False
     # Whether a rule may raise the price above the least that buys the power. No model can.
     may_overpay: bool = True
@@ -98,11 +107,37 @@ class Network:
         return self.backscatters | self.harvests
 
     @cached_property
-    def certain_fees(self) -> float:
+    def certain_value(self) -> float:
         """What every plan earns. For a user's objective, its constant."""
         if self.objective is not None:
             return self.objective.constant
-        return float(self.count @ (self.fee * ~self.optional))
+        return float(self.count @ (self.sure_earnings * ~self.optional))
+
+    @property
+    def may_walk_away(self) -> bool:
+        return self.objective is None and not self.minimises
+
+    @cached_property
+    def sends_all(self) -> Flags:
+        """The rows whose floor is all the data that they have."""
+        return np.asarray(self.limits[DEMAND] <= self.limits[FLOOR] * (1 + ROUNDING))
+
+    @cached_property
+    def sure_earnings(self) -> Floats:
+        """What a served device earns in every plan."""
+        data = np.where(self.sends_all, self.limits[DEMAND], 0)
+        return self.fee + self.benefit * self.weight * data
+
+    @cached_property
+    def most_earnings(self) -> Floats:
+        """What a served device earns at most: ∞ if it has endless data that is worth anything."""
+        worth = self.benefit * self.weight * self.sends
+        data = np.where(worth > 0, np.nan_to_num(self.limits[DEMAND], nan=np.inf), 0)
+        return self.fee + worth * data
+
+    def per_second(self, key: str) -> Floats:
+        """A limit on the store, which is for a frame, as what it allows in a second."""
+        return self.limits[key] / self.frame
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -253,7 +288,8 @@ class Network:
         return replace(self, supply=replace(self.supply, caps=caps))
 
 
-def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
+def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "leader") -> Network:
+    """For the least cost, nothing is earned."""
     radio, column = scenario.radio, scenario._table.column
     kinds = scenario._table.texts("kind")
     backscatters = (kinds != "active") & (mode != "harvest")
@@ -273,11 +309,12 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
     curves, curve = _curves(scenario, harvests)
     count = column("count", 1)
     time_range, given_backscatter, given_active = _frame(mode, count, backscatters, harvests)
-    supply = _supply(scenario)
+    supply, earns = _supply(scenario), problem != "cost"
     return Network(
         mode=mode,
         time_range=time_range,
-        benefit=scenario.market.benefit_per_mbit,
+        frame=radio.frame_s or 1.0,
+        benefit=scenario.market.benefit_per_mbit * earns,
         supply=supply,
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
         active_bandwidth=radio.active_bandwidth_mhz,
@@ -287,7 +324,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         gateways=gateways,
         count=count,
         weight=column("weight", 1),
-        fee=column("fee", 0) * sends,
+        fee=column("fee", 0) * sends * earns,
         optional=(column("optional", 0) > 0) & sends,
         backscatters=backscatters,
         harvests=harvests,
@@ -303,6 +340,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint") -> Network:
         given_active_time=given_active,
         limits=limits,
         rules=rules_of(scenario, supply, sends),
+        minimises=not earns,
     )
 
 
@@ -325,9 +363,18 @@ def even_slots(period: float, count: Floats, users: Flags) -> Floats:
 
 def _supply(scenario: Scenario) -> Supply:
     beacons = beacons_of(scenario)
-    keys = ("cost_quadratic", "cost_linear", "max_power_w")
-    columns = (np.array([beacon[key] for beacon in beacons], dtype=float) for key in keys)
-    return Supply(tuple(beacon["name"] for beacon in beacons), *columns)
+
+    def column(key: str, absent: float = np.inf) -> Floats:
+        return np.array([beacon.get(key, absent) for beacon in beacons], dtype=float)
+
+    legal = linear(column(LEGAL_LIMIT) - column("antenna_gain_dbi", 0) - 30)
+    return Supply(
+        names=tuple(beacon["name"] for beacon in beacons),
+        quadratic=column("cost_quadratic"),
+        linear=column("cost_linear"),
+        caps=np.minimum(column(POWER_LIMIT), legal),
+        legal_caps=legal,
+    )
 
 
 def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:

@@ -7,7 +7,9 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.forms import OF_DEVICE, OWN, TIME, Concave, Form, Product, Quantity, Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.schema import DEMAND
 from beacontrade.data.supply import Stretch, Supply
+from beacontrade.data.workload import time_scales
 
 
 def of_price(
@@ -90,6 +92,7 @@ class Sizes:
 
     def __init__(self, network: Network, power: float) -> None:
         self._network, self._power = network, power
+        self._emitting, self._active = time_scales(network)
 
     def _of_product(self, factors: Product) -> float:
         network, (first, *_) = self._network, factors
@@ -97,16 +100,21 @@ class Sizes:
             row = network.row_of.get(str(first.of))
             count = 0.0 if row is None else float(network.count[row])
             bandwidth = min(network.active_bandwidth, network.backscatter_bandwidth)
+            demand = math.nan if row is None else network.limits[DEMAND][row]
             each = {
                 "served": 1,
-                "heard": self._power,
-                "throughput_mbit": bandwidth / network.device_count,
+                "heard": self._power * self._emitting,
+                "throughput_mbit": min(bandwidth / network.device_count, demand),
+                "backscatter_time": self._emitting / network.device_count,
+                "active_time": self._active / network.device_count,
             }
-            return count * each.get(first.name, 1 / network.device_count)
+            return count * each[first.name]
         if first.name in (OWN, "installed"):
             return 0.0
         power = min(self._power, network.max_power)
-        return of_price(network.supply, factors, power) * (0.5 if TIME in factors else 1)
+        return of_price(network.supply, factors, power) * (
+            self._emitting / 2 if TIME in factors else 1
+        )
 
     def of_form(self, form: Form, own: Callable[[int], float] = lambda _: 0.0) -> float:
         def term(factors: Product) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from beacontrade.data.arrays import Floats
 from beacontrade.data.device_table import DeviceTable
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.schema import (
@@ -19,6 +20,7 @@ from beacontrade.data.schema import (
     NamedGateway,
     NamedRule,
     Radio,
+    Wall,
 )
 
 
@@ -40,6 +42,7 @@ class Scenario(Presentable):
     # What was said while it was read, which every result of it keeps.
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
     rules: tuple[NamedRule, ...] = field(default=(), repr=False)
+    walls: tuple[Wall, ...] = field(default=(), repr=False)
     # The file behind each curve that came from one, in which another carrier finds another curve.
     _curve_files: Mapping[str, Mapping[str, Any]] = field(
         default_factory=dict, repr=False, compare=False
@@ -53,6 +56,7 @@ class Scenario(Presentable):
             "gateways": list(map(_given, self.gateways)),
             "harvesters": {name: _given(curve) for name, curve in self.harvesters.items()},
             "rules": list(map(_given, self.rules)),
+            "walls": list(map(_given, self.walls)),
         }
         tables |= {key: entries for key, entries in named.items() if entries}
         devices = list(map(_given, self.devices))
@@ -70,6 +74,11 @@ class Scenario(Presentable):
     @cached_property
     def _table(self) -> DeviceTable:
         return DeviceTable(self.devices, self.device_defaults)
+
+    @cached_property
+    def _wall_losses(self) -> dict[bytes, Floats]:
+        """Those found so far, by the place of the beacon or gateway."""
+        return {}
 
 
 def _given(table: Any) -> Any:

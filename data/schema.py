@@ -12,7 +12,11 @@ from beacontrade.data.errors import suggestion
 from beacontrade.data.version import format_fault
 
 PAPER_KINDS = {"awpd": "active", "pwpd": "passive", "hwpd": "hybrid"}
-POWER_LIMIT = "max_power_w"
+POWER_LIMIT, LEGAL_LIMIT = "max_power_w", "max_eirp_dbm"
+FLOOR, DEMAND = "min_throughput_mbit", "max_throughput_mbit"
+# The gain of the half-wave dipole to which an ERP refers.
+DIPOLE_DBI = 2.15
+SECONDS_IN_MONTH = 730 * 3600
 Group = Literal["harvesters", "backscatterers", "all"]
 
 
@@ -114,7 +118,7 @@ class PowerTable(Table):
 
 @functools.cache
 def _dbm_twins(table: type[Table]) -> frozenset[str]:
-    return frozenset(table.known_keys()) - set(table.model_fields)
+    return frozenset(f"{key[:-2]}_dbm" for key in table.model_fields if key.endswith("_w"))
 
 
 class Placed(PowerTable):
@@ -132,13 +136,38 @@ class Radio(Table):
     path_loss_exponent: Annotated[float, Field(ge=1, le=10)] | None = given(
         "Beyond 1 m, the gain falls with this power of the distance", "2"
     )
+    frame_s: Annotated[float, Field(gt=0, le=1e9)] | None = given(
+        "The length of a frame. A longer one asks for larger stores", "1"
+    )
 
 
 class Beacon(Placed):
     antenna_gain_dbi: Decibels | None = given(
         "The beacon's antenna gain", "required, unless gains are measured"
     )
-    max_power_w: Positive | None = given("The most that the beacon can emit", "required")
+    max_power_w: Positive | None = given(
+        "The most that the beacon can emit", "required, unless there is a legal limit"
+    )
+    max_eirp_dbm: Decibels | None = given(
+        "The legal limit on its power plus its antenna's gain. For a limit on the effective "
+        'radiated power, write `"2 W ERP"`, or give `max_erp_dbm` in its place'
+    )
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*super().known_keys(), "max_erp_dbm"]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _erp_to_eirp(cls, values: Any) -> Any:
+        if not isinstance(values, dict) or "max_erp_dbm" not in values:
+            return values
+        if LEGAL_LIMIT in values:
+            raise ValueError(f"{LEGAL_LIMIT} and max_erp_dbm are both given; keep one")
+        level, others = values["max_erp_dbm"], values.keys() - {"max_erp_dbm"}
+        if type(level) not in (int, float):
+            raise ValueError(f"max_erp_dbm must be a number, not {level!r}")
+        return {key: values[key] for key in others} | {LEGAL_LIMIT: level + DIPOLE_DBI}
 
 
 class NamedBeacon(Beacon):
@@ -155,6 +184,24 @@ class Gateway(Placed):
 
 class NamedGateway(Gateway):
     name: Name = required("Any unique text")
+
+
+class Wall(Table):
+    name: Name | None = given("Any text, by which an override can choose it")
+    x0_m: Metres = required("Where the wall starts on the floor plan")
+    y0_m: Metres = required("Likewise")
+    x1_m: Metres = required("Where it ends")
+    y1_m: Metres = required("Likewise")
+    loss_db: Annotated[float, Field(ge=0, le=300)] = required(
+        "What a link loses by crossing it; positive"
+    )
+    height_m: Positive | None = given("A link that passes above this loses nothing", "no top")
+
+    @model_validator(mode="after")
+    def _has_length(self) -> "Wall":
+        if (self.x0_m, self.y0_m) == (self.x1_m, self.y1_m):
+            raise ValueError("the wall has no length; its end x1_m, y1_m is its start x0_m, y0_m")
+        return self
 
 
 class Market(Table):
@@ -239,10 +286,10 @@ class DeviceValues(Placed):
     noise_dbm: Decibels | None = given("The noise on this device's link", "that of `[radio]`")
     optional: bool | None = given("Whether the provider may leave some of the row out", "false")
     fee: NonNegative | None = given(
-        "Earned in each frame for each served device; it needs a throughput floor", "0"
+        "Earned in each second for each served device; it needs a throughput floor", "0"
     )
     idle_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
-        "Drawn by a harvester through the whole frame", "0"
+        "Drawn by a harvester all the time", "0"
     )
     circuit_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
         "Drawn while its active radio is on", "0"
@@ -266,7 +313,10 @@ class DeviceValues(Placed):
         "The least signal-to-noise ratio of its backscatter link"
     )
     min_throughput_mbit: Annotated[NonNegative | None, Limit("all")] = given(
-        "The floor: the least that it must deliver in a frame"
+        "The floor: the least that it must deliver in a second"
+    )
+    max_throughput_mbit: Annotated[Positive | None, Limit("all")] = given(
+        "The demand: all the data that it has in a second. It may equal the floor", "endless data"
     )
 
 
@@ -329,6 +379,7 @@ class Settings(Table):
     gateways: Annotated[tuple[NamedGateway, ...], Field(strict=False)] = ()
     harvesters: dict[str, Harvester] = Field(default_factory=dict)
     rules: Annotated[tuple[NamedRule, ...], Field(strict=False)] = ()
+    walls: Annotated[tuple[Wall, ...], Field(strict=False)] = ()
 
 
 SECTIONS: dict[str, type[Table]] = {
@@ -344,6 +395,7 @@ NAMED_SECTIONS: dict[str, type[Table]] = {
     "gateways": NamedGateway,
     "harvesters": Harvester,
     "rules": NamedRule,
+    "walls": Wall,
 }
 
 # But for the draws, each key starts with `min_` or `max_`, and names its rows in the models.

@@ -7,9 +7,8 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, decibels, linear
 from beacontrade.data.errors import apart, some
 from beacontrade.data.network import Network
-from beacontrade.data.schema import unit_of
+from beacontrade.data.schema import FLOOR, unit_of
 
-_FLOOR = "min_throughput_mbit"
 # A limit that is missed only by rounding is no shortfall.
 _REACHED = 1 - 1e-8
 _VERBS = {
@@ -59,11 +58,17 @@ def most_that_fit(network: Network) -> Floats:
     received, harvested = _most_heard(network)
     most = network.count
     for _ in range(10):  # What a row can send grows only with the logarithm of its number.
-        fit = _most_sent(network, received, most * harvested) / network.limits[_FLOOR]
+        fit = _most_sent(network, received, most * harvested) / network.limits[FLOOR]
         before, most = most, np.fmin(most, np.floor(fit / _REACHED))
         if np.array_equal(before, most):
             break
     return most
+
+
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def most_sent(network: Network) -> Floats:
+    """No device can send more Mbit than this."""
+    return _most_sent(network, *_most_heard(network))
 
 
 def _share_reached(network: Network, key: str, reach: Floats) -> Floats:
@@ -87,9 +92,9 @@ def _at_best(network: Network) -> dict[str, Floats]:
     return {
         "min_received_power_w": received,
         "min_snr_db": network.snr_per_watt * network.reflection * received,
-        "min_energy_j": stored,
+        "min_energy_j": stored * network.frame,
         "idle_power_w": stored,
-        _FLOOR: _most_sent(network, received, harvested),
+        FLOOR: _most_sent(network, received, harvested),
     }
 
 

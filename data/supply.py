@@ -40,7 +40,9 @@ class Supply:
     names: tuple[str, ...]
     quadratic: Floats  # a
     linear: Floats  # b
+    # The lower of what each can emit and what the law allows; and the latter, which may be ∞.
     caps: Floats
+    legal_caps: Floats
 
     def __len__(self) -> int:
         return len(self.names)
@@ -109,7 +111,7 @@ class Supply:
     def cost(self, total: float, problem: Problem, stretch: Stretch | None = None) -> float:
         """What a second at this power costs the leader, or society."""
         stretch = stretch or self.stretch_at(total)
-        if problem == "leader":
+        if problem != "welfare":
             return stretch.price(total) * total
         powers = stretch.powers(total)
         return float(powers @ (self.quadratic * powers + self.linear))

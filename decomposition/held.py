@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import LIMITS
+from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.tolerances import PENALTY
 from beacontrade.decomposition.run import CAUTIOUS, LOOSE, WARM, Point, Run

@@ -40,7 +40,9 @@ def solve_scenario(
     # A model is a great many objects that all live to the end; sweeping them would find nothing.
     with PauseGC():
         run = Run(options, progress)
-        network = build_network(scenario, options.mode) if network is None else network
+        network = (
+            build_network(scenario, options.mode, options.problem) if network is None else network
+        )
         run.minimises = network.minimises
         check_method(options.method, network)
         verdict = decide(run, network)
@@ -64,7 +66,7 @@ def check_method(method: Method, network: Network) -> None:
 
 def decide(run: Run, network: Network) -> Verdict:
     try:
-        if not network.sends.any() and network.objective is None:
+        if not network.sends.any() and network.may_walk_away:
             return Verdict("no_trade", f"No device can send in the mode {network.mode}.", None, 0.0)
         with watched_by(run.watch_clock):
             return _driver(run.options.method)(run, network)

@@ -21,12 +21,12 @@ from beacontrade.models.dc import anchor_at, dc_model
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.inventory import Inventory
 from beacontrade.models.plans import load_plan
-from beacontrade.models.problems import whole_model
+from beacontrade.models.problems import state_as_cost, whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
 from beacontrade.solvers.plugin.registration import offer_solver
 
 ResultLike = Result | str | os.PathLike[str]
-WHOLE_MODELS = ("leader", "welfare")
+WHOLE_MODELS = get_args(Problem)
 _NO_START = "no feasible plan was found, so the model starts at an infeasible point"
 
 
@@ -41,13 +41,13 @@ def build_model(
 ) -> Any:
     """A Pyomo ConcreteModel, indexed by device name, that is yours to change and solve.
 
-    `solve`, `explain` and `export` take a leader or welfare model back, with your changes.
+    `solve`, `explain` and `export` take a leader, welfare or cost model back, with your changes.
     It also registers the solver `beacontrade_ipopt` with Pyomo.
 
     Args:
         scenario: A Scenario, a file, or the name of a bundled scenario.
         model: A whole problem, one block of PA or JA, or the relaxation.
-        problem: Whose objective the model has; the model `welfare` implies it.
+        problem: Whose objective the model has; the models `welfare` and `cost` imply it.
         mode: `joint`, or one of the baselines.
         coupling: How a block treats the rows that involve the schedule.
         at: A result, or its file, to stand at. By default a feasible point is found.
@@ -55,7 +55,7 @@ def build_model(
     offer_solver()
     options = model_options(model, problem, mode, coupling)
     scenario = as_scenario(scenario)
-    network = build_network(scenario, mode)
+    network = build_network(scenario, mode, options.problem)
     built = prepare(network, model, options, given_plan(at, network), declared=True)
     if model in WHOLE_MODELS:
         draft = draft_of(built)
@@ -70,8 +70,16 @@ def model_options(model: ModelName, problem: Problem, mode: Mode, coupling: Coup
         raise InputError(
             f"model: the mode {mode} chooses only the price, so it has no {model} block"
         )
-    whose = "welfare" if model == "welfare" else problem
-    return checked_options(problem=whose, mode=mode, coupling=coupling)
+    return checked_options(problem=problem_of(model, problem), mode=mode, coupling=coupling)
+
+
+def problem_of(model: str, problem: Problem) -> str:
+    """The models `welfare` and `cost` imply their problem."""
+    if model not in ("welfare", "cost"):
+        return problem
+    if problem not in ("leader", model):
+        raise InputError(f"problem: the model {model} has its own; leave {problem} out")
+    return model
 
 
 def given_plan(at: ResultLike | None, network: Network) -> Plan | None:
@@ -88,8 +96,16 @@ def given_plan(at: ResultLike | None, network: Network) -> Plan | None:
 def prepare(
     network: Network, name: ModelName, options: Options, at: Plan | None, *, declared: bool = False
 ) -> Model:
-    if network.nonsmooth_keys:
-        return _site_model(network, name, options, at, declared)
+    build = _site_model if network.nonsmooth_keys else _smooth_model
+    model = build(network, name, options, at, declared)
+    if options.problem == "cost" and name in WHOLE_MODELS:
+        state_as_cost(model)
+    return model
+
+
+def _smooth_model(
+    network: Network, name: ModelName, options: Options, at: Plan | None, declared: bool
+) -> Model:
     whole = WholeProblem(Run(options), network)
     point = _feasible_point(whole) if at is None else _given_point(whole, at)
     if point is None and name not in (*WHOLE_MODELS, "relaxation"):
@@ -128,8 +144,8 @@ def _site_model(
     if name not in WHOLE_MODELS:
         raise InputError(
             f"{', '.join(network.nonsmooth_keys)}: the {name} model needs a smooth problem, with "
-            "one beacon, no measured curve and no optional device; use the model leader or "
-            "welfare, or solve by the method exact"
+            "one beacon, no measured curve and no optional device; use the model leader, "
+            "welfare or cost, or solve by the method exact"
         )
     run, model = Run(options), whole_model(network, options.problem, declared=declared)
     if at is not None:

@@ -10,10 +10,11 @@ import numpy as np
 from beacontrade.data.arrays import decibels
 from beacontrade.data.choices import Problem
 from beacontrade.data.errors import apart
-from beacontrade.data.evaluator import evaluate, tidy
-from beacontrade.data.network import Network
+from beacontrade.data.evaluator import evaluate
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.scenario import Scenario
+from beacontrade.data.tidying import tidy, without_waste
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.certified.tolerances import BEATEN, POLISHED, TIDYING_SHARE
 from beacontrade.decomposition.result import (
@@ -32,9 +33,9 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
     if verdict.status == "no_trade":
         plan = Plan.idle(network)
     elif plan is not None:
-        stake = verdict.stake or abs(run.score(network, plan).value - network.certain_fees)
+        stake = verdict.stake or abs(run.score(network, plan).value - network.certain_value)
         loss = min(POLISHED, TIDYING_SHARE * options.gap) * stake
-        plan = tidy(network, plan, options.problem, loss)
+        plan = without_waste(network, tidy(network, plan, options.problem, loss))
         if not evaluate(network, plan).is_feasible:
             plan, verdict = None, Verdict("failed", "The method's plan breaks a limit.")
         else:
@@ -49,7 +50,8 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
         solver=run.solver_label,
         status=verdict.status,
         message=verdict.message,
-        **(plan_fields(network, plan, options.problem, verdict) if plan else {}),
+        frame_s=network.frame,
+        **(plan_fields(scenario, network, plan, options.problem, verdict) if plan else {}),
         seconds=time.perf_counter() - run.began,
         solver_seconds=run.solver_seconds,
         subproblems=run.subproblems,
@@ -67,9 +69,9 @@ def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) ->
     value = score.objective(problem)
     if bound is None or value <= bound:
         return verdict
-    turnover = 2 * score.revenue - value - 2 * network.certain_fees
+    turnover = 2 * score.revenue - value - 2 * network.certain_value
     if network.objective is not None:
-        turnover = abs(value - network.certain_fees) + reference(network, problem).money
+        turnover = abs(value - network.certain_value) + reference(network, problem).money
     if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
         return replace(verdict, upper_bound=value)
     earned, proven = apart(value, bound, 6)
@@ -80,18 +82,32 @@ def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) ->
     return Verdict("stalled", message, plan)
 
 
-def plan_fields(network: Network, plan: Plan, problem: Problem, verdict: Verdict) -> dict[str, Any]:
+def earnings(
+    scenario: Scenario, network: Network, plan: Plan, problem: Problem
+) -> dict[str, float]:
+    """The least cost knows no benefits or fees, but its plan earns them all the same."""
+    if problem == "cost":
+        market = build_network(scenario, network.mode)
+        network = replace(network, benefit=market.benefit, fee=market.fee)
+    score = evaluate(network, plan)
+    return {key: getattr(score, key) for key in ("leader_profit", "follower_profit", "welfare")}
+
+
+def plan_fields(
+    scenario: Scenario, network: Network, plan: Plan, problem: Problem, verdict: Verdict
+) -> dict[str, Any]:
     score = evaluate(network, plan)
     value, is_idle = score.objective(problem), verdict.status == "no_trade"
     bound, stake = verdict.upper_bound, verdict.stake
     columns = (
         *(network.names, network.kinds, network.count.astype(int)),
-        *(plan.backscatter_time, plan.active_time, score.throughput, score.energy, score.tx_power),
+        *(plan.backscatter_time, plan.active_time, score.throughput),
+        *(score.energy * network.frame, score.tx_power),
         plan.served_in(network).astype(int),
         np.where(score.received > 0, decibels(score.received) + 30, np.array(None)),
         network.gateways,
     )
-    supply, is_leader = network.supply, problem == "leader"
+    supply, is_leader = network.supply, problem != "welfare"
     price = supply.price(plan.power) if plan.price is None else plan.price
     on_top = (price - supply.price(plan.power)) * supply.powers(plan.power)
     profits = (plan.emitting_time * (supply.profits(plan.power) + on_top)).tolist()
@@ -100,6 +116,8 @@ def plan_fields(network: Network, plan: Plan, problem: Problem, verdict: Verdict
         "beacon_power_w": plan.power,
         "emitting_time": plan.emitting_time,
         "welfare": score.welfare,
+        "energy_bill": score.energy_bill,
+        "emitted_energy_j": plan.energy,
         "throughput_mbit": float(plan.served_in(network) @ score.throughput),
         "upper_bound": bound,
         "gap": 0.0 if is_idle else (bound - value) / stake if bound is not None and stake else None,
@@ -113,9 +131,5 @@ def plan_fields(network: Network, plan: Plan, problem: Problem, verdict: Verdict
     if network.minimises:
         fields["upper_bound"], fields["lower_bound"] = None, None if bound is None else -bound + 0.0
     if is_leader:
-        fields["price"] = price
-        fields["leader_profit"], fields["follower_profit"] = (
-            score.leader_profit,
-            score.follower_profit,
-        )
+        fields |= {"price": price, **earnings(scenario, network, plan, problem)}
     return fields

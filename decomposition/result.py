@@ -31,6 +31,7 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import FormatVersion
 from beacontrade.data.writing.files import as_json, write_atomically
 from beacontrade.decomposition.records import Record, frame
+from beacontrade.decomposition.timetable import Slot, timetable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,10 +49,11 @@ class Step(NamedTuple):
     beacon_power_w: float | None = None
     emitting_time: float | None = None
     feasible: bool = True
+    lower_bound: float | None = None
 
 
 class DeviceRow(NamedTuple):
-    """What one device of a row does in a frame."""
+    """One device of a row. Its times are shares of the frame, and its energy is for a frame."""
 
     name: str
     kind: Kind
@@ -68,7 +70,7 @@ class DeviceRow(NamedTuple):
 
 
 class BeaconRow(NamedTuple):
-    """A beacon's answer to the price, and its owner's profit in a frame; None for welfare."""
+    """A beacon's answer to the price, and its owner's profit in a second; None for welfare."""
 
     name: str
     power_w: float
@@ -77,7 +79,7 @@ class BeaconRow(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Record, Presentable):
-    """What was run, what it showed, and the plan. Money is per frame of one second."""
+    """What was run, what it showed, and the plan. Money and data are for one second."""
 
     format: FormatVersion
     scenario: str
@@ -104,19 +106,29 @@ class Result(Record, Presentable):
     interrupted: bool = False
     warnings: tuple[str, ...] = ()
     stopped_by: StoppedBy | None = None
-    # The value of a changed model's own objective, and its bound if it is minimised.
+    # The value of a changed model's own objective, and the bound of whatever is minimised.
     own_objective: float | None = None
     lower_bound: float | None = None
+    energy_bill: float | None = None
+    emitted_energy_j: float | None = None
+    frame_s: float = 1.0
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)
 
     @property
     def objective(self) -> float | None:
-        """The leader's profit or the welfare, or a changed model's own objective."""
+        """The leader's profit, the welfare or the cost, or a changed model's own objective."""
         if self.own_objective is not None:
             return self.own_objective
-        return self.leader_profit if self.problem == "leader" else self.welfare
+        return {"leader": self.leader_profit, "welfare": self.welfare, "cost": self.cost}[
+            self.problem
+        ]
+
+    @property
+    def cost(self) -> float | None:
+        """What the provider pays for a second."""
+        return self.energy_bill
 
     @property
     def devices(self) -> pd.DataFrame:
@@ -130,6 +142,11 @@ class Result(Record, Presentable):
     def beacons(self) -> pd.DataFrame:
         """One row for each beacon; empty if there is no plan."""
         return frame(self._beacons, BeaconRow)
+
+    @property
+    def timetable(self) -> pd.DataFrame:
+        """When the beacons emit in one frame, and when each served device is on each radio."""
+        return frame(timetable(self._devices, self.emitting_time or 0, self.frame_s), Slot)
 
     @property
     def trace(self) -> pd.DataFrame:

@@ -115,7 +115,7 @@ class Run:
         self.solver_seconds = 0.0
         self.last_message = ""
         self.interrupted = False
-        # Whether the user's objective is minus what is maximised.
+        # Whether minus what is maximised is reported.
         self.minimises = False
         self._progress, self._unswept = progress, 0
         try:
@@ -187,12 +187,13 @@ class Run:
     def record(
         self, iteration: int, step: StepName, point: Point | None, bound: float | None = None
     ) -> None:
-        is_shown = bound is not None and math.isfinite(bound) and not self.minimises
+        is_known = bound is not None and math.isfinite(bound)
         entry = Step(
             iteration=iteration,
             step=step,
             objective=point.value * (-1 if self.minimises else 1) if point else None,
-            upper_bound=bound if is_shown else None,
+            upper_bound=bound if is_known and not self.minimises else None,
+            lower_bound=-(bound or 0) + 0.0 if is_known and self.minimises else None,
             beacon_power_w=point.plan.power if point else None,
             emitting_time=point.plan.emitting_time if point else None,
             feasible=point is not None and point.is_feasible,

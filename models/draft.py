@@ -15,7 +15,7 @@ from beacontrade.data.forms import Form, Product
 from beacontrade.data.network import Network
 from beacontrade.data.scenario import Scenario
 from beacontrade.models.clock import watch_clock
-from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS
+from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS, SLIVER
 from beacontrade.models.reference import Reference, reference
 
 Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
@@ -46,6 +46,8 @@ class Draft:
     awake: ByDevice = field(default_factory=dict)
     # Mbit sent by backscatter.
     scattered: ByDevice = field(default_factory=dict)
+    # Mbit that the slots can carry. Only a demand makes the throughput less.
+    capacity: ByDevice = field(default_factory=dict)
     # Energy stored, given to the amplifier and drawn by the circuits, in the device's own unit.
     stored: ByDevice = field(default_factory=dict)
     spent: ByDevice = field(default_factory=dict)
@@ -89,6 +91,11 @@ class Draft:
             self._inputs[name] = self.declare(name, doc, own) if own else {}
         found: ByDevice = self._inputs[name]
         return found
+
+    @property
+    def sliver(self) -> float:
+        shortest = min(self.reference.emitting_time, self.reference.active_time)
+        return SLIVER * shortest / self.network.device_count
 
     @property
     def log_2(self) -> Term:

@@ -180,6 +180,7 @@ def add_listening(draft: Draft) -> list[Any]:
         draft.listening = {i: longest * share for i, share in draft.share.items()}
         return []
     model.listening_time = pyo.Var(rows, bounds=(0, 1))
+    draft.set_scale(model.listening_time, draft.reference.emitting_time)
     listening = draft.listening = dict(model.listening_time.items())
     model.time_end, model.share_end = _number((0, 1)), _number((0, 1), rows)
 
@@ -200,6 +201,8 @@ def add_listening(draft: Draft) -> list[Any]:
     model.envelope = pyo.Constraint(corners, rule=envelope)
     exact = {i: listening[i] - model.share_end[0, i] * emitting == 0 for i in rows}
     model.exact_listening = pyo.Constraint(rows, rule=exact)
+    for family in (model.envelope, model.exact_listening):
+        draft.set_scale(family, draft.reference.emitting_time)
     return [*model.envelope.values(), *model.exact_listening.values()]
 
 

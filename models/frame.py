@@ -10,11 +10,10 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpress
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.models.draft import Draft, Term, each
-from beacontrade.models.inputs import sliver
 
 
 def slot_variable(draft: Draft, index: Any, doc: str) -> Any:
-    slots = pyo.Var(*index, bounds=(sliver(draft.network), 1), doc=doc)
+    slots = pyo.Var(*index, bounds=(draft.sliver, 1), doc=doc)
     draft.slot_variables.append(slots)
     return slots
 
@@ -28,7 +27,7 @@ def free_slots(draft: Draft) -> list[Any]:
 @contextlib.contextmanager
 def magnified(draft: Draft, objective: Any, zoom: float) -> Iterator[None]:
     """Resolve an objective `zoom` times below its typical size, which slivers would eat."""
-    scales, least = draft.model.scaling_factor, sliver(draft.network)
+    scales, least = draft.model.scaling_factor, draft.sliver
     scale, slots = scales[objective], free_slots(draft) if zoom > 1 else []
     scales[objective] = scale * zoom
     for slot in slots:
@@ -43,13 +42,16 @@ def magnified(draft: Draft, objective: Any, zoom: float) -> Iterator[None]:
 
 def add_emitting_time(draft: Draft) -> None:
     draft.model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
+    draft.set_scale(draft.model.emitting_time, draft.reference.emitting_time)
 
 
 def add_slots(draft: Draft) -> None:
     """An optional row's slot is the mean over all its devices, served or not, so it can be 0."""
     model = draft.model
     model.backscatter_time = slot_variable(draft, [model.backscatterers], "t (θ and τ), in s")
-    draft.set_scale(model.backscatter_time, 1 / draft.network.device_count)
+    draft.set_scale(
+        model.backscatter_time, draft.reference.emitting_time / draft.network.device_count
+    )
     draft.backscatter_time = dict(model.backscatter_time.items())
     add_active_slots(draft)
     for slots in (model.backscatter_time, model.active_time):
@@ -61,7 +63,7 @@ def add_slots(draft: Draft) -> None:
 def add_active_slots(draft: Draft) -> None:
     model = draft.model
     model.active_time = slot_variable(draft, [model.harvesters], "s (ν and μ), in s")
-    draft.set_scale(model.active_time, 1 / draft.network.device_count)
+    draft.set_scale(model.active_time, draft.reference.active_time / draft.network.device_count)
 
 
 def add_served(draft: Draft, domain: Any) -> None:

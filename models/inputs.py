@@ -25,10 +25,6 @@ class DeviceInput(NamedTuple):
     values: Callable[[Network], Floats]
 
 
-def sliver(network: Network) -> float:
-    return SLIVER / network.device_count
-
-
 def limit_name(key: str) -> str:
     """A limit's rows have its key, so its value is `throughput_floor` or `energy_cap`."""
     side, _, rest = key.rpartition("_")[0].partition("_")
@@ -50,7 +46,7 @@ SITE_INPUTS = {
     "max_power": SiteInput("P_max, in W", lambda n: n.max_power),
     "cost_quadratic": SiteInput("a, in money per W²·s", lambda n: float(n.supply.quadratic[0])),
     "cost_linear": SiteInput("b, in money per J", lambda n: float(n.supply.linear[0])),
-    "sliver": SiteInput("What keeps the rate defined in an empty slot, in s", sliver),
+    "frame_length": SiteInput("The length of a frame, in s", lambda n: n.frame),
 }
 
 DEVICE_INPUTS = {

@@ -46,4 +46,5 @@ class Inventory:
             family.name: (family, {index: part.value for index, part in family.items()})
             for family in model.component_objects(pyo.Param)
         }
-        return cls(variables, rows, expressions, parameters, (model.profit, model.profit.expr))
+        (objective,) = parts(pyo.Objective)
+        return cls(variables, rows, expressions, parameters, (objective, objective.expr))

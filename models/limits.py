@@ -12,14 +12,15 @@ import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network import POWER_NEEDS
-from beacontrade.data.schema import LIMITS
+from beacontrade.data.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import over_devices
 from beacontrade.models.inputs import DEVICE_INPUTS, limit_name
+from beacontrade.models.radios import typical_data
 from beacontrade.models.reference import energy_unit
 from beacontrade.models.rules import rule_rows
 
-BUDGET = "energy_budget"
+BUDGET, CARRIED = "energy_budget", "carried"
 # A row whose body is typically more than this many times its bound is scaled down to that.
 STEEPEST = 1e3
 # For each of the `POWER_NEEDS`: the gain from the beacon's power to it, and its unit.
@@ -33,6 +34,7 @@ def add_limits(draft: Draft) -> None:
     add_energy_limits(draft)
     add_power_needs(draft)
     add_throughput_floors(draft)
+    add_demands(draft)
 
 
 def add_frame_limits(draft: Draft) -> None:
@@ -44,17 +46,22 @@ def add_frame_limits(draft: Draft) -> None:
     model.sleeping_period = pyo.Constraint(
         expr=over_devices(draft, send) + model.emitting_time <= 1, doc="Σ s + β ≤ 1, in s"
     )
+    draft.set_scale(model.emitting_period, draft.reference.emitting_time)
     if draft.share:  # Only served devices have slots.
         rows = {i: scatter[i] - listening[i] for i in listening if i in scatter}
-        add_family(draft, "served_emitting", rows, 0)
+        add_family(draft, "served_emitting", rows, 0, typical=_slot(draft, "emitting_time"))
         rows = {i: send[i] + listening[i] - draft.share[i] for i in listening if i in send}
-        add_family(draft, "served_sleeping", rows, 0)
+        add_family(draft, "served_sleeping", rows, 0, typical=1 / draft.network.device_count)
+
+
+def _slot(draft: Draft, period: str) -> float:
+    return float(getattr(draft.reference, period) / draft.network.device_count)
 
 
 def add_energy_budgets(draft: Draft) -> None:
     """What a harvester gives its amplifier and its circuits, it must have stored."""
     rows = {i: draft.spent[i] + drawn - draft.stored[i] for i, drawn in draft.drawn.items()}
-    add_family(draft, BUDGET, rows, 0, typical=draft.reference.power, unit="energy units")
+    add_family(draft, BUDGET, rows, 0, typical=draft.reference.energy, unit="energy units")
 
 
 def add_transmit_power_limits(draft: Draft) -> None:
@@ -67,7 +74,7 @@ def add_transmit_power_limits(draft: Draft) -> None:
     floors = limited(draft, "min_tx_power_w")
     rows = {i: slot[i] - time_to_radiate(i, spent[i], floor) for i, floor in floors}
     longest = network.amplifier * energy_unit(network) / network.limits["min_tx_power_w"]
-    typical = draft.reference.power * network.device_count
+    typical = draft.reference.energy / _slot(draft, "active_time")
     add_family(draft, "min_tx_power_w", rows, 0, reach=longest * typical)
 
     # A device that cannot spill must radiate all that its circuits leave.
@@ -82,10 +89,11 @@ def add_energy_limits(draft: Draft) -> None:
     network, stored = draft.network, draft.stored
 
     def share_of(i: str, limit: Term) -> Term:
-        return draft.of_devices("harvest_gain")[i] / limit
+        unit = draft.of_devices("harvest_gain")[i]
+        return (unit if network.frame == 1 else draft.of_site("frame_length") * unit) / limit
 
     rows = {i: -share_of(i, floor) * stored[i] for i, floor in limited(draft, "min_energy_j")}
-    reach = energy_unit(network) / network.limits["min_energy_j"] * draft.reference.power
+    reach = energy_unit(network) / network.per_second("min_energy_j") * draft.reference.energy
     add_family(draft, "min_energy_j", rows, -1, reach=reach)
 
     # A full store that spills just stops charging, so it limits only what the device uses.
@@ -119,11 +127,24 @@ def _need_met_per_watt(draft: Draft, key: str, watts: Floats) -> ByDevice:
 
 
 def add_throughput_floors(draft: Draft) -> None:
-    network, throughput = draft.network, draft.model.throughput
-    rows = {i: -1 / floor * throughput[i] for i, floor in limited(draft, "min_throughput_mbit")}
-    typical = min(network.active_bandwidth, network.backscatter_bandwidth) / network.device_count
-    reach = typical / network.limits["min_throughput_mbit"]
-    add_family(draft, "min_throughput_mbit", rows, -1, reach=reach)
+    """A floor that equals its demand leaves what is delivered no interior, unless it gives way."""
+    sent, is_elastic = dict(draft.model.throughput.items()), hasattr(draft.model, "excess")
+    if not is_elastic:
+        sent |= {i: draft.capacity[i] for i, _ in limited(draft, DEMAND)}
+    rows = {i: -1 / floor * sent[i] for i, floor in limited(draft, FLOOR)}
+    add_family(draft, FLOOR, rows, -1, reach=typical_data(draft) / draft.network.limits[FLOOR])
+
+
+def add_demands(draft: Draft) -> None:
+    model, demands = draft.model, dict(limited(draft, DEMAND))
+    sizes = dict(each(draft.network, draft.network.sends, typical_data(draft))) if demands else {}
+    rows = {i: (model.delivered[i] - draft.capacity[i]) / sizes[i] for i in demands}
+    add_family(draft, CARRIED, rows, 0, typical=1, unit="shares of a typical throughput")
+    if model.component("beacon_power") is None:  # At a fixed price, a bound is enough and quicker.
+        for i, demand in demands.items():
+            model.delivered[i].setub(demand * (2 if i in draft.share else 1))
+        demands = {i: demand for i, demand in demands.items() if i in draft.share}
+    add_family(draft, DEMAND, {i: model.delivered[i] / most for i, most in demands.items()}, 1)
 
 
 def limited(draft: Draft, key: str) -> Iterator[tuple[str, Term]]:
@@ -148,7 +169,7 @@ def add_family(
     optional row, the bound shrinks with the share of it that is served. `reach` is how many times
     its typical size each body tends to be, where a limit can be tiny.
     """
-    model, typical = draft.model, typical or (1.0 if bound else 1 / draft.network.device_count)
+    model, typical = draft.model, typical or (1.0 if bound else _slot(draft, "active_time"))
     if (excess := model.component("excess")) is not None:
         room = -typical * excess
         bodies = {i: body + room for i, body in bodies.items()}
@@ -168,6 +189,6 @@ def add_family(
 
 def device_rows(model: Model) -> Iterator[Any]:
     """The rows of the devices' limits, and those of the rules."""
-    for key in (BUDGET, *(key for key, limit in LIMITS.items() if not limit.is_draw)):
+    for key in (BUDGET, CARRIED, *(key for key, limit in LIMITS.items() if not limit.is_draw)):
         yield from model.component(key).values()
     yield from rule_rows(model)

@@ -9,6 +9,7 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.evaluator import TOLERANCE, evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan, nearly_whole
+from beacontrade.data.workload import time_scales
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.frame import get_values, set_values
 from beacontrade.models.reference import energy_unit
@@ -17,7 +18,8 @@ from beacontrade.models.sites import load_site
 
 def guess(network: Network, power: float, emitting_time: float = 0.5) -> Plan:
     """A point inside the frame for a solver to start from."""
-    return Plan.equal_slots(network, power, emitting_time, fill=0.9)
+    plan = Plan.equal_slots(network, power, emitting_time, fill=0.9)
+    return replace(plan, active_time=plan.active_time * time_scales(network)[1])
 
 
 def load_slots(model: Model, plan: Plan, *, own: bool = True) -> None:
@@ -33,11 +35,15 @@ def load_slots(model: Model, plan: Plan, *, own: bool = True) -> None:
 
 
 def load_spending(model: Model, plan: Plan) -> None:
-    network = model.network
-    if (rows := network.budgets).any():
-        radiated = evaluate(network, plan).radiated * plan.served_in(network) / network.count
-        spent = radiated[rows] / (network.amplifier * energy_unit(network))[rows]
+    network, delivered = model.network, model.component("delivered")
+    if not (rows := network.budgets).any() and delivered is None:
+        return
+    score, share = evaluate(network, plan), plan.served_in(network) / network.count
+    if rows.any():
+        spent = (share * score.radiated)[rows] / (network.amplifier * energy_unit(network))[rows]
         set_values(model.amplifier_energy, spent)
+    if delivered is not None:
+        set_values(delivered, (share * score.throughput)[[network.row_of[i] for i in delivered]])
 
 
 def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:

@@ -48,7 +48,9 @@ def whole_model(
         frame.maximise(draft, "profit", objective(draft, lambda: energy_cost(draft, powers)))
         if elastic:
             seek_room(draft)
-    load_plan(draft.model, guess(network, draft.reference.power / 2))
+    load_plan(
+        draft.model, guess(network, draft.reference.power / 2, draft.reference.emitting_time / 2)
+    )
     frame.fix_given_times(draft)
     return draft.model
 
@@ -79,7 +81,17 @@ def energy_cost(draft: Draft, powers: list[Term]) -> Term:
 def objective(draft: Draft, cost: Callable[[], Term]) -> Term:
     """The revenue less the energy's cost, unless the network has an objective of its own."""
     own = draft.network.objective
-    return revenue(draft) - cost() if own is None else expression(draft, own)
+    if own is not None:
+        return expression(draft, own)
+    return -cost() if draft.problem == "cost" else revenue(draft) - cost()
+
+
+def state_as_cost(model: Model) -> None:
+    """Our own methods maximise. A user and other solvers get the cost, to minimise."""
+    scale, cost = model.scaling_factor.pop(model.profit), -model.profit.expr
+    model.del_component(model.profit)
+    model.cost = pyo.Objective(expr=cost, sense=pyo.minimize)
+    model.scaling_factor[model.cost] = scale
 
 
 def seek_room(draft: Draft) -> None:
@@ -113,7 +125,9 @@ def loosen(model: Model) -> None:
 def pull_towards(model: Model, power: float, emitting_time: float) -> None:
     """Among the contracts with most room in an elastic model, prefer the one nearest to this."""
     distance = ((model.beacon_power - power) / max(draft_of(model).reference.power, power)) ** 2
-    distance += (model.emitting_time - emitting_time) ** 2
+    distance += (
+        (model.emitting_time - emitting_time) / draft_of(model).reference.emitting_time
+    ) ** 2
     model.room.expr -= MARGIN * distance
 
 

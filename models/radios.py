@@ -7,9 +7,12 @@ A builder provides the draft's `stored` and `scattered`, for each harvester and 
 This adds `spent`, `drawn` and the model's `throughput`.
 """
 
+import numpy as np
 import pyomo.core as pyo
 
+from beacontrade.data.arrays import Floats
 from beacontrade.data.network import NO_CURVE
+from beacontrade.data.schema import DEMAND, FLOOR
 from beacontrade.models.draft import ByDevice, Draft, Term, each, names
 from beacontrade.models.frame import total
 from beacontrade.models.reference import energy_unit
@@ -67,7 +70,7 @@ def add_spending(draft: Draft) -> None:
     model.amplifier_energy = pyo.Var(
         budgeted, bounds=bounds, doc="What the amplifier gets, in energy units"
     )
-    draft.set_scale(model.amplifier_energy, draft.reference.power)
+    draft.set_scale(model.amplifier_energy, draft.reference.energy)
     draft.spent |= dict(model.amplifier_energy.items())
     idle, circuit, unit = map(draft.of_devices, ("idle_power", "circuit_power", "harvest_gain"))
     for i in budgeted:
@@ -79,16 +82,42 @@ def add_spending(draft: Draft) -> None:
 
 def add_throughput(draft: Draft) -> None:
     add_spending(draft)
-    model, sent, sliver = draft.model, dict(draft.scattered), draft.of_site("sliver")
+    model, sent = draft.model, dict(draft.scattered)
+    doc = "What keeps the rate defined in an empty slot, in s"
+    sliver = draft.declare("sliver", doc, draft.sliver)
     per_nat = draft.of_site("active_bandwidth") / draft.log_2
     for i, gain in draft.of_devices("active_gain").items():
         # A slot that stays above the sliver needs far less, and only if a user fixes it at 0.
         slot = model.active_time[i] + (sliver if i in draft.share else 1e-9 * sliver)
         if i in draft.awake:
-            slot = slot + IDLE_SLOT * (1 - draft.awake[i])
+            slot = slot + IDLE_SLOT * draft.reference.active_time * (1 - draft.awake[i])
         active = per_nat * (slot * pyo.log(1 + gain * draft.spent[i] / slot))
         sent[i] = sent[i] + active if i in sent else active
+    draft.capacity = sent
+    sent = sent | add_delivered(draft)
     model.throughput = pyo.Expression(model.senders, initialize=sent, doc="r, in Mbit")
+
+
+def add_delivered(draft: Draft) -> ByDevice:
+    """A device with a demand delivers the lesser of that and what its slots carry."""
+    network, typical = draft.network, typical_data(draft)
+    has_demand = ~np.isnan(network.limits[DEMAND])
+    if not has_demand.any():
+        return {}
+    doc = "What a device with a demand delivers, in Mbit"
+    delivered = pyo.Var(names(network, has_demand), bounds=(0, None), initialize=0, doc=doc)
+    draft.model.delivered = delivered
+    for i, size in each(network, has_demand, typical):
+        draft.set_scale(delivered[i], size)
+    return dict(delivered.items())
+
+
+def typical_data(draft: Draft) -> Floats:
+    """What each device sends in a typical slot, or its demand if that is less."""
+    network, scale = draft.network, draft.reference
+    rate = min(network.active_bandwidth, network.backscatter_bandwidth) / network.device_count
+    usual = rate * max(scale.emitting_time, scale.active_time * network.harvests.any())
+    return np.fmin(network.limits[DEMAND], np.fmax(usual, network.limits[FLOOR]))
 
 
 def revenue(draft: Draft) -> Term:

@@ -12,6 +12,7 @@ from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import MARKUP, NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.quantities import Sizes
+from beacontrade.data.workload import Workload, time_scales, workload
 
 TYPICAL_EFFICIENCY = 0.3
 # The limits that take power and time to meet, and the share of them that equal slots still meet
@@ -26,6 +27,13 @@ class Reference:
     power: float
     turnover: float
     optional_fees: float
+    # Far below 1 where there is little to send.
+    emitting_time: float = 1.0
+    active_time: float = 1.0
+
+    @property
+    def energy(self) -> float:
+        return self.power * self.emitting_time
 
     @property
     def money(self) -> float:
@@ -50,8 +58,25 @@ def reference(network: Network, problem: Problem) -> Reference:
     """
     known = _known.setdefault(network, {})
     if problem not in known:
-        known[problem] = _descend(network, problem)
+        work = workload(network)
+        found = _descend(network, problem) if work is None else _of_work(network, problem, work)
+        known[problem] = found if network.objective is None else _of_objective(network, found)
     return known[problem]
+
+
+def _of_work(network: Network, problem: Problem, work: Workload) -> Reference:
+    worth = network.benefit * network.count * network.weight * ~network.sends_all
+    cost = work.emitting_time * network.supply.cost(work.power, problem)
+    fees = float(network.count @ (network.sure_earnings * network.optional))
+    return Reference(work.power, float(worth @ work.data) + cost, fees, *time_scales(network))
+
+
+def _of_objective(network: Network, usual: Reference) -> Reference:
+    assert network.objective is not None
+    power = abs(float(np.clip(usual.power, *network.power_range)) or usual.power)
+    sizes = Sizes(network, power)
+    size = sizes.of_form(network.objective, sizes.of_own) or 1.0
+    return replace(usual, power=power, turnover=size, optional_fees=0.0)
 
 
 class _Trial(NamedTuple):
@@ -95,8 +120,4 @@ def _descend(network: Network, problem: Problem) -> Reference:
         if is_fading and not (less.met == 1 and _needy(network).any()):
             break
         here = less
-    if network.objective is None:
-        return here.reference
-    power = float(np.clip(here.reference.power, *network.power_range)) or here.reference.power
-    sizes = Sizes(network, abs(power))
-    return Reference(abs(power), sizes.of_form(network.objective, sizes.of_own) or 1.0, 0.0)
+    return here.reference

@@ -82,9 +82,9 @@ def add_two_power_slots(draft: Draft) -> ByDevice:
         expr=low * all_low + high * all_high - model.emitted_energy == 0, doc="Σ e = E, in J"
     )
     for component in (model.low_time, model.high_time):
-        draft.set_scale(component, 1 / network.device_count)
+        draft.set_scale(component, draft.reference.emitting_time / network.device_count)
     for component in (model.emitted_energy, model.energy_balance):
-        draft.set_scale(component, draft.reference.power)
+        draft.set_scale(component, draft.reference.energy)
     return {i: low * at_low[i] + high * at_high[i] for i in at_low}
 
 

@@ -227,3 +227,15 @@ def edge_site(seed):
             "devices": rows,
         }
     )
+
+
+def with_demands(scenario, seed, size=1.0):
+    """Every row gets a floor and a demand, which may be equal. `size` scales all that it needs."""
+    random, document = np.random.default_rng([seed, 3]), scenario.to_dict()
+    for row in document["devices"]:
+        floor = size * row.get("min_throughput_mbit", 0.01) / 3
+        row["min_throughput_mbit"] = floor
+        row["max_throughput_mbit"] = floor * float(random.choice([1, 1, 1.5, 10]))
+        for key in row.keys() & {"idle_power_w", "min_energy_j", "fee"}:
+            row[key] *= size
+    return quietly(document)

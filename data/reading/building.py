@@ -11,6 +11,7 @@ from beacontrade.data.reading.curve_files import read_curves
 from beacontrade.data.reading.effects import same_problem, why_no_effect
 from beacontrade.data.reading.overrides import overridden
 from beacontrade.data.reading.slips import slips
+from beacontrade.data.reading.units import per_frame_units
 from beacontrade.data.reading.validation import Row, validate
 from beacontrade.data.scenario import Scenario
 
@@ -35,6 +36,14 @@ def build_scenario(
     files = read_curves(keys, source)  # Only now is the carrier known, which chooses within them.
     settings, devices = validate(keys, own, source, faults)
     return Scenario(**vars(settings), devices=devices, _curve_files=files)
+
+
+def check_frame(scenario: Scenario, per_frame: set[str], source: str) -> None:
+    if per_frame and (seconds := scenario.radio.frame_s or 1) != 1:
+        raise InputError(
+            f"{source}: {', '.join(sorted(per_frame))}: counts for a second, but is given per "
+            f"frame, and frame_s is {seconds:g}; give it per s, min, h or month"
+        )
 
 
 def idle_overrides(
@@ -66,9 +75,10 @@ def changed_scenario(
     for name, keys in scenario._curve_files.items():
         if overrides.keys() & {"radio.carrier_ghz", f"harvesters.{name}.{FREQUENCY}"}:
             document["harvesters"][name] = dict(keys)
-    with collected() as said:
+    with collected() as said, per_frame_units() as per_frame:
         changed = build_scenario(document, rows, scenario.name, overrides)
         before, after = slips(scenario) if scenario.warnings else [], slips(changed)
+        check_frame(changed, per_frame, scenario.name)
         for slip in (slip for slip in after if slip not in before):
             warn(f"{scenario.name}: {slip}")
         for message in idle_overrides(changed, document, rows, overrides, may_be_idle).values():

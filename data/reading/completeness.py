@@ -6,7 +6,7 @@ from typing import Any
 
 from beacontrade.data.curves import BUNDLED_CURVES
 from beacontrade.data.errors import suggestion
-from beacontrade.data.schema import BY_BEACON, Settings
+from beacontrade.data.schema import BY_BEACON, LEGAL_LIMIT, POWER_LIMIT, Settings
 from beacontrade.data.stations import stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
@@ -32,7 +32,11 @@ class Completeness:
             for station in listed:
                 place = f"{end}s.{station['name']}" if is_listed else end
                 yield from (f"{place}.{key}: {why}" for key, why in _half_a_position(station))
+                if LEGAL_LIMIT in station and "antenna_gain_dbi" not in station:
+                    yield f"{place}.antenna_gain_dbi: missing; {LEGAL_LIMIT} needs it"
                 for key, table in _BEACON_KEYS.items() if end == "beacon" else ():
+                    if key == POWER_LIMIT and LEGAL_LIMIT in station:
+                        continue
                     if key not in station and is_listed:
                         yield f"{place}.{key}: missing; give it here or in [{table}]"
                     elif key not in station:

@@ -52,6 +52,10 @@ def why_no_effect(path: str, value: Any, document: Mapping[str, Any], rows: Sequ
     if listed and all(table.keys() & spellings for table in listed):
         name = heirs[section]
         return f"each of the {name} gives its own; to change them all, write {name}.*.{key}"
+    if key in ("max_power_w", "max_power_dbm", "max_eirp_dbm", "max_erp_dbm"):
+        return "the lower of max_power_w and what max_eirp_dbm allows holds, and stays the same"
+    if section == "walls":
+        return "no link that comes from positions crosses it"
     group = getattr(LIMITS.get(key) or LIMITS.get(f"{stem}_w"), "group", "all")
     if group != "all":
         return f"no device among the {group}, to which it applies, gets a new value from it"

@@ -9,13 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected, warn
-from beacontrade.data.reading.building import build_scenario, idle_overrides, inline_rows
+from beacontrade.data.reading.building import (
+    build_scenario,
+    check_frame,
+    idle_overrides,
+    inline_rows,
+)
 from beacontrade.data.reading.curve_files import FILE_KEYS
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.text import read_toml
-from beacontrade.data.reading.validation import TABLE_KEYS, Row
+from beacontrade.data.reading.units import per_frame_units
+from beacontrade.data.reading.validation import LISTED_TABLES, TABLE_KEYS, Row, valid_entries
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import Device
+from beacontrade.data.schema import NAMED_SECTIONS, Device
 from beacontrade.data.tables.columns import IGNORE
 from beacontrade.data.tables.grids import SUFFIXES
 from beacontrade.data.tables.rows import read_table
@@ -43,14 +49,16 @@ def load_scenario(
     Raises:
         InputError: With every fault that was found.
     """
-    with collected() as said:
+    with collected() as said, per_frame_units() as per_frame:
         document, source, folder = _document(path)
         changes = dict(overrides or {})
         rows, faults = _device_rows(document, source, folder, devices, changes)
         _locate_curves(document, source, folder)
+        faults += _listed_rows(document, source, folder)
         scenario = build_scenario(document, rows, source, changes, faults)
         for slip in slips(scenario):
             warn(f"{source}: {slip}")
+        check_frame(scenario, per_frame, source)
         for message in idle_overrides(scenario, document, rows, changes).values():
             warn(message)
     return replace(scenario, warnings=tuple(said))
@@ -95,6 +103,21 @@ def _device_rows(
     sheet = None if sheet is None else str(sheet)
     table_rows, faults = read_table(devices, Device.known_keys(), sheet=sheet, mapping=mapping)
     return rows + table_rows, faults
+
+
+def _listed_rows(document: dict[str, Any], source: str, folder: Path) -> list[str]:
+    """Add the rows of other tables to the document's lists, and return their faults."""
+    faults = []
+    for key, section in LISTED_TABLES.items():
+        if (name := document.pop(key, None)) is None:
+            continue
+        table, path = NAMED_SECTIONS[section], _beside(folder, name, f"{source}: {key}")
+        rows, of_header = read_table(path, table.known_keys(), holds=section)
+        entries, of_rows = valid_entries(table, rows)
+        faults += of_header + of_rows
+        if isinstance(inline := document.get(section, []), list | tuple):
+            document[section] = [*inline, *entries]
+    return faults
 
 
 def _locate_curves(document: dict[str, Any], source: str, folder: Path) -> None:

@@ -9,7 +9,15 @@ from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.reading.curve_files import FILE_KEYS
 from beacontrade.data.reading.validation import Row
-from beacontrade.data.schema import BY_BEACON, LIMITS, NAMED_SECTIONS, PAPER_KINDS, SECTIONS, Device
+from beacontrade.data.schema import (
+    BY_BEACON,
+    LEGAL_LIMIT,
+    LIMITS,
+    NAMED_SECTIONS,
+    PAPER_KINDS,
+    SECTIONS,
+    Device,
+)
 
 # As false, this key leaves out the rows, beacons or gateways that its path selects.
 INCLUDE = "include"
@@ -73,8 +81,9 @@ def overridden(
             if section == "beacons":
                 gone = {str(t.get("name")) for t in listed if t not in changed[section]}
                 _forget(gone, [changed.get("device_defaults", {}), *(r.values for r in own)])
-    if _are_tables(rules := changed.get("rules")):
-        changed["rules"] = [rule for rule in rules or () if not left_out.get(id(rule))]
+    for section in ("rules", "walls"):
+        if _are_tables(listed := changed.get(section)):
+            changed[section] = [table for table in listed or () if not left_out.get(id(table))]
     kept = set(map(id, _included([row.values for row in own], left_out, "devices")))
     return changed, [row for row in own if id(row.values) in kept]
 
@@ -143,6 +152,8 @@ def _matching(path: str, chosen: str, tables: list[Values], document: Values) ->
         fix = suggestion(chosen, names) if names else f"without [[{what}s]], write {what}.KEY"
         if what == "rule" and not names:
             fix = f"to add it, first set rules.{chosen}.of"
+        if what == "wall" and not names:
+            fix = "the scenario has none"
         if chosen in get_args(Kind):
             fix = f"for all of that kind, write kind:{chosen}"
         raise InputError(f"{path}: no {what} is named {chosen!r}; {fix}")
@@ -150,6 +161,8 @@ def _matching(path: str, chosen: str, tables: list[Values], document: Values) ->
 
 
 def _spellings(key: str) -> tuple[str, ...]:
+    if key in (legal := (LEGAL_LIMIT, "max_erp_dbm")):
+        return legal
     stem, _, unit = key.rpartition("_")
     return (f"{stem}_w", f"{stem}_dbm") if unit in ("w", "dbm") else (key,)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.links import GAIN_RANGE, link, place, positions, wavelength
+from beacontrade.data.links import GAIN_RANGE, link, place, positions, wall_loss, wavelength
 from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import LIMITS
@@ -150,6 +150,12 @@ class _Doubts:
             if key == "spills":
                 unused &= scenario._table.column(key) > 0
             self._say(unused, f"{key} is unused, because it applies to harvesters only")
+        ends = [(end, each) for end in ("beacon", "gateway") for each in stations(scenario, end)]
+        if scenario.walls and not any(wall_loss(scenario, *each).any() for each in ends):
+            self.found.append(
+                "walls: no link loses anything in them; they act only on links that come from "
+                "positions, and not on a stated distance or gain"
+            )
         if scenario._table.uses("spills"):
             denied = scenario._table.in_rows("spills") & (scenario._table.column("spills") == 0)
             has_curve = network.curve != NO_CURVE

@@ -1,15 +1,17 @@
 """Units as people write them, and their conversion to the unit in a key's name."""
 
+import contextlib
 import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from decimal import Decimal
 from typing import NamedTuple
 
 from beacontrade.data.reading.currencies import parse_currency
-from beacontrade.data.schema import MONEY_KEYS, unit_of
+from beacontrade.data.schema import DIPOLE_DBI, LEGAL_LIMIT, MONEY_KEYS, unit_of
 
 
 class Unit(NamedTuple):
@@ -65,6 +67,9 @@ _LOOSE |= {f"{prefix}{base.lower()}": f"{prefix}{base}" for prefix in "pnμuk" f
 _EXAMPLES = {"length": "m or cm", "power": "W, mW or dBm", "energy": "J or µJ", "gain": "dB"}
 _EXAMPLES |= {"data": "Mbit, kbit or kbit/s", "frequency": "MHz or GHz", "time": "s or ms"}
 _EXAMPLES |= {"money": "EUR or €/month", "money/energy": "€/J or /kWh", "money/data": "€/Mbit"}
+# The gain of the antenna to which each limit on the radiated power refers.
+_REFERENCES = {LEGAL_LIMIT: Decimal(0), "max_erp_dbm": Decimal(repr(DIPOLE_DBI))}
+_per_frame: ContextVar[set[str]] = ContextVar("per_frame")
 _QUOTIENT = re.compile(r"(.*?)(?:/|per)(\w+)", re.IGNORECASE)
 _QUANTITY = re.compile(r"(.*?[\d.])\s*((?![eE][-+−]?\d)[^\d\s.,'’+−-]\D{0,24})", re.DOTALL)
 _PREFIXED = re.compile(r"([-+−]?)([^\d\s.,+−-]{1,4}\.?)\s*([-+−]?[\d.,].*)", re.DOTALL)
@@ -153,7 +158,13 @@ def fits(unit: str, key: str) -> bool:
 
 def _given(unit: str, key: str) -> Unit | None:
     target = unit_of_key(key)
-    if key not in MONEY_KEYS:
+    if key in _REFERENCES and (found := re.fullmatch(r"(?i)(.+?)\(?(ei?rp)\)?", _compact(unit))):
+        given = _with_gain(
+            parse_unit(found[1]), _REFERENCES[f"max_{found[2].lower()}_dbm"] - _REFERENCES[key]
+        )
+    elif key == "frame_s" and unit.lower() != "frame" and (period := _period(_compact(unit))):
+        given = Unit("time", Decimal(period))
+    elif key not in MONEY_KEYS:
         given = parse_unit(unit)
     elif money := parse_currency(_compact(unit)):  # A currency alone is per the key's own unit.
         given = target._replace(size=money.size)
@@ -162,10 +173,35 @@ def _given(unit: str, key: str) -> Unit | None:
     return given if given and given.dimension == target.dimension else None
 
 
+def _with_gain(unit: Unit | None, decibels: Decimal) -> Unit | None:
+    if unit is None:
+        return None
+    return unit._replace(
+        size=unit.size + decibels if unit.is_level else unit.size * 10 ** (decibels / 10)
+    )
+
+
+@contextlib.contextmanager
+def per_frame_units() -> Iterator[set[str]]:
+    """The keys that count for a second, but are given "per frame" within this block."""
+    token = _per_frame.set(keys := set[str]())
+    try:
+        yield keys
+    finally:
+        _per_frame.reset(token)
+
+
+def _noting_frames(key: str, convert: Callable[[float], float], number: float) -> float:
+    _per_frame.get(set()).add(key)
+    return convert(number)
+
+
 @functools.lru_cache(maxsize=4096)
 def converter(unit: str, key: str) -> Callable[[float], float]:
     """From a unit to a key's own. Raises ValueError if it is of another dimension."""
     target, given = unit_of_key(key), _given(unit, key)
+    if given and target.dimension != "energy" and re.search(r"(?i)(/|per)frames?$", _compact(unit)):
+        return functools.partial(_noting_frames, key, functools.partial(_convert, given, target))
     if not unit or (given and given._replace(currency="") == target):
         return float
     if given is not None:

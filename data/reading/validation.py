@@ -3,17 +3,19 @@
 import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
 from beacontrade.data.errors import InputError, apart, complaint, some
 from beacontrade.data.reading.completeness import Completeness
 from beacontrade.data.reading.numbers import without_units
-from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
+from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings, Table
 
 # The keys that say how a scenario's device table is read. They are used up in reading it.
 TABLE_KEYS = ("device_table", "device_sheet", "device_columns")
+# The keys that name a table of other things, with the list that its rows join.
+LISTED_TABLES = {"wall_table": "walls"}
 TOLD_ONE_BY_ONE = 3
 _VALUES = re.compile(r"'[^']*'|\([^()]*\)|[-+]?\d[-+.,\de]*")
 _RANGES = [
@@ -35,6 +37,7 @@ class Row(NamedTuple):
 
 
 RowFault = tuple[Row, str, str]
+Entry = TypeVar("Entry", bound=Table)
 
 
 def validate(
@@ -65,7 +68,7 @@ def validate(
     of_rows: list[RowFault] = []
     for row in rows:
         of_rows += [(row, key, why) for key, why in row.unread.items()]
-        if (device := _device(row, of_rows)) is None:
+        if (device := _checked(Device, row, of_rows)) is None:
             continue
         devices.append(device)
         if device.name in first_use:
@@ -101,19 +104,25 @@ def by_cause(faults: Iterable[RowFault]) -> list[str]:
     return lines
 
 
-def _device(row: Row, found: list[RowFault]) -> Device | None:
+def valid_entries(table: type[Table], rows: Sequence[Row]) -> tuple[list[Any], list[str]]:
+    """The values of the rows that fit a table of the scenario, and the faults of the others."""
+    found = [(row, key, why) for row in rows for key, why in row.unread.items()]
+    return [row.values for row in rows if _checked(table, row, found)], by_cause(found)
+
+
+def _checked(table: type[Entry], row: Row, found: list[RowFault]) -> Entry | None:
     """Units are looked for only in a row that fails without them, since most rows have none."""
     with contextlib.suppress(ValidationError):
-        return Device.model_validate(row.values)
+        return table.model_validate(row.values)
     values, unread = without_units(row.values)
     found += [(row, key, why) for key, why in unread.items()]
     try:
-        return Device.model_validate(values)
+        return table.model_validate(values)
     except ValidationError as failure:
         for error in failure.errors():
             key = str(error["loc"][0]) if error["loc"] else ""
             if key not in row.unread and key not in unread and not (unread and not key):
-                found.append((row, key, complaint(error, Device.known_keys())))
+                found.append((row, key, complaint(error, table.known_keys())))
     return None
 
 
@@ -141,7 +150,7 @@ def _is_among(path: list[str], unread: Mapping[str, str]) -> bool:
 
 def _settings_fault(error: Any, source: str) -> str:
     path = _path(error)
-    top_level = [*Settings.known_keys(), "devices", *TABLE_KEYS]
+    top_level = [*Settings.known_keys(), "devices", *TABLE_KEYS, *LISTED_TABLES]
     known = (SECTIONS | NAMED_SECTIONS)[path[0]].known_keys() if len(path) > 1 else top_level
     cause = complaint(error, known)
     if path == ["format"] and error["type"] == "missing":

@@ -34,6 +34,7 @@ def read_table(
     sheet: str | None = None,
     mapping: Mapping[str, str] | None = None,
     has_known_names: bool = False,
+    holds: str = "devices",
 ) -> tuple[list[Row], list[str]]:
     """The table's rows, with cells under `keys`, and the faults of its header.
 
@@ -55,16 +56,16 @@ def read_table(
         return [text for _, cells in body if index < len(cells) and (text := clean(cells[index]))]
 
     columns, faults = reader.read(header, texts, grid.source), reader.faults
-    if not any(column.key == "name" for column in columns):
+    if holds != "walls" and not any(column.key == "name" for column in columns):
         raise InputError(
             *faults, f"{grid.source}: no name column; add one with a unique name in each row"
         )
     faults += _stray_cells(grid, header.titles, body)
     rows = _rows(grid, columns, body, reader.refused, faults, takes_any_text=has_known_names)
-    if not has_known_names:
+    if holds == "devices" and not has_known_names:
         rows = _without_totals(grid, rows, body)
     if not rows:
-        faults.append(f"{grid.source}: no devices below the header; add at least one row")
+        faults.append(f"{grid.source}: no {holds} below the header; add at least one row")
     _tell_of_layout(grid, below, rows)
     return rows, faults
 

@@ -50,7 +50,7 @@ class JointBlock:
             if value >= before or not iterates:
                 iterates.append(plan)
             if not value - before > max(
-                run.options.tolerance * abs(value - self._whole.network.certain_fees),
+                run.options.tolerance * abs(value - self._whole.network.certain_value),
                 crawl * (value - first),
             ):
                 break

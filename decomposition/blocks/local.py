@@ -24,7 +24,7 @@ def solve_locally(run: Run, network: Network) -> Verdict:
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
     start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
     clear_profit = CLEARLY_PROFITABLE * whole.scale.money
-    if network.objective is not None:  # Nobody walks away, so any plan is a start.
+    if not network.may_walk_away:  # Nobody walks away, so any plan is a start.
         clear_profit = -math.inf
     if start is not None and start.value > clear_profit:
         return Ascent(whole, start).verdict()

@@ -2,6 +2,7 @@
 
 from beacontrade.data.errors import InputError
 from beacontrade.data.network import Network
+from beacontrade.data.workload import workload
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point
 from beacontrade.models.plans import guess, load_plan, read_plan
@@ -11,9 +12,11 @@ from beacontrade.models.problems import loosen, pull_towards, whole_model
 def wanted_contract(whole: WholeProblem) -> tuple[float, float]:
     """The power and emitting time that the user gave, or else middling ones."""
     options, power = whole.run.options, whole.scale.power / 2
+    if work := workload(whole.network):  # The least power at which it fits leaves no room.
+        power = min(2 * work.power, whole.network.max_power)
     if options.start_price is not None:
         power = power_for_price(whole.network, options.start_price, "start_price")
-    return power, options.start_emitting_time or 0.5
+    return power, options.start_emitting_time or whole.scale.emitting_time / 2
 
 
 def power_for_price(network: Network, price: float, key: str) -> float:

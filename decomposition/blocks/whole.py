@@ -27,7 +27,7 @@ class WholeProblem:
 
     def stake(self, point: Point) -> float:
         """The size of the objective, without the fees that every plan earns."""
-        return min(abs(point.value), abs(point.value - self.network.certain_fees))
+        return min(abs(point.value), abs(point.value - self.network.certain_value))
 
     def schedule(self, power: float, emitting_time: float) -> Point | None:
         """The best slots for a contract, with their multipliers, if any are feasible."""
@@ -63,13 +63,13 @@ class WholeProblem:
         fit best; what then still pushes on the box's walls is the residual.
         """
         model, plan = self.model, point.plan
-        reach = PROBE_RADIUS * plan.power
+        reach, time_reach = PROBE_RADIUS * plan.power, PROBE_RADIUS * self.scale.emitting_time
         with (
             confined(model.beacon_power, plan.power - reach, plan.power + reach),
             confined(
                 model.emitting_time,
-                plan.emitting_time - PROBE_RADIUS,
-                plan.emitting_time + PROBE_RADIUS,
+                plan.emitting_time - time_reach,
+                plan.emitting_time + time_reach,
             ),
         ):
             probe = self._solve(plan, WARM) or self._solve(plan, CAUTIOUS)

@@ -55,6 +55,22 @@ class Bound:
             self._at_times[is_lower] = worth[is_lower]
             self._per_device[is_lower] = per_device[is_lower]
         self.values: Floats = self._at_times.max(axis=2)
+        if any(dual.cost_weight for dual in lines):
+            self._cut_at_revenue(most_revenue(cells.network, box))
+
+    def _cut_at_revenue(self, revenue: float) -> None:
+        """No plan earns more than all its data less its energy, which falls as β rises.
+
+        Where the best β is tiny, that is what keeps a small error in the slope from growing
+        over the rest of the frame.
+        """
+        if revenue < np.inf:
+            ceiling = revenue - self._cells.least_cost[:, None, None] * np.array(self._box.times)
+            first, last = np.moveaxis(ceiling - self._at_times, 2, 0)
+            share = np.clip(np.nan_to_num(first / (first - last)), 0, 1)
+            crossing = ceiling[..., 0] + share * (ceiling[..., 1] - ceiling[..., 0])
+            at_ends = np.minimum(ceiling, self._at_times).max(axis=2)
+            self.values = np.where(first * last < 0, np.maximum(at_ends, crossing), at_ends)
 
     def _mixed(self, duals: Sequence[Dual], base: Floats, other: Floats) -> Floats:
         edges, (one, two) = self._cells.edges, duals
@@ -142,6 +158,15 @@ class Bound:
         shares = np.where(first > 0, 0, crossing).min(), np.where(last > 0, 1, crossing).max()
         low, high = np.interp(shares, (0, 1), box.times).tolist()
         return box.within(Box((low, high), fewest, most)) or box
+
+
+def most_revenue(network: Network, box: Box) -> float:
+    """∞ unless every device's data ends, or is worth nothing."""
+    if network.objective is not None or np.isinf(network.most_earnings).any():
+        return np.inf
+    served = network.count.copy()
+    served[network.optional] = box.most
+    return float(served @ network.most_earnings)
 
 
 def bound_at(

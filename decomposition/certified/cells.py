@@ -36,6 +36,7 @@ class Cells:
         rates: c at each edge, for the backscatterers.
         bulge: How far c can lie above its chord on each cell.
         cost: A line below C, by its values at both ends of each cell.
+        least_cost: C at the start of each cell, where it is lowest.
         products: The network's `price_products` at both ends of each cell.
         sags: How far each lies below its chord in the middle, which is its farthest.
         is_awake: Which optional rows can be served somewhere on each cell.
@@ -81,6 +82,7 @@ class Cells:
             sag = stretch.price_slope * (high - low) ** 2 / (4 if problem == "leader" else 8)
             lines.append([cost - sag for cost in ends])
         self.cost = np.array(lines)
+        self.least_cost = np.array([supply.cost(low, problem) for low in self.edges[:-1].tolist()])
 
     def _enclose_products(self) -> None:
         """Each is a product of at most two lines, and so a parabola."""

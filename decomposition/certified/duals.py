@@ -7,6 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.forms import TIME
+from beacontrade.data.schema import DEMAND
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
 from beacontrade.solvers.outcome import Plane, Solution
 
@@ -63,6 +64,9 @@ def read_dual(
     mbit = per_device("data_perturbation", network.sends)
     # No amplifier gets more than was stored, so what is left of its slope is a joule's too.
     leftover = per_device("amplifier_energy", network.budgets) / energy_unit
+    # Nor does any device deliver more than its demand.
+    demands = np.nan_to_num(network.limits[DEMAND])
+    unsent = np.maximum(per_device("delivered", demands > 0), 0) * demands
     stored = joule * harvested
     per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
     cost_weight = weight * (network.objective is None)
@@ -79,12 +83,13 @@ def read_dual(
         - float(here[has_time].sum())
         - float(network.count @ (stored * ~optional)),
         per_sleep=per_device("active_time", network.harvests),
-        per_served=per_device("served", optional) * network.count,
+        per_served=per_device("served", optional) * network.count + unsent * optional,
         per_listening=per_device("listening_time", optional) - stored * optional,
         per_slot=per_device("backscatter_time", network.backscatters) - mbit * rates + stored,
         joule=joule + np.maximum(leftover, 0),
         mbit=mbit,
-        constant=unit * (plane.highest_rest() + curved) - float(here[~has_time].sum()),
+        constant=unit * (plane.highest_rest() + curved)
+        + float(network.count @ (unsent * ~optional) - here[~has_time].sum()),
     )
 
 

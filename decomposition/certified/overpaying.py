@@ -71,7 +71,8 @@ def _paying_on_top(network: Network, dearest: float, most: float) -> Network:
         network,
         rules=tuple(rules),
         own_variables=(OwnVariable("paid on top", 0.0, most),),
-        objective=Form(earned, network.certain_fees) + bill * -1,
+        objective=Form(earned, float(network.count @ (network.fee * ~network.optional)))
+        + bill * -1,
     )
 
 

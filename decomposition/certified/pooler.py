@@ -8,6 +8,7 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.workload import time_scales
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.pooling import Pools, poolable
 from beacontrade.decomposition.certified.probes import Probe
@@ -45,7 +46,9 @@ class Pooler:
         return (
             max(float(np.interp(power, powers, times)), ROUNDING)
             if powers
-            else sum(self._network.time_range) / 2
+            else float(
+                np.interp(time_scales(self._network)[0] / 2, (0, 1), self._network.time_range)
+            )
         )
 
     def _release_likely(self, power: float) -> None:

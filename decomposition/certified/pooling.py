@@ -18,7 +18,7 @@ from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.evaluator import Score
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, ROUNDING, Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DRAWS
+from beacontrade.data.schema import DEMAND, DRAWS, FLOOR
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import (
     CLOSE_CALL,
@@ -30,7 +30,7 @@ from beacontrade.decomposition.certified.tolerances import (
 )
 from beacontrade.models.reference import energy_unit
 
-FLOOR, CAP = "min_throughput_mbit", "max_tx_power_w"
+CAP = "max_tx_power_w"
 
 
 def poolable(network: Network) -> Flags:
@@ -38,7 +38,7 @@ def poolable(network: Network) -> Flags:
         return np.zeros(len(network), dtype=bool)
     own = [key for key in network.limits if key not in (FLOOR, *POWER_NEEDS)]
     is_plain_tag = np.isnan([network.limits[key] for key in own]).all(axis=0)
-    has_no_draw = np.isnan([network.limits[key] for key in DRAWS]).all(axis=0)
+    has_no_draw = np.isnan([network.limits[key] for key in (*DRAWS, DEMAND)]).all(axis=0)
     fits = np.where(network.harvests, has_no_draw, is_plain_tag)
     return np.asarray(fits & network.sends & ~network.is_singled_out)
 

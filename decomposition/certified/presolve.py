@@ -8,7 +8,8 @@ from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.forms import TIME
 from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.shortfalls import hopeless, most_that_fit
+from beacontrade.data.schema import DEMAND
+from beacontrade.data.shortfalls import hopeless, most_sent, most_that_fit
 from beacontrade.models.inputs import SLIVER
 
 
@@ -59,9 +60,13 @@ class Presolved:
 
 
 def presolve(network: Network) -> Presolved:
-    """The fees that every plan earns are left out too."""
+    """What every plan earns is left out too. Data that a device must all send earns as a fee."""
+    weight = network.weight * ~network.sends_all
     lean = replace(
-        network, limits=network.limits | _needed_limits(network), fee=network.fee * network.optional
+        network,
+        limits=network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)},
+        fee=network.sure_earnings * network.optional,
+        weight=weight if network.benefit else 0 * weight,
     )
     shortest, longest = network.range_of(TIME, *network.time_range)
     # A rule may leave no time to emit, but the models' slivers of slots must still fit.
@@ -72,6 +77,8 @@ def presolve(network: Network) -> Presolved:
     if network.optional.any():  # Identical rows would each be branched on, in every order.
         twins = _twins(lean)
         keep &= (twins == np.arange(len(network))) & ~(network.optional & hopeless(network))
+        if network.minimises:  # Serving one more earns nothing.
+            keep &= ~network.optional | network.is_singled_out
         lean = replace(lean, count=np.bincount(twins, lean.count, len(network)).astype(float))
         # A stock far beyond what fits would leave each device a share that no solver resolves.
         fit = np.maximum(most_that_fit(lean), 1)
@@ -79,6 +86,14 @@ def presolve(network: Network) -> Presolved:
     keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
+
+
+def _demands(network: Network, weight: Floats) -> Floats:
+    """A demand matters only if the device could send more, and more would count."""
+    if np.isnan(demands := network.limits[DEMAND]).all():
+        return demands
+    counts = (network.benefit * weight > 0) | network.is_singled_out
+    return np.where(counts & (demands < most_sent(network)), demands, np.nan)
 
 
 def with_served(network: Network, served: Floats) -> Presolved:
@@ -106,8 +121,8 @@ def _needed_limits(network: Network) -> dict[str, Floats]:
         for key in POWER_NEEDS
     }
     if len(network.supply) == 1:
-        least_heard = limits["min_energy_j"] / network.harvest_gain
-        most_heard = limits["max_energy_j"] / network.harvest_gain
+        least_heard = network.per_second("min_energy_j") / network.harvest_gain
+        most_heard = network.per_second("max_energy_j") / network.harvest_gain
         # Devices that never backscatter all hear the same energy, and no device hears more.
         is_linear = network.curve == NO_CURVE
         hears_all = network.harvests & ~network.backscatters & required & is_linear

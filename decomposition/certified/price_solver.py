@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import Network
+from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.bounds import bound_at
 from beacontrade.decomposition.certified.duals import read_dual
@@ -141,8 +141,10 @@ class PriceSolver:
 
 def _start_afresh(stated: FixedPriceModel, power: float, likely_time: float) -> None:
     model, network = stated.model, stated.network
-    share = min(max(likely_time, tolerances.TIME_MARGIN), 1 - tolerances.TIME_MARGIN)
-    plan = guess(network, power, float(np.interp(share, (0, 1), model.emitting_time.bounds)))
+    margin, (shortest, longest) = tolerances.TIME_MARGIN, model.emitting_time.bounds
+    usual = stated.draft.reference.emitting_time
+    share = min(max(likely_time / usual, margin), 1 - margin)
+    plan = guess(network, power, shortest + share * min(longest - shortest, usual))
     served = network.count.copy()
     served[network.optional] = [sum(model.served[i].bounds) / 2 for i in stated.draft.share]
     model.emitting_time.set_value(plan.emitting_time)

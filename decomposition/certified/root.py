@@ -6,11 +6,11 @@ import numpy as np
 
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.workload import workload
 from beacontrade.decomposition.run import CAUTIOUS, TRIAL, WARM, Point, Run
 from beacontrade.models.blocks import confined
 from beacontrade.models.draft import draft_of
 from beacontrade.models.frame import free_slots
-from beacontrade.models.inputs import sliver
 from beacontrade.models.plans import load_plan, read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, set_interval
@@ -19,7 +19,8 @@ from beacontrade.models.relaxation import read_relaxed_plan, relaxation_model, s
 def root_pays(network: Network) -> bool:
     """With floors, each tag would like its own power, and the relaxation lets it have that."""
     has_floors = not np.isnan(network.limits["min_throughput_mbit"]).all()
-    is_plain = not (network.nonsmooth_keys or network.forms)
+    is_plain = not (network.nonsmooth_keys or network.forms or workload(network))
+    is_plain &= network.may_walk_away
     return is_plain and (network.has_given_slots or not has_floors)
 
 
@@ -32,7 +33,7 @@ def relax(run: Run, network: Network, low: float, high: float) -> tuple[float, P
         return math.inf, None
     # The model keeps each slot above a sliver, but the bound must cover empty slots too.
     slopes = solution.reduced_costs(free_slots(draft_of(model)))
-    if_emptied = np.maximum(-slopes, 0).sum() * sliver(network)
+    if_emptied = np.maximum(-slopes, 0).sum() * draft_of(model).sliver
     return solution.objective + solution.first_order_gap + if_emptied, read_relaxed_plan(model)
 
 

@@ -4,14 +4,20 @@ The price is represented by the total power that it buys.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from beacontrade.data.choices import StepName, StoppedBy
+from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
+from beacontrade.data.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified import branching, overpaying, tolerances
 from beacontrade.decomposition.certified.bounding import Bounder
+from beacontrade.decomposition.certified.bounds import most_revenue
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.ceiling import unprofitable_power
 from beacontrade.decomposition.certified.effort import Effort
@@ -82,7 +88,7 @@ class Search:
                 raise
             stopped_by = self._run.why_stopped(stop)
         verdict, whole = self._conclude(stopped_by), self._presolved.whole
-        if whole.rules and self._run.options.problem == "leader":
+        if whole.rules and self._run.options.problem != "welfare":
             return self._with_overpaying(verdict)
         return verdict
 
@@ -212,8 +218,18 @@ class Search:
                 roots = [replace(roots[0], high=dear), beyond]
         if roots:
             roots[0] = replace(roots[0], bound=self._relaxed(roots[0]))
-        self._frontier.extend(Node((root,)) for root in roots)
+        self._frontier.extend(Node((part,)) for root in roots for part in self._by_time(root))
         self._unexplored = -math.inf
+
+    def _by_time(self, root: Interval) -> Iterator[Interval]:
+        """The envelope of optional rows holds nothing on a range of β that is far too wide."""
+        network, problem, box = self._network, self._run.options.problem, root.box
+        cut = tolerances.AMPLE_TIME * self._scale.emitting_time
+        is_cut = box.is_open.any() and box.times[0] < cut < box.times[1]
+        for times in ((box.times[0], cut), (cut, box.times[1])) if is_cut else (box.times,):
+            bound = most_revenue(network, box) - times[0] * network.supply.cost(root.low, problem)
+            own = replace(box, times=times) if is_cut else box
+            yield replace(root, box=own, bound=min(root.bound, bound))
 
     def _relaxed(self, root: Interval) -> float:
         """Try the root relaxation where it pays. It bounds no better than a few pooled solves."""
@@ -243,10 +259,13 @@ class Search:
         assert best.point is not None
         plan = best.point.plan
         served = plan.served_in(network)
-        fees = float(served @ network.fee) * (network.objective is None)
+        sent, demands = evaluate(network, plan).throughput, network.limits[DEMAND]
+        floors = np.where(sent >= demands * (1 - run.options.gap), demands, network.limits[FLOOR])
+        sated = replace(network, limits=network.limits | {FLOOR: floors})
+        fees = float(served @ sated.sure_earnings) * (network.objective is None)
         is_small = len(network) <= tolerances.FEW_ROWS and not network.nonsmooth_keys
         if fees and fees > tolerances.FEES_DOMINATE * abs(best.value - fees):
-            chosen = with_served(network, served)
+            chosen = with_served(sated, served)
             search = Search(run, chosen.network, is_quiet=True, powers=self._power_range)
             if found := search.verdict().plan:
                 best.offer_plan(chosen.restore(found))

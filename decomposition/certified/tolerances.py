@@ -81,6 +81,8 @@ ENVELOPE_SHARE, LEAST_ENVELOPE_SHARE, FEW_FRACTIONS = 0.25, 0.01, 2
 # It is also split when this many fractions listen longer than β by the share, and each gains the
 # second share of the gap by it.
 MANY_OVERHEAR, OVERHEARD, OVERHEARD_SHARE = 2, 0.1, 1e-3
+# Where there is little to send, β is split at once, at this many times its typical size.
+AMPLE_TIME = 10
 # A split keeps this share of β's range from its ends, and leaves ranges this narrow alone.
 TIME_MARGIN, NARROWEST_TIMES = 0.1, 1e-7
 # A solve is out of date in a box that takes away more than this share of its envelope's gain.
@@ -99,8 +101,8 @@ POLISHING_SOLVES, SLOPE_STEP, POLISHING_STEP = 3, 1e-6, 0.01
 FEW_ROWS = 40
 # Above this many rows, a solve is dear, and is made only for this share of the gap.
 MANY_ROWS, LARGE_POLISH = 500, 0.2
-# Where the chosen devices' fees are this many times all else, the gap says little of the contract,
-# so it is optimised again for that choice.
+# Where the chosen devices' fees and met demands are this many times all else, the gap says little
+# of the contract, so it is optimised again for that choice.
 FEES_DOMINATE = 20
 
 # Pooling

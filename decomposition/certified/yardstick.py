@@ -22,9 +22,7 @@ class Yardstick:
     @classmethod
     def of(cls, network: Network, scale: Reference, gap: float) -> Self:
         """Optional fees may be out of reach, so they have no say in what is negligible."""
-        return cls(
-            gap, network.certain_fees, NEGLIGIBLE * scale.turnover, network.objective is None
-        )
+        return cls(gap, network.certain_value, NEGLIGIBLE * scale.turnover, network.may_walk_away)
 
     @property
     def walking_away(self) -> float:

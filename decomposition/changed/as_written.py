@@ -48,7 +48,7 @@ def solve_as_written(run: Run, reading: Reading) -> Result:
         return result
     plan = as_it_stands(network, read_means(model, pyo.value(model.beacon_power)))
     side = "upper_bound" if objective_of(model).sense == pyo.maximize else "lower_bound"
-    fields = plan_fields(network, plan, run.options.problem, verdict)
+    fields = plan_fields(reading.scenario, network, plan, run.options.problem, verdict)
     fields |= {"own_objective": ending.value, "max_violation": worst_violation(model)}
     if ending.bound is not None and ending.value:
         fields |= {side: ending.bound, "gap": abs(ending.bound / ending.value - 1)}

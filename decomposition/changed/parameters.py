@@ -36,7 +36,7 @@ def with_parameters(model: Model, faults: list[str]) -> Network:
 
 
 def _fault(network: Network, name: str, index: Any, value: Any) -> str:
-    if name not in (*SITE_INPUTS, *DEVICE_INPUTS, *_OF_NEEDS, *_OF_RULES) or name == "sliver":
+    if name not in (*SITE_INPUTS, *DEVICE_INPUTS, *_OF_NEEDS, *_OF_RULES):
         return _DERIVED
     if not isinstance(value, int | float | np.number) or not math.isfinite(value):
         return f"must be a finite number, not {value!r}"
@@ -44,19 +44,22 @@ def _fault(network: Network, name: str, index: Any, value: Any) -> str:
         return f"must be {'at least' if name in _MAY_BE_ZERO else 'above'} 0, not {value:g}"
     if name in _OF_SUPPLY and len(network.supply) > 1:
         return _DERIVED
+    if name == "max_power" and value > network.supply.legal_caps[0]:
+        return "is above what max_eirp_dbm allows; raise that in the scenario"
     if name == "max_power" and network.curve_rows and value > network.max_power:
         return "is beyond where the model's curves end; raise max_power_w in the scenario"
     if name == "harvest_gain" and network.curve[network.row_of[index]] != NO_CURVE:
         return _DERIVED
     if name == "device_count":
         row = network.row_of[index]
-        if value % 1 or (network.optional[row] and network.count[row] == 1):
+        if float(value) % 1 or (network.optional[row] and network.count[row] == 1):
             return "must be whole, and 1 for an optional row that was built as one device"
     return ""
 
 
 def _with_site(network: Network, changes: Changes) -> Network:
     own: dict[str, Any] = {name: changes[name][None] for name in _OF_SITE if name in changes}
+    own |= {"frame": changes["frame_length"][None]} if "frame_length" in changes else {}
     supply: dict[str, Any] = {
         key: np.array([changes[name][None]]) for name, key in _OF_SUPPLY.items() if name in changes
     }

@@ -18,7 +18,6 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.changed.parameters import with_parameters
 from beacontrade.decomposition.changed.terms import NotConvex, TermReader, check_concave
 from beacontrade.models.draft import Model, draft_of, is_ours
-from beacontrade.models.inputs import sliver
 from beacontrade.models.inventory import VariableAsBuilt
 from beacontrade.models.rules import FAMILIES
 from beacontrade.solvers.plugin.coverage import check_coverage
@@ -57,7 +56,7 @@ def settings_of(model: Model, problem: str, mode: str) -> dict[str, Any]:
     """A model's problem and mode. Any other than the defaults must agree with them."""
     if not is_ours(model) or draft_of(model).as_built is None:
         raise InputError(
-            "scenario: this Pyomo model is not a leader or welfare model from build_model; "
+            "scenario: this Pyomo model is not a leader, welfare or cost model from build_model; "
             'solve it with pyo.SolverFactory("beacontrade_ipopt")'
         )
     own = {"problem": draft_of(model).problem, "mode": draft_of(model).network.mode}
@@ -169,7 +168,7 @@ class _Reader:
         as_built = (low, high, built.fixed_at, built.is_continuous, built.fixed_at is not None)
         if (least, most, fixed_at, variable.is_continuous(), variable.fixed) == as_built:
             return
-        name, floor = variable.name, 0 if 0 < low <= sliver(draft_of(self._model).network) else low
+        name, floor = variable.name, 0 if 0 < low <= draft_of(self._model).sliver else low
         if variable.is_continuous() != built.is_continuous:
             self._faults.append(f"{name}: its domain was changed")
         elif built.fixed_at is not None and fixed_at != built.fixed_at:
@@ -189,9 +188,11 @@ class _Reader:
         objective, (profit, expression) = objective_of(self._model), self._built.profit
         minimises = objective.sense == pyo.minimize
         if objective is profit:
-            if minimises or profit.expr is not expression:
-                self._faults.append("profit: was edited; deactivate it and add your own Objective")
-            return None, False
+            if minimises != self._network.minimises or profit.expr is not expression:
+                self._faults.append(
+                    f"{profit.name}: was edited; deactivate it and add your own Objective"
+                )
+            return None, self._network.minimises
         try:
             form = self._terms.form(objective.expr) * (-1 if minimises else 1)
             check_concave(form, "seeks less of")

@@ -27,6 +27,7 @@ _OF_DEVICES = {
     "backscatter_time": "backscatter_time",
     "active_time": "active_time",
     "throughput": "throughput_mbit",
+    "delivered": "throughput_mbit",
     "heard": "heard",
     "served": "served",
 }

@@ -45,7 +45,7 @@ class Scan:
 
     def __init__(self, run: Run, network: Network) -> None:
         self._run, self._presolved = run, presolve(network)
-        self.network, self.certain = self._presolved.network, network.certain_fees
+        self.network, self.certain = self._presolved.network, network.certain_value
         self._scale = reference(self.network, run.options.problem)
         self._solver = PriceSolver(run, self.network, self._scale)
         self.box = Box.whole(self.network)

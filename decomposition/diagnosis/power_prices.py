@@ -73,4 +73,4 @@ class PowerPricer:
             search = Search(self._run, network, is_quiet=True, powers=window, may_walk_away=False)
             plan = search.verdict().plan
         self._run.pass_on_stop()
-        return self._run.score(network, plan).value - network.certain_fees if plan else math.nan
+        return self._run.score(network, plan).value - network.certain_value if plan else math.nan

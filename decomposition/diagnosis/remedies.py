@@ -50,6 +50,7 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
     counting = replace(
         network,
         benefit=0.0,
+        minimises=False,
         supply=replace(supply, quadratic=cheap * supply.quadratic, linear=cheap * supply.linear),
         fee=is_candidate.astype(float),
         optional=network.sends,
@@ -65,7 +66,7 @@ def _fewest_under_rules(run: Run, network: Network) -> tuple[Floats, bool]:
     """Rules may speak of money, so the count must be an objective of its own."""
     is_candidate = network.sends & ~network.optional
     served = Form({(Quantity("served", name),): 1.0 for name in network.names[is_candidate]})
-    counting = replace(network, optional=network.sends, objective=served)
+    counting = replace(network, optional=network.sends, objective=served, minimises=False)
     gap = min(0.9 / max(float(network.count @ is_candidate), 1), 0.5)
     with run.with_options(gap=gap, max_iterations=200):
         verdict = Search(run, counting, is_quiet=True).verdict()

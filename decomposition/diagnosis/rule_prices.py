@@ -32,7 +32,7 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
     quantities = Quantities(network, plan, evaluate(network, plan).throughput)
     sizes = Sizes(network, plan.power)
     reached = [rule for rule in network.rules if quantities.room(rule, sizes) <= NEAR]
-    least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_fees)
+    least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_value)
     counting = [rule for rule in reached if _counts_devices(rule)]
     others = [rule for rule in reached if rule not in counting]
     prices = {rule: _for_one_device(run, network, plan, rule) for rule in counting}

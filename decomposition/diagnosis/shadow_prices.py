@@ -60,7 +60,7 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
         return None
     limits = limit_values(network)
     sizes = {key: natural_size(key, values) for key, values in limits.items()}
-    least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_fees)
+    least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_value)
     worth = {key: np.nan_to_num(abs(prices[key]) * sizes[key]) for key in prices}
 
     # Where limits meet, their multipliers split one price in any way. Loosening settles it.

@@ -56,7 +56,7 @@ def unserved_rows(run: Run, network: Network, plan: Plan) -> list[Unserved]:
         elif entry.key is None and Trials(run).plan_for(_forced(network, row, served)):
             entry, start = entry._replace(reason="does not pay"), start + run.subproblems - before
             spent = (run.subproblems - start) * (len(network) + SOLVE_OVERHEAD)
-            if network.objective is not None:  # No fee changes a user's objective.
+            if not network.may_walk_away:  # No fee changes a cost, or a user's objective.
                 spent = SOLVE_BUDGET
             if spent < SEARCH_BUDGET:
                 entry = _with_searched_fee(run, entry, network, row, served, value)

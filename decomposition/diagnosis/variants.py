@@ -70,7 +70,7 @@ def loosened(
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _power_asked(network: Network) -> float:
-    stored = np.fmax(network.limits["min_energy_j"], network.limits["idle_power_w"])
+    stored = np.fmax(network.per_second("min_energy_j"), network.limits["idle_power_w"])
     asked = np.nan_to_num([stored / energy_unit(network), network.wake_power]).max()
     return max(float(asked), network.range_of(POWER, 0.0, math.inf)[0])
 

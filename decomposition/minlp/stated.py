@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from beacontrade.data.choices import StoppedBy
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.evaluator import within_stores
 from beacontrade.data.network import Network
+from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.held import climb_held
@@ -54,7 +54,7 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
     began = time.perf_counter()
     model = whole_model(network, run.options.problem)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
-    money, certain = draft_of(model).reference.money, network.certain_fees
+    money, certain = draft_of(model).reference.money, network.certain_value
     model.profit.expr = (model.profit.expr - certain) / money
     # Pyomo's writer cannot be stopped, and takes longer than the building did.
     if 2 * time.perf_counter() - began > run.deadline:
@@ -119,7 +119,7 @@ def climbed(run: Run, network: Network, point: Point) -> Point | None:
 def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdict | None:
     """Neither `infeasible` nor `no_trade` is said on another solver's word."""
     clear_profit = CLEARLY_PROFITABLE * reference(network, run.options.problem).money
-    is_owed = network.objective is not None  # Nobody walks away, so any plan will do.
+    is_owed = not network.may_walk_away  # Nobody walks away, so any plan will do.
     if run.interrupted or (point is not None and (is_owed or point.value > clear_profit)):
         return None
     try:

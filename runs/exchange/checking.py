@@ -90,7 +90,7 @@ def check(
     else:
         scenario = as_scenario(scenario)
         options, plan = _read(scenario, solution, given)
-        network = build_network(scenario, options.mode)
+        network = build_network(scenario, options.mode, options.problem)
     score = evaluate(network, plan)
     # The limits bind a trade; walking away breaks none.
     walks_away = not np.any([plan.power, *plan.backscatter_time, *plan.active_time])
@@ -99,7 +99,7 @@ def check(
     best = solve_scenario(scenario, options, network=network)
     sense, optimum = -1 if network.minimises else 1, proven_optimum(best)
     value = _finite(sense * score.objective(options.problem))
-    short = shortfall(value, optimum, sense * network.certain_fees)
+    short = shortfall(value, optimum, sense * network.certain_value)
     return Check(
         format=FORMAT,
         scenario=scenario.name,
@@ -144,9 +144,9 @@ def _read(scenario: Scenario, solution: Any, given: dict[str, Any]) -> tuple[Opt
     else:
         schedule = Schedule.read(path)
         options = checked_options(**(schedule.settings or _recorded_with(path)) | given)
-        return options, schedule.plan(build_network(scenario, options.mode))
+        return options, schedule.plan(build_network(scenario, options.mode, options.problem))
     options = checked_options(**{"problem": result.problem, "mode": result.mode} | given)
-    network = build_network(scenario, options.mode)
+    network = build_network(scenario, options.mode, options.problem)
     return options, plan_of(result, network, source, at_its_price=True)
 
 
@@ -194,5 +194,5 @@ def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tupl
     slots = zip(
         own.names, plan.backscatter_time, plan.active_time, plan.served_in(own), strict=True
     )
-    network = build_network(scenario, options.mode)
+    network = build_network(scenario, options.mode, options.problem)
     return options, matched_plan(network, plan.power, plan.emitting_time, slots, "solution")

@@ -119,7 +119,7 @@ def compare(
             runs.append(_run(name, scenario, options, "MINLP" if name in nonsmooth else "NLP"))
             if progress:
                 progress(len(entries) + len(runs), len(named) * len(contenders))
-        entries += _scored(runs, best, build_network(scenario, mode).certain_fees, gap)
+        entries += _scored(runs, best, build_network(scenario, mode).certain_value, gap)
     if out is not None:
         folder, files = OutputFolder(out, "comparison"), scoreboard_files(entries)
         write_then_draw(folder, files, lambda: scoreboard_drawings(entries), force)

@@ -26,6 +26,7 @@ from beacontrade.decomposition.prepared import (
     given_plan,
     model_options,
     prepare,
+    problem_of,
 )
 from beacontrade.models.draft import Model
 from beacontrade.models.export import WRITERS, broken_constants, write_model
@@ -68,13 +69,12 @@ def exported_files(
     if is_model(scenario):
         if name not in WHOLE_MODELS or at is not None:
             raise InputError("model, at: a model is exported as it stands; leave these out")
-        whose = "welfare" if name == "welfare" else problem
-        options = checked_options(**settings_of(scenario, whose, mode))
+        options = checked_options(**settings_of(scenario, problem_of(name, problem), mode))
         reading = read_model(scenario)
         model, scenario = reading.model.clone(), reading.scenario
     else:
         options, scenario = model_options(name, problem, mode, coupling), as_scenario(scenario)
-        network = build_network(scenario, mode)
+        network = build_network(scenario, mode, options.problem)
         model = prepare(network, name, options, given_plan(at, network))
     if (name in WHOLE_MODELS) and (broken := broken_constants(model)):
         raise InputError(f"{some(broken)}: broken by the fixed values, so no plan exists to seek")

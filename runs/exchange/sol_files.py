@@ -50,7 +50,7 @@ def read_sol(
         raise InputError(f"{path}: holds a value that is not finite")
     legend = _read_legend(path.with_suffix(".nl"))
     options = checked_options(**{key: legend[key] for key in ("problem", "mode") if legend} | given)
-    network = build_network(scenario, options.mode)
+    network = build_network(scenario, options.mode, options.problem)
     values: dict[Label, float] = legend.get("fixed", {})
     labels = legend.get("labels") or _named_in_col(path, network)
     labels = labels or _as_exported(path, network, options)

@@ -43,7 +43,7 @@ class Attack:
     def assert_covered(self, value, result=None):
         result = result or self.result
         assert result.status != "infeasible"
-        room = 1e-6 * abs(value - self.network.certain_fees) + 1e-7 * self.turnover
+        room = 1e-6 * abs(value - self.network.certain_value) + 1e-7 * self.turnover
         assert value <= result.upper_bound + room
 
     @property
@@ -69,7 +69,7 @@ class Attack:
         for power in {power for power in corners if power > 0 and low <= power <= high}:
             probe = solver.probe(Order(power, Box.whole(network), 1e-7 * scale.money))
             if probe and probe.point.is_clean:
-                yield probe.point.value + network.certain_fees
+                yield probe.point.value + network.certain_value
 
     def assert_same(self, document, factor=1):
         other = self.solved(quietly(document))
