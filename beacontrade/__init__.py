@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from beacontrade.data.scenario import Scenario
     from beacontrade.data.writing.starter import init
     from beacontrade.decomposition.diagnosis.anarchy import Anarchy, anarchy
-    from beacontrade.decomposition.diagnosis.explanation import Explanation, explain, link_budget
+    from beacontrade.decomposition.diagnosis.explanation import Explanation, explain
+    from beacontrade.decomposition.diagnosis.link_budget import link_budget
     from beacontrade.decomposition.prepared import build_model
     from beacontrade.decomposition.result import Result, Step, load_result
     from beacontrade.decomposition.solving import solve
@@ -71,7 +72,8 @@ _HOMES = {
     "data.scenario": ["Scenario"],
     "data.writing.starter": ["init"],
     "decomposition.diagnosis.anarchy": ["Anarchy", "anarchy"],
-    "decomposition.diagnosis.explanation": ["Explanation", "explain", "link_budget"],
+    "decomposition.diagnosis.explanation": ["Explanation", "explain"],
+    "decomposition.diagnosis.link_budget": ["link_budget"],
     "decomposition.solving": ["solve"],
     "decomposition.prepared": ["build_model"],
     "decomposition.result": ["Result", "Step", "load_result"],

@@ -16,3 +16,8 @@ def linear(decibels: Floats | float) -> Floats:
 @np.errstate(divide="ignore")
 def decibels(ratio: Floats | float) -> Floats:
     return np.asarray(10 * np.log10(ratio))
+
+
+def or_none(values: Floats) -> list[float | None]:
+    """For a table, in which what is not finite is absent."""
+    return list(np.where(np.isfinite(values), values, np.array(None)).tolist())

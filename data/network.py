@@ -374,6 +374,7 @@ def _supply(scenario: Scenario) -> Supply:
         linear=column("cost_linear"),
         caps=np.minimum(column(POWER_LIMIT), legal),
         legal_caps=legal,
+        antennas_dbi=column("antenna_gain_dbi", np.nan),
     )
 
 

@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Floats, decibels
 from beacontrade.data.choices import Problem
+from beacontrade.data.schema import LEGAL_LIMIT, POWER_LIMIT
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,20 @@ class Supply:
     # The lower of what each can emit and what the law allows; and the latter, which may be ∞.
     caps: Floats
     legal_caps: Floats
+    antennas_dbi: Floats  # NaN where none is given
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def eirp_dbm(self, powers: Floats) -> Floats:
+        """The effective isotropic radiated power of each."""
+        return decibels(powers) + 30 + self.antennas_dbi
+
+    def cap_of(self, beacon: int) -> tuple[str, float]:
+        """The key that sets a beacon's cap, and its value."""
+        if self.caps[beacon] < self.legal_caps[beacon]:
+            return POWER_LIMIT, float(self.caps[beacon])
+        return LEGAL_LIMIT, round(float(self.eirp_dbm(self.caps)[beacon]), 10)
 
     @cached_property
     def stretches(self) -> list[Stretch]:

@@ -18,6 +18,8 @@ from beacontrade.data.schema import DEMAND, FLOOR
 FULL = 0.5
 # and this share of the optional devices that full power reaches can still be served.
 REACHED = 0.75
+# Halving the power must save this share of the cost.
+SAVING = 1e-3
 
 
 class Workload(NamedTuple):
@@ -59,7 +61,11 @@ def _estimate(network: Network) -> Workload | None:
         time, servable = _emitting_time(network, data, energy, power)
         time, reached = max(time, shortest), reached or servable
         cost = time * network.supply.cost(power, "leader")
-        if not (0 < time <= FULL * longest and cost < least and servable >= REACHED * reached):
+        if not (
+            0 < time <= FULL * longest
+            and cost < (1 - SAVING) * least
+            and servable >= REACHED * reached
+        ):
             break
         found, least = Workload(power, time, float(network.count @ slots), data), cost
         power = max(power / 2, low)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.arrays import decibels
+from beacontrade.data.arrays import decibels, or_none
 from beacontrade.data.choices import Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.evaluator import evaluate
@@ -74,9 +74,10 @@ def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) ->
         turnover = abs(value - network.certain_value) + reference(network, problem).money
     if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
         return replace(verdict, upper_bound=value)
-    earned, proven = apart(value, bound, 6)
+    sense = -1 if network.minimises else 1
+    earned, proven = apart(sense * value, sense * bound, 6)
     message = (
-        f"The plan earns {earned}, which beats the bound of {proven}. That is a fault in the "
+        f"The plan reaches {earned}, which beats the bound of {proven}. That is a fault in the "
         "proof, so nothing is certified; the plan itself meets every limit."
     )
     return Verdict("stalled", message, plan)
@@ -104,26 +105,31 @@ def plan_fields(
         *(plan.backscatter_time, plan.active_time, score.throughput),
         *(score.energy * network.frame, score.tx_power),
         plan.served_in(network).astype(int),
-        np.where(score.received > 0, decibels(score.received) + 30, np.array(None)),
+        np.array(or_none(decibels(score.received) + 30), dtype=object),
         network.gateways,
     )
     supply, is_leader = network.supply, problem != "welfare"
     price = supply.price(plan.power) if plan.price is None else plan.price
     on_top = (price - supply.price(plan.power)) * supply.powers(plan.power)
     profits = (plan.emitting_time * (supply.profits(plan.power) + on_top)).tolist()
-    beacons = zip(supply.names, supply.powers(plan.power).tolist(), profits, strict=True)
+    powers = supply.powers(plan.power)
+    profits = profits if is_leader else [None] * len(supply)
+    beacons = map(
+        BeaconRow, supply.names, powers.tolist(), profits, or_none(supply.eirp_dbm(powers))
+    )
     fields: dict[str, Any] = {
         "beacon_power_w": plan.power,
         "emitting_time": plan.emitting_time,
         "welfare": score.welfare,
         "energy_bill": score.energy_bill,
+        "cost": score.energy_bill,
         "emitted_energy_j": plan.energy,
         "throughput_mbit": float(plan.served_in(network) @ score.throughput),
         "upper_bound": bound,
         "gap": 0.0 if is_idle else (bound - value) / stake if bound is not None and stake else None,
         # The limits bind a trade; walking away breaks none.
         "max_violation": 0.0 if is_idle else score.max_violation,
-        "_beacons": tuple(BeaconRow(n, w, gain if is_leader else None) for n, w, gain in beacons),
+        "_beacons": tuple(beacons),
         "_devices": tuple(map(DeviceRow._make, zip(*(c.tolist() for c in columns), strict=True))),
     }
     if network.objective is not None:

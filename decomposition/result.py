@@ -75,6 +75,7 @@ class BeaconRow(NamedTuple):
     name: str
     power_w: float
     profit: float | None
+    eirp_dbm: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +112,8 @@ class Result(Record, Presentable):
     lower_bound: float | None = None
     energy_bill: float | None = None
     emitted_energy_j: float | None = None
+    # What the provider pays for a second.
+    cost: float | None = None
     frame_s: float = 1.0
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
@@ -119,16 +122,8 @@ class Result(Record, Presentable):
     @property
     def objective(self) -> float | None:
         """The leader's profit, the welfare or the cost, or a changed model's own objective."""
-        if self.own_objective is not None:
-            return self.own_objective
-        return {"leader": self.leader_profit, "welfare": self.welfare, "cost": self.cost}[
-            self.problem
-        ]
-
-    @property
-    def cost(self) -> float | None:
-        """What the provider pays for a second."""
-        return self.energy_bill
+        value: float | None = getattr(self, objective_key(self))
+        return value
 
     @property
     def devices(self) -> pd.DataFrame:
@@ -164,6 +159,13 @@ class Result(Record, Presentable):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as JSON, replacing the file in one step if it exists."""
         write_atomically(Path(path), as_json(self.to_dict()))
+
+
+def objective_key(result: Result) -> str:
+    """The field that holds its objective."""
+    if result.own_objective is not None:
+        return "own_objective"
+    return "leader_profit" if result.problem == "leader" else result.problem
 
 
 def remember_scenario(result: Result, scenario: Scenario | None) -> Result:
@@ -204,11 +206,14 @@ def proven_optimum(result: Result) -> float | None:
     return result.objective if result.status in ("optimal", "no_trade") else None
 
 
-def shortfall(value: float | None, optimum: float | None, certain: float) -> float | None:
-    """As a share of the optimum, or of its part without the `certain` fees if that is less."""
+def shortfall(
+    value: float | None, optimum: float | None, certain: float, sense: int
+) -> float | None:
+    """As a share of the optimum, or of its part that is not `certain` if that is less."""
     if value is None or not optimum:
         return None
-    return (optimum - value) / (min(abs(optimum), abs(optimum - certain)) or abs(optimum))
+    varying = min(abs(optimum), abs(sense * optimum - certain))
+    return sense * (optimum - value) / (varying or abs(optimum))
 
 
 def plan_of(result: Result, network: Network, source: str, *, at_its_price: bool = False) -> Plan:

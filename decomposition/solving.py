@@ -41,7 +41,7 @@ def solve(
         scenario: A Scenario, a file, the name of a bundled scenario, or a leader or welfare
             model from `build_model` with your changes, into which the answer is loaded.
         method: `exact` and `scip` are global; `pa`, `ja`, `direct` and `bonmin` are local.
-        problem: Maximise the leader's profit, or welfare.
+        problem: Maximise the leader's profit or the welfare, or minimise the `cost`.
         mode: `joint`, or one of the baselines.
         coupling: How the blocks of `pa` and `ja` treat the rows that involve the schedule.
         solver: `embedded`, `cyipopt`, or the name or path of an AMPL-protocol executable.

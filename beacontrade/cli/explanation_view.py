@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.cli.layout import MOST_ROWS, number, say, short, table
-from beacontrade.cli.views import ALL_ROWS, PER_FRAME, heading, written
+from beacontrade.cli.views import ALL_ROWS, heading, written
 from beacontrade.data.errors import apart, some
 from beacontrade.data.schema import loosening_sign
 
@@ -48,6 +48,11 @@ def explanation(found: Explanation, files: Sequence[Path], all_rows: bool) -> No
     if found._idle_devices:
         say()
         say(f"No time goes to {some([short(row.name) for row in found._idle_devices], 8)}.")
+    section(
+        "Beacons at full power:",
+        ["name", "power W", "EIRP dBm", "legal EIRP dBm"],
+        [(short(row.name), *row[1:]) for row in found._beacons],
+    )
     _link_budget(found, section)
     if files:
         say()
@@ -72,7 +77,7 @@ def _dearest(found: Explanation) -> str:
     change = (
         f"one {'unit' if ' ' in dearest.unit else dearest.unit} {direction} of {dearest.key}{whose}"
     )
-    return f"At the margin, {change} earns {number(abs(price))} {PER_FRAME}."
+    return f"At the margin, {change} {'saves' if found.result.problem == 'cost' else 'earns'} {number(abs(price))} per s."
 
 
 def _causes(found: Explanation, section: Section) -> None:

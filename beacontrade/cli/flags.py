@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from beacontrade.data.scenario import Scenario as Loaded
 
 Scenario = Annotated[
-    str, Argument(metavar="SCENARIO", help="A TOML file, or hall, paper or warehouse.")
+    str, Argument(metavar="SCENARIO", help="A TOML file, or depot, hall, paper or warehouse.")
 ]
 Set = Annotated[
     list[str] | None,
@@ -27,7 +27,9 @@ Set = Annotated[
 Devices = Annotated[
     Path | None, Option(metavar="FILE", help="A CSV file or a workbook that replaces the devices.")
 ]
-Problem = Annotated[choices.Problem, Option(help="Whose objective is maximised.")]
+Problem = Annotated[
+    choices.Problem, Option(help="The leader's profit, the welfare, or the least cost.")
+]
 Mode = Annotated[choices.Mode, Option(help="The whole game, or a baseline.")]
 Coupling = Annotated[
     choices.Coupling,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from beacontrade.data.reading.text import printable
+from beacontrade.data.wording import a_month
 
 MOST_ROWS = 20
 LONGEST_NAME = 32
@@ -34,6 +35,11 @@ def facts(pairs: Iterable[tuple[str, float | None, str]]) -> None:
     for label, value, unit in pairs:
         if value is not None:
             say(f"  {label:<20}{number(value, 6)} {unit}".rstrip())
+
+
+def money(label: str, value: float | None, more: str = "") -> tuple[str, float | None, str]:
+    """A fact, for a second and for a month."""
+    return label, value, f"per s; {a_month(value or 0, 4)} {more}"
 
 
 def table(

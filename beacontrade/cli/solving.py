@@ -39,7 +39,9 @@ def solve(
         float, Option(help="The relative gain in a cycle at which pa and ja stop.")
     ] = 1e-6,
     start_price: Annotated[float | None, Option(help="Where a local method starts.")] = None,
-    start_emitting_time: Annotated[float | None, Option(help="Likewise, in s.")] = None,
+    start_emitting_time: Annotated[
+        float | None, Option(help="Likewise, as a share of the frame.")
+    ] = None,
     solver: flags.Solver = "embedded",
     solver_options: flags.SolverOptions = None,
     out: flags.Out = None,
@@ -129,11 +131,15 @@ def init(
     site: Annotated[
         bool, Option("--site", help="Start from a site, with positions and several beacons.")
     ] = False,
+    example: Annotated[
+        str | None,
+        Option("--from", metavar="NAME", help="Start from a bundled scenario, such as depot."),
+    ] = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Write a commented scenario and device table to start from."""
     with working("Writing"):
-        files = beacontrade.init(folder, force=force, site=site)
+        files = beacontrade.init(folder, force=force, site=site, example=example)
     next_step = f"Edit them, then run: beacontrade solve {files[0]}"
     finish(views.file_list(files), lambda: views.written(files, next_step), as_json)

@@ -163,7 +163,8 @@ class Meter:
         self._detail = "done; writing the output"
 
     def step(self, step: Step) -> None:
-        bound = "" if step.upper_bound is None else f", bound {step.upper_bound:.6g}"
+        known = step.lower_bound if step.upper_bound is None else step.upper_bound
+        bound = "" if known is None else f", bound {known:.6g}"
         self._detail = f"{step.step} {step.iteration}, objective {step.objective or 0:.6g}{bound}"
 
     def _log(self) -> None:

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.cli.layout import MOST_ROWS, facts, number, say, short, table
+from beacontrade.cli.layout import MOST_ROWS, facts, money, number, say, short, table
 from beacontrade.data.errors import some
 from beacontrade.data.version import FORMAT
+from beacontrade.data.wording import plainly, prefixed, rate
 
 if TYPE_CHECKING:
     from beacontrade import Anarchy, Check, Comparison, Result, Study
 
-PER_FRAME, ALL_ROWS = "per frame", "--all-rows"
+ALL_ROWS = "--all-rows"
 
 
 def file_list(files: Sequence[Path]) -> dict[str, Any]:
@@ -37,20 +38,8 @@ def result(found: Result, files: Sequence[Path], all_rows: bool) -> None:
     if found.status == "no_trade":
         say("`beacontrade explain` gives the benefit per Mbit at which a trade starts to pay.")
     elif found.beacon_power_w is not None:
-        gap = "" if found.gap is None else f"(gap {found.gap:.1e})"
         say()
-        facts(
-            [
-                ("Price", found.price, "per J"),
-                ("Beacon power", found.beacon_power_w, "W"),
-                ("Emitting time", found.emitting_time, "s of each 1 s frame"),
-                ("Leader's profit", found.leader_profit, PER_FRAME),
-                ("Follower's profit", found.follower_profit, PER_FRAME),
-                ("Welfare", found.welfare, PER_FRAME),
-                ("Throughput", found.throughput_mbit, f"Mbit {PER_FRAME}"),
-                ("Upper bound", found.upper_bound, gap),
-            ]
-        )
+        _totals(found)
         if len(found._beacons) > 1:
             _beacons(found, None if all_rows else MOST_ROWS)
         _devices(found, all_rows)
@@ -60,10 +49,41 @@ def result(found: Result, files: Sequence[Path], all_rows: bool) -> None:
         written(files)
 
 
+def _totals(found: Result) -> None:
+    gap = "" if found.gap is None else f"(gap {found.gap:.1e})"
+    emitting = prefixed((found.emitting_time or 0) * found.frame_s, "s")
+    profits = [
+        money("Leader's profit", found.leader_profit),
+        money("Follower's profit", found.follower_profit),
+        money("Welfare", found.welfare),
+    ]
+    eirp = found._beacons[0].eirp_dbm if len(found._beacons) == 1 else None
+    facts(
+        [
+            ("Price", found.price, f"per J; {plainly(3.6e6 * (found.price or 0), 4)} per kWh"),
+            (
+                "Beacon power",
+                found.beacon_power_w,
+                "W" + f"; {eirp or 0:.3g} dBm EIRP" * bool(eirp),
+            ),
+            (
+                "Emitting time",
+                found.emitting_time,
+                f"of the frame; {emitting} in {found.frame_s:g} s",
+            ),
+            money("Cost", found.cost),
+            *(profits if found.problem != "cost" else ()),
+            ("Throughput", found.throughput_mbit, "Mbit/s"),
+            ("Upper bound", found.upper_bound, gap),
+            ("Lower bound", found.lower_bound, gap),
+        ]
+    )
+
+
 def _beacons(found: Result, most: int | None) -> None:
     say()
-    rows = [(short(row.name), *row[1:]) for row in found._beacons]
-    table(["beacon", "power W", "owner's profit"], rows, most, ALL_ROWS)
+    rows = [(short(row.name), row.power_w, row.eirp_dbm, row.profit) for row in found._beacons]
+    table(["beacon", "power W", "EIRP dBm", "owner's profit per s"], rows, most, ALL_ROWS)
     if found.problem == "welfare":
         say("  All answer one price; a planner who set each power freely could do better.")
 
@@ -84,9 +104,16 @@ def _devices(found: Result, all_rows: bool) -> None:
     table(
         [
             *("name", "kind", "count", *["served"] * bool(gone)),
-            *("backscatter s", "active s", "Mbit", "stored J"),
+            *("backscatter", "active", "data", "stored"),
         ],
-        [(short(row.name), *row[1:3], *[row.served] * bool(gone), *row[3:7]) for row in rows],
+        [
+            (
+                *(short(row.name), *row[1:3], *[row.served] * bool(gone)),
+                *(prefixed(share * found.frame_s, "s") if share else "-" for share in row[3:5]),
+                *(rate(row.throughput_mbit), prefixed(row.energy_j, "J") if row.energy_j else "-"),
+            )
+            for row in rows
+        ],
         10 if is_long else None,
         ALL_ROWS,
     )
@@ -101,7 +128,7 @@ def anarchy(found: Anarchy) -> None:
             [
                 ("Price of anarchy", found.price_of_anarchy, "at the worst equilibrium found"),
                 ("", found.at_best_equilibrium, "at the certified equilibrium"),
-                ("Optimal welfare", found.optimal_welfare, PER_FRAME),
+                money("Optimal welfare", found.optimal_welfare),
             ]
         )
         say()
@@ -117,10 +144,11 @@ def check(found: Check) -> None:
     say()
     facts(
         [
-            ("Leader's profit", found.leader_profit, PER_FRAME),
-            ("Follower's profit", found.follower_profit, PER_FRAME),
-            ("Welfare", found.welfare, PER_FRAME),
-            ("Certified optimum", found.optimum, PER_FRAME),
+            money("Cost", found.cost),
+            money("Leader's profit", found.leader_profit),
+            money("Follower's profit", found.follower_profit),
+            money("Welfare", found.welfare),
+            money("Certified optimum", found.optimum),
             ("Gap", found.gap, "of the optimum"),
         ]
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Network
+from beacontrade.data.network import MARKUP, Network
 from beacontrade.data.quantities import of_price
 from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
 
@@ -79,7 +79,7 @@ class Cells:
         for low, high in zip(self.edges[:-1].tolist(), self.edges[1:].tolist(), strict=True):
             stretch = supply.stretch_at(high)
             ends = [supply.cost(power, problem, stretch) for power in (low, high)]
-            sag = stretch.price_slope * (high - low) ** 2 / (4 if problem == "leader" else 8)
+            sag = stretch.price_slope * (high - low) ** 2 * MARKUP[problem] / 8
             lines.append([cost - sag for cost in ends])
         self.cost = np.array(lines)
         self.least_cost = np.array([supply.cost(low, problem) for low in self.edges[:-1].tolist()])

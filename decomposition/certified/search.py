@@ -15,6 +15,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.schema import DEMAND, FLOOR
+from beacontrade.data.shortfalls import hopeless
 from beacontrade.decomposition.certified import branching, overpaying, tolerances
 from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.bounds import most_revenue
@@ -209,6 +210,7 @@ class Search:
         if self._powers[0] == 0:
             self._best.offer_plan(Plan.idle(network))
         is_open = low <= high and high >= 0 and network.time_range[0] <= network.time_range[1]
+        is_open &= not (hopeless(network) & ~network.optional).any()
         roots = [Interval(low, high, Box.whole(network))] if is_open else []
         may_cut = self._yardstick.may_walk_away and network.objective is None
         if roots and self._goal != "feasibility" and may_cut:

@@ -50,7 +50,8 @@ def minimal_conflict(
             limits[key][row] = network.limits[key][row]
         rules = tuple(rule for rule in network.rules if (rule.key, -1) in items)
         variant = replace(network, limits=limits, rules=rules)
-        return trials.conflicts(loosened(variant, {POWER_LIMIT: None} if is_lifted else {}))
+        lifted = {POWER_LIMIT: None} if is_lifted else {}
+        return trials.conflicts(loosened(variant, lifted, is_lawful=False))
 
     def shrink(kept: list[Item], rest: list[Item], *, is_new: bool) -> list[Item]:
         """The part of `rest` that `kept` needs to conflict, by halving (Junker's QuickXplain)."""
@@ -73,7 +74,10 @@ def minimal_conflict(
 def describe(network: Network, items: list[Item]) -> str:
     rows: dict[str, list[str]] = {}
     for key, row in items:
-        rows.setdefault(key, []).extend([network.names[row]] if row >= 0 else [])
+        if key == POWER_LIMIT:
+            rows |= {network.supply.cap_of(beacon)[0]: [] for beacon in range(len(network.supply))}
+        else:
+            rows.setdefault(key, []).extend([network.names[row]] if row >= 0 else [])
     return no_plan_meets([f"{k} of {some(names)}" if names else k for k, names in rows.items()])
 
 

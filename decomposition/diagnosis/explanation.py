@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.choices import Kind, Mode, Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.network import Network, build_network
@@ -20,6 +19,7 @@ from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
 from beacontrade.decomposition.diagnosis.break_even import break_even
 from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
+from beacontrade.decomposition.diagnosis.link_budget import Emitter, Link, emitters, links
 from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
 from beacontrade.decomposition.diagnosis.shadow_prices import (
     ShadowPrice,
@@ -38,21 +38,6 @@ from beacontrade.models.draft import Model
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Link(NamedTuple):
-    """One device's links with the beacon at full power. None where its kind lacks the radio."""
-
-    name: str
-    kind: Kind
-    beacon_channel_gain_db: float
-    gateway_channel_gain_db: float
-    harvested_power_w: float | None
-    backscatter_snr_db: float | None
-    # When it transmits for as long as it harvested.
-    active_snr_db: float | None
-    received_power_dbm: float
-    gateway: str | None
 
 
 class IdleDevice(NamedTuple):
@@ -90,6 +75,7 @@ class Explanation(Record, Presentable):
     message: str
     break_even_benefit_per_mbit: float | None = None
     _link_budget: tuple[Link, ...] = field(repr=False)
+    _beacons: tuple[Emitter, ...] = field(default=(), repr=False)
     _shadow_prices: tuple[ShadowPrice, ...] = field(default=(), repr=False)
     _idle_devices: tuple[IdleDevice, ...] = field(default=(), repr=False)
     _conflict: tuple[Conflict, ...] = field(default=(), repr=False)
@@ -119,6 +105,11 @@ class Explanation(Record, Presentable):
         return frame(self._link_budget, Link)
 
     @property
+    def beacons(self) -> pd.DataFrame:
+        """Each beacon's full power, its effective isotropic radiated power, and the legal limit."""
+        return frame(self._beacons, Emitter)
+
+    @property
     def shadow_prices(self) -> pd.DataFrame:
         """The limits that bind, and what one more unit of each earns."""
         return frame(self._shadow_prices, ShadowPrice)
@@ -137,11 +128,6 @@ class Explanation(Record, Presentable):
     def remedies(self) -> pd.DataFrame:
         """The nearest feasible values. Make all the changes of any one `option`."""
         return frame(self._remedies, Change)
-
-
-def link_budget(scenario: ScenarioLike) -> pd.DataFrame:
-    """Each row's gains, and its harvested power and SNRs at full power. Nothing is solved."""
-    return frame(_links(build_network(as_scenario(scenario))), Link)
 
 
 def explain(
@@ -184,28 +170,10 @@ def explain(
         findings["message"] = f"{said} Time ran out before all of it was explained."
     except SolverBroke as error:
         findings["message"] = f"The solver failed while explaining the result: {error}"
-    links = _links(build_network(scenario))
+    stated = build_network(scenario)
+    findings |= {"_link_budget": links(scenario, stated), "_beacons": emitters(stated)}
     findings.setdefault("message", result.message)
-    return Explanation(format=FORMAT, result=result, _link_budget=links, **findings)
-
-
-def _links(network: Network) -> tuple[Link, ...]:
-    def where(rows: Flags, values: Floats) -> list[float | None]:
-        return list(np.where(rows & np.isfinite(values), values, np.array(None)).tolist())
-
-    received = network.received(network.max_power)
-    harvested, per_watt = network.harvested(received), network.snr_per_watt
-    columns = (
-        *(network.names, network.kinds),
-        decibels(network.beacon_gain).tolist(),
-        decibels(network.gateway_gain).tolist(),
-        where(network.harvests, harvested),
-        where(network.backscatters, decibels(per_watt * network.reflection * received)),
-        where(network.harvests, decibels(per_watt * network.amplifier * harvested)),
-        (decibels(received) + 30).tolist(),
-        network.gateways,
-    )
-    return tuple(map(Link._make, zip(*columns, strict=True)))
+    return Explanation(format=FORMAT, result=result, **findings)
 
 
 def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
@@ -256,8 +224,11 @@ def _why_infeasible(run: Run, network: Network) -> dict[str, Any]:
     def limit(key: str, row: int) -> tuple[str, str | None, float]:
         if key in bounds:
             return key, None, bounds[key]
-        values = network.supply.caps if key == POWER_LIMIT else network.limits[key]
-        return key, beacon_or_device(network, key, row), float(values[row])
+        whose = beacon_or_device(network, key, row)
+        if key == POWER_LIMIT:
+            key, value = network.supply.cap_of(row)
+            return key, whose, value
+        return key, whose, float(network.limits[key][row])
 
     def row_of(key: str, name: str) -> int:
         return network.supply.names.index(name) if key == POWER_LIMIT else devices.get(name, -1)

@@ -167,8 +167,9 @@ class Remedies:
         if key in self._rules:
             return Remedy(key, {"": value} if sign * (value - self._rules[key].bound) > 0 else {})
         if key == POWER_LIMIT:
-            caps = zip(network.supply.names, network.supply.caps, strict=True)
-            return Remedy(key, {name: value for name, cap in caps if cap < value})
+            supply, raised = network.supply, loosened(network, {key: value}).supply.caps.tolist()
+            caps = zip(supply.names, supply.caps, raised, strict=True)
+            return Remedy(key, {name: float(f"{new:.12g}") for name, cap, new in caps if cap < new})
         limits = network.limits[key]
         changed = rows & (sign * limits < sign * value)
         values = np.where(changed, value, limits)

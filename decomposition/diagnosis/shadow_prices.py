@@ -11,6 +11,7 @@ from beacontrade.data.forms import Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
+from beacontrade.data.supply import Supply
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.diagnosis import power_prices
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved, natural_size
@@ -89,7 +90,7 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
         worth[key] = np.fmax(abs(own), abs(together[key]) * ~own.any()) * sizes[key]
         rows = [row for row in pricer.reached(key) if worth[key][row] > least]
         found |= {(key, row): float(own[row]) for row in rows}
-    return [
+    listed = [
         ShadowPrice(
             key,
             beacon_or_device(network, key, row),
@@ -100,6 +101,24 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
         )
         for key, row in sorted(found, key=lambda item: -worth[item[0]][item[1]])
     ]
+    return _with_legal_limits(network.supply, listed)
+
+
+def _with_legal_limits(supply: Supply, prices: list[ShadowPrice]) -> list[ShadowPrice]:
+    """Where the law sets a beacon's cap, the price is that of one more decibel."""
+    caps = [price for price in prices if price.key == POWER_LIMIT]
+    stated = {p: supply.cap_of(supply.names.index(p.device) if p.device else 0) for p in caps}
+    per_unit = {p: 1 if stated[p][0] == POWER_LIMIT else p.value * np.log(10) / 10 for p in caps}
+
+    def restated(price: ShadowPrice) -> ShadowPrice:
+        (key, value), factor = stated[price], float(per_unit[price])
+        together = price.all_rows * factor
+        if len(set(per_unit.values())) > 1:
+            together = sum(p.shadow_price * per_unit[p] for p in caps if stated[p][0] == key)
+        unit = "W" if key == POWER_LIMIT else "dB"
+        return ShadowPrice(key, price.device, value, unit, price.shadow_price * factor, together)
+
+    return [restated(price) if price in stated else price for price in prices]
 
 
 def priced_rule(rule: Rule, price: float) -> ShadowPrice:

@@ -47,7 +47,11 @@ class Trials:
 
 
 def loosened(
-    network: Network, values: Mapping[str, float | None], rows: Flags | None = None
+    network: Network,
+    values: Mapping[str, float | None],
+    rows: Flags | None = None,
+    *,
+    is_lawful: bool = True,
 ) -> Network:
     """The network with each key no tighter than its value, or lifted where that is None."""
     limits, caps = dict(network.limits), network.supply.caps
@@ -59,13 +63,22 @@ def loosened(
             else:
                 rules[key] = replace(rules[key], bound=value)
         elif key == POWER_LIMIT:
-            caps = np.maximum(caps, value or LIFT * max(network.max_power, _power_asked(network)))
+            wanted = value or LIFT * max(network.max_power, _power_asked(network))
+            lawful = _rounded_down(network.supply.legal_caps) if is_lawful else np.inf
+            caps = np.maximum(caps, np.fmin(wanted, lawful))
         else:
             is_lifted = value is None or (value == 0 and not key.endswith("_db"))
             looser = np.minimum if loosening_sign(key) < 0 else np.maximum
             eased = looser(limits[key], math.nan if is_lifted else value or 0.0)
             limits[key] = eased if rows is None else np.where(rows, eased, limits[key])
     return replace(network, limits=limits, rules=tuple(rules.values())).with_caps(caps)
+
+
+@np.errstate(invalid="ignore")
+def _rounded_down(values: Floats) -> Floats:
+    """To four digits, so that a value stays legal as it is printed."""
+    unit = 10 ** (np.floor(np.log10(values)) - 3)
+    return np.asarray(np.floor(values / unit * (1 + 1e-12)) * unit)
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -27,6 +27,7 @@ from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.records import Record, frame
+from beacontrade.decomposition.reporting import earnings
 from beacontrade.decomposition.result import Result, load_result, plan_of, proven_optimum, shortfall
 from beacontrade.models.draft import Model, draft_of, is_ours
 from beacontrade.models.plans import as_it_stands, read_means
@@ -60,6 +61,8 @@ class Check(Record):
     optimum: float | None
     upper_bound: float | None
     gap: float | None
+    cost: float | None = None
+    lower_bound: float | None = None
     _broken: tuple[Broken, ...] = field(repr=False)
 
     @property
@@ -94,12 +97,12 @@ def check(
     score = evaluate(network, plan)
     # The limits bind a trade; walking away breaks none.
     walks_away = not np.any([plan.power, *plan.backscatter_time, *plan.active_time])
-    walks_away &= network.objective is None
+    walks_away &= network.may_walk_away
     violation = 0.0 if walks_away else score.max_violation
     best = solve_scenario(scenario, options, network=network)
     sense, optimum = -1 if network.minimises else 1, proven_optimum(best)
     value = _finite(sense * score.objective(options.problem))
-    short = shortfall(value, optimum, sense * network.certain_value)
+    earned = earnings(scenario, network, plan, options.problem)
     return Check(
         format=FORMAT,
         scenario=scenario.name,
@@ -108,13 +111,15 @@ def check(
         feasible=violation <= TOLERANCE,
         max_violation=_finite(violation),
         objective=value,
-        leader_profit=_finite(score.leader_profit),
-        follower_profit=_finite(score.follower_profit),
-        welfare=_finite(score.welfare),
+        leader_profit=_finite(earned["leader_profit"]),
+        follower_profit=_finite(earned["follower_profit"]),
+        welfare=_finite(earned["welfare"]),
+        cost=_finite(score.energy_bill),
+        lower_bound=best.lower_bound,
         optimum_status=best.status,
         optimum=optimum,
         upper_bound=best.upper_bound,
-        gap=None if short is None else sense * short,
+        gap=shortfall(value, optimum, network.certain_value, sense),
         _broken=() if walks_away else tuple(sorted(_broken(network, score), key=lambda b: -b[2])),
     )
 

@@ -119,7 +119,7 @@ def compare(
             runs.append(_run(name, scenario, options, "MINLP" if name in nonsmooth else "NLP"))
             if progress:
                 progress(len(entries) + len(runs), len(named) * len(contenders))
-        entries += _scored(runs, best, build_network(scenario, mode).certain_value, gap)
+        entries += _scored(runs, best, build_network(scenario, mode, problem).certain_value, gap)
     if out is not None:
         folder, files = OutputFolder(out, "comparison"), scoreboard_files(entries)
         write_then_draw(folder, files, lambda: scoreboard_drawings(entries), force)
@@ -156,6 +156,7 @@ def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> En
         result.status,
         objective=result.objective,
         upper_bound=result.upper_bound,
+        lower_bound=result.lower_bound,
         max_violation=result.max_violation,
         subproblems=result.subproblems,
         seconds=result.seconds,
@@ -169,17 +170,18 @@ def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> En
 def _scored(runs: list[Entry], best: Result, certain: float, gap: float) -> list[Entry]:
     """The optimum is the best plan of all. If that beats the certified bound, there is none."""
     status, optimum = best.status, proven_optimum(best)
-    highest = max((run.objective for run in runs if run.objective is not None), default=None)
-    if best.status == "optimal" and optimum is not None and highest is not None:
-        assert best.upper_bound is not None
-        optimum = max(optimum, highest)
-        if optimum - best.upper_bound > BEATEN * abs(optimum):
-            earned, proven = apart(optimum, best.upper_bound, 6)
-            warn(f"{best.scenario}: a run earns {earned}, which beats the bound of {proven}")
+    sense, bound = (-1, best.lower_bound) if best.problem == "cost" else (1, best.upper_bound)
+    if best.status == "optimal" and optimum is not None and bound is not None:
+        found = (run.objective for run in runs if run.objective is not None)
+        optimum = max([optimum, *found], key=lambda value: sense * value)
+        if sense * (optimum - bound) > BEATEN * abs(optimum):
+            earned, proven = apart(optimum, bound, 6)
+            warn(f"{best.scenario}: a run reaches {earned}, which beats the bound of {proven}")
             status, optimum = "stalled", None
-    gaps = (shortfall(run.objective, optimum, certain) for run in runs)
+    gaps = (shortfall(run.objective, optimum, certain, sense) for run in runs)
     return [
         run._replace(
+            problem=best.problem,
             optimum_status=status,
             optimum=optimum,
             gap=own,

@@ -90,7 +90,7 @@ def exported_files(
         "coupling": coupling if name in ("price", "time", "joint", "cccp") else None,
         "objective": {
             "sense": "maximise" if objective.sense == pyo.maximize else "minimise",
-            "unit": "currency per frame" if labels.is_ours(objective) else "",
+            "unit": "currency per s" if labels.is_ours(objective) else "",
         },
         "sha256": digest(written.text.encode("ascii")),
         "variables": [_entry(label, part, labels) for label, part in written.variables.items()],

@@ -10,6 +10,7 @@ from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
 from beacontrade.decomposition.diagnosis.explanation import Explanation
 from beacontrade.decomposition.records import scalars
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
+from beacontrade.decomposition.timetable import Slot, timetable
 from beacontrade.runs.figures.saving import Drawings, write_then_draw
 
 _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png", "convergence.png")
@@ -17,11 +18,21 @@ _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png"
 # columns come after these, so that a program that reads by position goes on working.
 _CONTRACT = ("beacon_power_w", "emitting_time", "format")
 _SCHEDULE = (*DeviceRow._fields[:8], *_CONTRACT, *DeviceRow._fields[8:], "problem", "mode")
-_MONEY = ("leader_profit", "follower_profit", "welfare", "upper_bound")
+_MONEY = (
+    "leader_profit",
+    "follower_profit",
+    "welfare",
+    "upper_bound",
+    "lower_bound",
+    "cost",
+    "energy_bill",
+)
 
 
 def check_result_folder(folder: str | os.PathLike[str], *, force: bool) -> None:
-    OutputFolder(folder, "solve").check([*_NAMES, "map.png", "price.png"], force=force)
+    OutputFolder(folder, "solve").check(
+        [*_NAMES, "timetable.csv", "timetable.png", "map.png", "price.png"], force=force
+    )
 
 
 def write_result(
@@ -38,16 +49,22 @@ def write_result(
     slots = [
         (*row[:8], *contract, *row[8:], solved.problem, solved.mode) for row in solved._devices
     ]
+    times = list(timetable(solved._devices, solved.emitting_time or 0, solved.frame_s))
     sheets: dict[str, Any] = {
         "contract": [("field", "value", "unit"), *_facts(solved)],
         "schedule": [_SCHEDULE, *slots],
         "beacons": [BeaconRow._fields, *solved._beacons],
         "warnings": [("warning",), *((warning,) for warning in solved.warnings)],
+        "timetable": [Slot._fields, *times],
     }
     files = {
         "result.json": as_json(solved.to_dict()),
         "schedule.csv": csv_bytes(_SCHEDULE, slots),
-        "trace.csv": csv_bytes([*Step._fields, "format"], ((*s, FORMAT) for s in solved._trace)),
+        "timetable.csv": csv_bytes([*Slot._fields, "format"], ((*s, FORMAT) for s in times)),
+        "trace.csv": csv_bytes(
+            [*Step._fields[:7], "format", *Step._fields[7:]],
+            ((*step[:7], FORMAT, *step[7:]) for step in solved._trace),
+        ),
     }
     files["result.xlsx"] = workbook_bytes(sheets)
     if solved is not result:
@@ -63,6 +80,6 @@ def _drawings(result: Result | Explanation) -> Drawings:
 
 def _facts(result: Result) -> list[tuple[str, Any, str]]:
     units = {"price": "per J", "seconds": "s", "solver_seconds": "s"}
-    units |= dict.fromkeys(_MONEY, "per frame")
+    units |= dict.fromkeys(_MONEY, "per s")
     values = {key: value for key, value in scalars(result).items() if key != "warnings"}
     return [(key, value, units.get(key, unit_of(key))) for key, value in values.items()]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from beacontrade.data.choices import Coupling, Method, Status, StoppedBy
+from beacontrade.data.choices import Coupling, Method, Problem, Status, StoppedBy
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import csv_bytes
 from beacontrade.runs.figures.saving import Drawings
@@ -51,6 +51,8 @@ class Entry(NamedTuple):
     message: str = ""
     model_type: str = "NLP"
     stopped_by: StoppedBy | None = None
+    lower_bound: float | None = None
+    problem: Problem = "leader"
 
     @property
     def contender(self) -> str:
@@ -97,10 +99,11 @@ def _trace(entries: Sequence[Entry], instances: Mapping[str, str]) -> bytes:
             instances[entry.scenario],
             entry.model_type,
             solvers[entry.contender],
-            1,
+            int(entry.problem != "cost"),
             *_gams_codes(entry),
         )
-        cells = (*head, entry.objective, entry.upper_bound, entry.seconds, entry.subproblems)
+        bound = entry.lower_bound if entry.problem == "cost" else entry.upper_bound
+        cells = (*head, entry.objective, bound, entry.seconds, entry.subproblems)
         lines.append(",".join("NA" if cell is None else str(cell) for cell in cells))
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 

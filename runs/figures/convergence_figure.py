@@ -1,9 +1,10 @@
 """The objective and its bound, step by step."""
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.result import Result, objective_key
 from beacontrade.runs.figures.labels import axis_label, plain
 from beacontrade.runs.figures.style import (
     add_legend,
@@ -32,9 +33,10 @@ def convergence_figure(result: Result) -> Figure:
     if len(steps) < 2:
         return blank(figure, axes, _in_words(result))
     axes.plot([step.objective for _, step in steps], color="0.6", linewidth=1)
-    if any(step.upper_bound is not None for _, step in steps):
-        bounds = [float("nan") if s.upper_bound is None else s.upper_bound for _, s in steps]
-        axes.plot(bounds, "k--_", linewidth=1, markersize=14, label="Upper bound")
+    for side in ("upper", "lower"):
+        bounds = np.array([getattr(step, f"{side}_bound") for _, step in steps], dtype=float)
+        if not np.isnan(bounds).all():
+            axes.plot(bounds, "k--_", linewidth=1, markersize=14, label=f"{side.title()} bound")
     names = list(dict.fromkeys(step.step for _, step in steps))
     for number, name in enumerate(names):
         points = [(at, step.objective) for at, step in steps if step.step == name]
@@ -43,9 +45,8 @@ def convergence_figure(result: Result) -> Figure:
     if broken := [(at, step.objective) for at, step in steps if not step.feasible]:
         axes.plot(*zip(*broken, strict=True), "kx", markersize=9, label="Breaks a limit")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    objective = "leader_profit" if result.problem == "leader" else "welfare"
-    objective = objective if result.own_objective is None else "own_objective"
-    axes.set(xlabel="Accepted step", ylabel=axis_label(objective))
+    axes.set(xlabel="Accepted step", ylabel=axis_label(objective_key(result)))
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
     axes.set_ylim(at_least_wide(*axes.get_ylim()))
     add_legend(figure, [axes])
     return figure

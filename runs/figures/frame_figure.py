@@ -1,59 +1,59 @@
-"""Who sends when, in one frame."""
+"""How one frame is shared among the groups of like devices."""
+
+from collections import defaultdict
 
 from matplotlib.figure import Figure
 
+from beacontrade.data.groups import groups_of
+from beacontrade.data.wording import prefixed
 from beacontrade.decomposition.result import Result
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, blank, new_figure
 
-MOST_LANES = 20
+RADIOS = {"backscatter": ("Backscatters", COLOURS[0]), "active": ("Transmits", COLOURS[1])}
 
 
 def frame_figure(result: Result) -> Figure:
-    lanes = _lanes(result)
-    figure, grid = new_figure(8, 1.9 + 0.3 * max(len(lanes), 2))
-    axes, emitting = grid[0, 0], result.emitting_time or 0
+    lanes, seconds = _lanes(result), result.frame_s
+    figure, grid = new_figure(8, 1.9 + 0.36 * max(len(lanes), 2))
+    axes, emitting = grid[0, 0], (result.emitting_time or 0) * seconds
     axes.set_title(f"{plain(result.scenario)}: one frame ({result.status})")
     if not result.beacon_power_w:
         return blank(figure, axes, "Nobody trades." if result.status == "no_trade" else "No plan.")
-    power = f"{result.beacon_power_w:.3g} W are emitted"
-    axes.axvspan(0, emitting, color=COLOURS[4], alpha=0.18, linewidth=0, label=power)
-    for column, start, label in ((1, 0.0, "Backscatters"), (2, emitting, "Transmits")):
-        widths = [float(lane[column]) for lane in lanes]
-        lefts = [start + sum(widths[:number]) for number in range(len(lanes))]
-        colour = COLOURS[column - 1]
-        if any(widths):  # The edge keeps a slot visible however short it is.
-            edges = [colour if width else "none" for width in widths]
-            axes.barh(
-                range(len(lanes)),
-                widths,
-                0.7,
-                lefts,
-                color=colour,
-                edgecolor=edges,
-                label=label,
-                zorder=3,
-            )
-    axes.set_yticks(range(len(lanes)), [lane[0] for lane in lanes])
-    axes.set(xlim=(-0.005, 1.005), ylim=(len(lanes) - 0.4, -0.6), xlabel="Time in the frame (s)")
+    emitted = f"{prefixed(result.beacon_power_w, 'W')} for {prefixed(emitting, 's')}"
+    axes.axvspan(
+        0, emitting, color=COLOURS[4], alpha=0.25, linewidth=0, label=f"Beacons: {emitted}"
+    )
+    for column, (now, (label, colour)) in enumerate(
+        zip((0, emitting), RADIOS.values(), strict=True)
+    ):
+        for lane, shares in enumerate(lanes.values()):
+            if width := shares[column] * seconds:
+                # The edge keeps a slot visible however short it is.
+                axes.barh(
+                    lane, width, 0.6, now, color=colour, edgecolor=colour, label=label, zorder=3
+                )
+                now += width
+    axes.set_yticks(range(len(lanes)), list(lanes))
+    totals = axes.secondary_yaxis("right")
+    totals.set_ticks(range(len(lanes)), [prefixed(sum(s) * seconds, "s") for s in lanes.values()])
+    totals.spines["right"].set_visible(False)
+    axes.set(xlim=(-0.005 * seconds, 1.005 * seconds), ylim=(len(lanes) - 0.4, -0.6))
+    axes.set_xlabel("Time in the frame (s), with each group's slots drawn together")
     add_legend(figure, [axes])
     return figure
 
 
-def _lanes(result: Result) -> list[tuple[str, float, float]]:
-    """Each row's label and its total time in both periods; the smallest rows share one lane."""
-    lanes = [
-        (
-            plain(row.name, 28) + (f" ×{count}" if count > 1 else ""),
-            count * row.backscatter_time,
-            count * row.active_time,
-        )
-        for row in result._devices
-        if (count := row.count if row.served is None else row.served)
-    ]
-    if len(lanes) <= MOST_LANES:
-        return lanes
-    lanes.sort(key=lambda lane: -lane[1] - lane[2])
-    rest = lanes[MOST_LANES - 1 :]
-    others = (f"{len(rest):,} other rows", sum(r[1] for r in rest), sum(r[2] for r in rest))
-    return [*lanes[: MOST_LANES - 1], others]
+def _lanes(result: Result) -> dict[str, list[float]]:
+    """Each group's share of the frame on each radio."""
+    rows, totals = result._devices, defaultdict[str, list[float]](lambda: [0, 0, 0])
+    groups = groups_of([row.name for row in rows], [row.kind for row in rows])
+    for group, row in zip(groups, rows, strict=True):
+        served = row.count if row.served is None else row.served
+        for column, each in enumerate((row.backscatter_time, row.active_time, 1)):
+            totals[group][column] += served * each
+    return {
+        plain(group, 28) + f" ×{served:,}" * (served > 1): shares
+        for group, (*shares, served) in totals.items()
+        if served
+    }

@@ -17,6 +17,7 @@ from beacontrade.runs.figures.price_figure import price_figure
 from beacontrade.runs.figures.site_map import has_map, site_map
 from beacontrade.runs.figures.style import with_fonts
 from beacontrade.runs.figures.sweep_figure import draw
+from beacontrade.runs.figures.timetable_figure import timetable_figure
 from beacontrade.runs.sweeps.figure_specs import default_figures
 from beacontrade.runs.sweeps.study_file import FigureSpec
 
@@ -40,6 +41,8 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
         "frame": functools.partial(frame_figure, result),
         "convergence": functools.partial(convergence_figure, result),
     }
+    if any(row.backscatter_time or row.active_time for row in result._devices):
+        drawings["timetable"] = functools.partial(timetable_figure, result)
     if (scenario := scenario_of(result)) is not None:
         if has_map(scenario):
             drawings["map"] = functools.partial(site_map, scenario, result, blamed)

@@ -6,18 +6,25 @@ from beacontrade.data.choices import Kind
 from beacontrade.data.reading.text import printable
 from beacontrade.data.schema import unit_of
 
-_PER_FRAME = {
+_PER_SECOND = {
     "leader_profit": "Leader's profit",
     "follower_profit": "Follower's profit",
     "welfare": "Welfare",
     "optimal_welfare": "Optimal welfare",
     "upper_bound": "Upper bound",
     "fee": "Fee",
+    "cost": "Cost",
+    "energy_bill": "Energy bill",
 }
-_KEYS = {key: f"{words} (per frame)" for key, words in _PER_FRAME.items()} | {
+_KEYS = {key: f"{words} (per s)" for key, words in _PER_SECOND.items()} | {
     "own_objective": "Your objective",
     "lower_bound": "Lower bound",
     "price": "Price (per J)",
+    "emitting_time": "Emitting time (share of the frame)",
+    "max_throughput_mbit": "Demand (Mbit/s)",
+    "min_throughput_mbit": "Least throughput (Mbit/s)",
+    "throughput_mbit": "Throughput (Mbit/s)",
+    "max_eirp_dbm": "Legal EIRP (dBm)",
     "start_price": "Starting price (per J)",
     "benefit_per_mbit": "Benefit (per Mbit)",
     "cost_linear": "Linear cost (per J)",
@@ -41,7 +48,7 @@ _VALUES = {
     },
     "method": {"exact": "Certified", "direct": "Direct", "bonmin": "Bonmin"}
     | {word: word.upper() for word in ("pa", "ja", "scip")},
-    "problem": {"leader": "The leader decides", "welfare": "Social optimum"},
+    "problem": {"leader": "The leader decides", "welfare": "Social optimum", "cost": "Least cost"},
     "status": {"no_trade": "No trade", "no_schedule": "No schedule"}
     | {"infeasible": "Infeasible", "failed": "Failed"},
 }

@@ -51,7 +51,7 @@ def _scenario(scenario: Scenario) -> list[str]:
 
 def _result(result: Result, message: str) -> list[str]:
     title = f"{result.scenario}: {result.status} ({result.problem}, {result.mode}, {result.method})"
-    keys = (*_HEADLINE, "welfare", "own_objective", "upper_bound", "lower_bound", "gap")
+    keys = (*_HEADLINE, "welfare", "cost", "own_objective", "upper_bound", "lower_bound", "gap")
     return [
         f"<h4>{escape(title)}</h4><p>{escape(message)}</p>",
         _warnings(result.warnings),

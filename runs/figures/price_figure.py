@@ -7,7 +7,7 @@ from beacontrade.data.network import build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.landscape import landscape
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.result import Result, objective_key
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.figures.labels import axis_label, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -20,31 +20,34 @@ def price_figure(scenario: Scenario, result: Result) -> Figure:
     assert result.beacon_power_w and result.objective is not None
     seconds = max(SECONDS, FACTOR * result.solver_seconds * (result.method == "exact"))
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds))
-    network = build_network(scenario, result.mode)
+    network = build_network(scenario, result.mode, result.problem)
     found, price = landscape(run, network, result.beacon_power_w), network.supply.price
     prices, edges = (np.array([price(p) for p in each]) for each in (found.powers, found.edges))
+    sense, proven = (-1, result.lower_bound) if network.minimises else (1, result.upper_bound)
 
     figure, grid = new_figure(7.5, 4.8)
     axes = grid[0, 0]
     axes.set_title(f"{plain(result.scenario, 40)}: the best plan at each price ({result.status})")
-    proven = np.inf if result.upper_bound is None else result.upper_bound
-    # The search's bound holds at every price, so the lower of the two does.
-    bounds = np.minimum(found.bounds, proven)
-    heights = np.where(np.isfinite(bounds), bounds, np.nan).repeat(2)
-    axes.plot(edges.repeat(2)[1:-1], heights, color=COLOURS[1], label="Upper bound at that price")
-    axes.plot(prices, found.values, "o", color=COLOURS[0], markersize=4, label="Best plan found")
-    if result.upper_bound is not None:
+    # The search's bound holds at every price, so the tighter of the two does.
+    bounds = np.minimum(found.bounds, np.inf if proven is None else sense * proven)
+    heights = sense * np.where(np.isfinite(bounds), bounds, np.nan).repeat(2)
+    axes.plot(edges.repeat(2)[1:-1], heights, color=COLOURS[1], label="Bound at that price")
+    values = sense * found.values
+    axes.plot(prices, values, "o", color=COLOURS[0], markersize=4, label="Best plan found")
+    if proven is not None:
         axes.axhline(proven, color="0.3", linestyle="--", linewidth=1, label="Bound at all prices")
     at = result.price or price(result.beacon_power_w)
     axes.plot(at, result.objective, "*", color="black", markersize=13, label="This result")
-    if (lacking := np.isnan(found.values)).any():
+    if (lacking := np.isnan(values)).any():
         foot = axes.get_xaxis_transform()
         style = {"color": "0.5", "transform": foot, "label": "No plan found"}
         axes.plot(prices[lacking], np.full(lacking.sum(), 0.03), "x", **style)
-    top = float(np.nanmax([result.objective, *found.values, result.upper_bound or 0]))
-    bottom = max(float(np.nanmin([*found.values, 0.9 * top, result.objective])), -0.3 * top)
-    axes.set_ylim(bottom - 0.08 * (top - bottom), top + 0.12 * (top - bottom))
-    objective = "leader_profit" if result.problem == "leader" else "welfare"
-    axes.set(xlabel=axis_label("price"), ylabel=axis_label(objective))
+    best = float(np.nanmax([sense * result.objective, *found.values, sense * (proven or np.nan)]))
+    worst = max(float(np.nanmin([*found.values, sense * result.objective])), best - 1.3 * abs(best))
+    span = max(best - worst, 1e-3 * abs(best))
+    axes.set_ylim(sorted([sense * (best - 1.1 * span), sense * (best + 0.12 * span)]))
+    axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
+    axes.locator_params(axis="x", nbins=6)
+    axes.set(xlabel=axis_label("price"), ylabel=axis_label(objective_key(result)))
     add_legend(figure, [axes])
     return figure

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -16,6 +17,7 @@ from beacontrade.data.links import beacons_of, gateways_of, place, positions, sp
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.shortfalls import hopeless
+from beacontrade.data.walls import Walls
 from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -40,7 +42,10 @@ def site_map(
         positions(scenario),
     )
     stations = [s for s in (*beacons_of(scenario), *gateways_of(scenario)) if "x_m" in s]
-    everything = np.vstack([spots, *map(place, stations)])[:, :2]
+    walls = Walls(scenario.walls)
+    everything = np.vstack(
+        [np.vstack([spots, *map(place, stations)])[:, :2], walls.starts, walls.ends]
+    )
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
     margin = 0.07 * max(*(high - low), 1)
     low, high = low - margin, high + margin
@@ -63,6 +68,7 @@ def site_map(
         state += f"; {unplaced:,} rows have no position"
     axes.set_title(f"{plain(scenario.name, 40)}: {state}")
     _draw_field(axes, scenario, network.supply.powers(power), low, high)
+    _draw_walls(axes, walls)
     _draw_devices(axes, network, spots, served, marks)
     _draw_stations(axes, scenario, network.supply.powers(power))
     add_legend(figure, [axes])
@@ -70,15 +76,17 @@ def site_map(
 
 
 def _draw_field(axes: Axes, scenario: Scenario, powers: Floats, low: Floats, high: Floats) -> None:
-    """What a device of the typical height and antenna would receive, by the path-loss law."""
-    x, y = np.meshgrid(*np.linspace(low, high, 220).T)
+    """What a device of the typical height and antenna would receive, from its position alone."""
+    x, y = np.meshgrid(*np.linspace(low, high, 220 if len(scenario.walls) < 100 else 120).T)
     height = float(np.median(positions(scenario)[:, 2]))
     antenna = float(np.median(scenario._table.column("antenna_gain_dbi", 0)))
-    received = np.zeros(x.shape)
+    received, spots = np.zeros(x.shape), np.dstack([x, y, 0 * x + height])
+    walls = Walls(scenario.walls)
     for beacon, power in zip(beacons_of(scenario), powers, strict=True):
-        if "x_m" in beacon:
-            metres = np.linalg.norm(np.dstack([x, y, 0 * x + height]) - place(beacon), axis=2)
-            gain = linear(antenna + beacon.get("antenna_gain_dbi", 0))
+        if "x_m" in beacon and power:
+            metres = np.linalg.norm(spots - place(beacon), axis=2)
+            lost = walls.loss_db(place(beacon), spots.reshape(-1, 3)).reshape(x.shape)
+            gain = linear(antenna + beacon.get("antenna_gain_dbi", 0) - lost)
             received += power * gain * spreading(scenario, np.maximum(metres, 0.3))
     if not received.all():
         return
@@ -88,6 +96,19 @@ def _draw_field(axes: Axes, scenario: Scenario, powers: Floats, low: Floats, hig
     axes.contour(x, y, level, steps, colors="#c9a36a", linewidths=0.4, linestyles="solid")
     label = f"Received power at a height of {height:g} m (dBm)"
     axes.figure.colorbar(filled, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
+
+
+def _draw_walls(axes: Axes, walls: Walls) -> None:
+    """A wall is the thicker the more it takes."""
+    widths = (1 + 3 * walls.losses / walls.losses.max(initial=1)) / (1 + (len(walls.losses) > 100))
+    for rows, label, colour in (
+        (np.isinf(walls.heights), "Wall", "0.25"),
+        (np.isfinite(walls.heights), "Wall with a top", "0.6"),
+    ):
+        if rows.any():
+            lines = list(np.stack([walls.starts[rows], walls.ends[rows]], axis=1))
+            style: dict[str, Any] = {"colors": colour, "linewidths": widths[rows], "zorder": 2}
+            axes.add_collection(LineCollection(lines, label=label, **style))
 
 
 def _draw_devices(

@@ -33,8 +33,8 @@ def default_figures(axes: Axes, fixed: dict[str, Any], task: Task) -> list[Figur
     if not varied:
         return []
     varied.sort(key=lambda key: (isinstance(axes[key][0], str), -len(axes[key])))
-    has_welfare = "welfare" in (fixed.get("problem"), *axes.get("problem", ()))
-    fields = ["welfare"] if has_welfare else list(TASKS[task].headline)
+    posed = (fixed.get("problem"), *axes.get("problem", ()))
+    fields = [key for key in ("welfare", "cost") if key in posed] or list(TASKS[task].headline)
     lines = FigureSpec(x=varied[0], y=fields)
     if _series_count(axes, lines) <= MAX_SERIES // 2:
         return [lines]

@@ -24,6 +24,7 @@ from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.records import scalars
+from beacontrade.decomposition.reporting import earnings
 from beacontrade.decomposition.result import Result
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.sweeps.replications import replicate
@@ -68,15 +69,14 @@ def _anarchy(scenario: Scenario, settings: AnarchySettings) -> Answer:
 def _contract(scenario: Scenario, settings: ContractSettings) -> Answer:
     """The best schedule for a given price and emitting time."""
     run = Run(Options(problem=settings.problem, mode=settings.mode, solver=settings.solver))
-    network = build_network(scenario, settings.mode)
+    network = build_network(scenario, settings.mode, settings.problem)
     power = power_for_price(network, settings.price, "price")
     point = WholeProblem(run, network).schedule(power, settings.emitting_time)
     answer = {"format": FORMAT, **settings.model_dump(), "beacon_power_w": power}
     if point is not None:
         score = evaluate(network, point.plan)
-        answer |= {
-            key: getattr(score, key) for key in ("leader_profit", "follower_profit", "welfare")
-        }
+        answer |= earnings(scenario, network, point.plan, settings.problem)
+        answer["cost"] = score.energy_bill
         answer["throughput_mbit"] = float(network.count @ score.throughput)
     status = "scheduled" if point else "no_schedule"
     return answer | {
@@ -102,7 +102,15 @@ def _scalar_fields(record: Any, *more: str) -> tuple[str, ...]:
 _PROFITS = ("leader_profit", "follower_profit")
 _CONTRACT_COLUMNS = (
     *("format", "scenario", "problem", "mode", "solver", "status", "message", "price"),
-    *("beacon_power_w", "emitting_time", *_PROFITS, "welfare", "throughput_mbit", "seconds"),
+    *(
+        "beacon_power_w",
+        "emitting_time",
+        *_PROFITS,
+        "welfare",
+        "throughput_mbit",
+        "seconds",
+        "cost",
+    ),
 )
 TASKS: dict[Task, TaskKind] = {
     "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations", "served"), _PROFITS),

@@ -34,6 +34,7 @@ _MAIN_FIELDS = (
     "leader_profit",
     "follower_profit",
     "welfare",
+    "cost",
     "throughput_mbit",
     "price_of_anarchy",
     "seconds",

@@ -1,0 +1,39 @@
+"""Quantities in units of a size that a person can read."""
+
+import math
+
+from beacontrade.data.schema import SECONDS_IN_MONTH, unit_of
+
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
+
+
+def prefixed(value: float, unit: str, digits: int = 3, least: int = -12) -> str:
+    """Such as 100 µJ."""
+    size = abs(float(f"{value:.{digits}g}"))
+    power = min(max(3 * math.floor(math.log10(size) / 3), least), 9) if 0 < size < math.inf else 0
+    return f"{plainly(value / 10**power, digits)} {_PREFIXES[power]}{unit}"
+
+
+def plainly(value: float, digits: int = 3) -> str:
+    """With no exponent, unless it is tiny or huge."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10**digits <= abs(rounded) < 1e15 else f"{rounded:.{digits}g}"
+
+
+def rate(mbit: float, digits: int = 3) -> str:
+    return prefixed(1e6 * mbit, "bit/s", digits, least=0)
+
+
+def a_month(money: float, digits: int = 3) -> str:
+    return f"{plainly(money * SECONDS_IN_MONTH, digits)} a month"
+
+
+def in_units(key: str, value: float, digits: int = 3) -> str:
+    """The value of a key."""
+    if (unit := unit_of(key)) == "Mbit":
+        return rate(value, digits)
+    if key == "min_received_power_w" and value > 0:
+        return f"{10 * math.log10(value) + 30:.{digits}g} dBm"
+    if unit in ("W", "J"):
+        return prefixed(value, unit, digits)
+    return f"{value:.{digits}g} {unit}".rstrip()
