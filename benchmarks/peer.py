@@ -29,6 +29,8 @@ def profit_at(network: Network, power: float, *, is_fair: bool = False) -> float
     nats = -cp.rel_entr(active, active + cp.multiply(network.active_gain[senders], heard))
     data = cp.multiply(network.backscatter_rate(network.received(power)), own)
     data += _placed(senders, size) @ nats * (network.active_bandwidth / math.log(2))
+    if not np.isnan(demands := network.limits["max_throughput_mbit"]).any() and network.benefit:
+        data = cp.minimum(data, size * demands)
     rows = [cp.sum(scatter) <= emitting, cp.sum(active) + emitting <= size]
 
     gain, limits = network.harvest_gain[senders], network.limits
@@ -43,13 +45,14 @@ def profit_at(network: Network, power: float, *, is_fair: bool = False) -> float
     if not np.isnan(floors := limits["min_throughput_mbit"]).any():
         rows.append(data >= size * floors)
     cost = network.supply.cost(power, "leader") * emitting
-    goal = cp.min(data) if is_fair else network.benefit * network.weight @ data - cost
+    earned = network.benefit * network.weight @ data if network.benefit else 0
+    goal = cp.min(data) if is_fair else earned - cost
     problem = cp.Problem(cp.Maximize(goal), rows)
     try:
         value = problem.solve(solver=cp.CLARABEL)
     except cp.SolverError:
-        return -1.0
-    return float(value) / size if np.isfinite(value) else -1.0
+        return power - 1e3
+    return float(value) / size if np.isfinite(value) else power - 1e3
 
 
 def _placed(rows: np.ndarray, size: int) -> object:
@@ -59,9 +62,10 @@ def _placed(rows: np.ndarray, size: int) -> object:
 def best_profit(network: Network, *, is_fair: bool = False) -> float:
     """Brent's search over the power, to about the accuracy of a gap of 1e-4."""
     low, high = network.power_range
+    accuracy = 3e-3 if network.benefit else 3e-4  # The least cost lies at a low power.
     found = minimize_scalar(
         lambda power: -profit_at(network, power, is_fair=is_fair),
         bounds=(low, high),
-        options={"xatol": 3e-3 * high},
+        options={"xatol": accuracy * high},
     )
     return -float(found.fun)

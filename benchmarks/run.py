@@ -6,6 +6,7 @@ Words choose measurements by name. Each ratio compares two timings of this one r
 rows need Linux.
 """
 
+import functools
 import os
 import platform
 import statistics
@@ -15,6 +16,7 @@ from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
@@ -26,15 +28,18 @@ from beacontrade.runs.exchange.instances import (
     mixed_site,
     random_site,
     scattered_network,
+    with_demands,
 )
 
 # The work, and what was measured.
 Rows = Iterator[tuple[str, str]]
 
 
-def certified(scenario: Scenario, gap: float = 1e-4) -> Callable[[], Result]:
+def certified(
+    scenario: Scenario, gap: float = 1e-4, problem: str = "leader"
+) -> Callable[[], Result]:
     def work() -> Result:
-        result = solve(scenario, gap=gap)
+        result = solve(scenario, gap=gap, problem=problem)
         assert result.status in ("optimal", "no_trade"), result.message
         return result
 
@@ -117,6 +122,38 @@ def rules() -> Rows:
     assert abs(peer() / (certified(model)().objective or 0) - 1) < 3e-3, "another problem"
     times = side_by_side(5, certified(model), peer)
     yield "Max-min fairness, 200 devices, against the peer's search", ratio(*times)
+
+
+def demands() -> Rows:
+    for which, spread in (("", False), (", hard to pool", True)):
+        scenario = with_demands(floored_network(1000, spread=spread))
+        for problem in ("leader", "cost"):
+            ours, network = (
+                certified(scenario, problem=problem),
+                build_network(scenario, problem=problem),
+            )
+            peer, best = functools.partial(best_profit, network), ours()
+            assert abs(abs(peer()) / (best.objective or 0) - 1) < 3e-3, "another problem"
+            yield (
+                f"Demands, 1,000 devices{which}, `{problem}`, against the peer's search",
+                f"{ratio(*side_by_side(5, ours, peer))}; {best.subproblems} subproblems",
+            )
+
+
+def walls() -> Rows:
+    """They take so little that the problem stays as hard, and only their own cost shows."""
+    document, random = random_site(2000, beacons=18).to_dict(), np.random.default_rng(0)
+    starts = random.uniform(0, 35, (500, 2))
+    lines = np.hstack([starts, starts + random.uniform(-5, 5, (500, 2))]).tolist()
+    keys = ("x0_m", "y0_m", "x1_m", "y1_m")
+    walled = document | {
+        "walls": [dict(zip(keys, line, strict=True), loss_db=0.01) for line in lines]
+    }
+    works = (lambda each=each: certified(load_scenario(each))() for each in (walled, document))
+    yield (
+        "Load and solve 2,000 devices and 18 beacons: 500 walls against none",
+        ratio(*side_by_side(3, *works)),
+    )
 
 
 def sites() -> Rows:
@@ -227,6 +264,8 @@ def main() -> None:
         floors,
         no_floors,
         rules,
+        demands,
+        walls,
         sites,
         admission,
         against_scip,

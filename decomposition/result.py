@@ -37,6 +37,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_RESULT_BYTES = 500_000_000
+# The columns that the first release lacked. Each group is written only where it holds a value.
+_LATER_COLUMNS = {
+    "devices": [("served", "received_power_dbm", "gateway")],
+    "beacons": [("eirp_dbm",)],
+    "trace": [("lower_bound",)],
+}
 
 
 class Step(NamedTuple):
@@ -149,11 +155,15 @@ class Result(Record, Presentable):
         return frame(self._trace, Step)
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `--json` prints. Rows of the first release stay as they were stored."""
+        """The document that `--json` prints. The rows of a stored result stay as they were."""
         document = super().to_dict()
-        for row in (row for row in document["devices"] if row["served"] is None):
-            for key in DeviceRow._field_defaults:
-                del row[key]
+        for table, groups in _LATER_COLUMNS.items():
+            for keys in groups:
+                if all(row[key] is None for row in document[table] for key in keys):
+                    document[table] = [
+                        {key: value for key, value in row.items() if key not in keys}
+                        for row in document[table]
+                    ]
         return document
 
     def save(self, path: str | os.PathLike[str]) -> None:

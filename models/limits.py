@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network import POWER_NEEDS
 from beacontrade.data.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
@@ -127,24 +127,43 @@ def _need_met_per_watt(draft: Draft, key: str, watts: Floats) -> ByDevice:
 
 
 def add_throughput_floors(draft: Draft) -> None:
-    """A floor that equals its demand leaves what is delivered no interior, unless it gives way."""
-    sent, is_elastic = dict(draft.model.throughput.items()), hasattr(draft.model, "excess")
-    if not is_elastic:
-        sent |= {i: draft.capacity[i] for i, _ in limited(draft, DEMAND)}
-    rows = {i: -1 / floor * sent[i] for i, floor in limited(draft, FLOOR)}
-    add_family(draft, FLOOR, rows, -1, reach=typical_data(draft) / draft.network.limits[FLOOR])
+    """It holds what the slots carry, so that a floor that equals its demand leaves an interior."""
+    sent = dict(draft.model.throughput.items())
+    sent |= {i: draft.capacity[i] for i, _ in limited(draft, DEMAND)}
+    as_bounds = set(names(draft.network, _floors_as_bounds(draft)))
+    rows = {i: -1 / floor * sent[i] for i, floor in limited(draft, FLOOR) if i not in as_bounds}
+    reach = np.where(_floors_as_bounds(draft), 0, typical_data(draft) / draft.network.limits[FLOOR])
+    add_family(draft, FLOOR, rows, -1, reach=reach)
 
 
 def add_demands(draft: Draft) -> None:
-    model, demands = draft.model, dict(limited(draft, DEMAND))
-    sizes = dict(each(draft.network, draft.network.sends, typical_data(draft))) if demands else {}
-    rows = {i: (model.delivered[i] - draft.capacity[i]) / sizes[i] for i in demands}
+    model, network, demands = draft.model, draft.network, dict(limited(draft, DEMAND))
+    sizes = np.where(
+        as_bounds := _floors_as_bounds(draft), network.limits[FLOOR], typical_data(draft)
+    )
+    rows = {
+        i: (model.delivered[i] - draft.capacity[i]) / size
+        for i, size in each(network, ~np.isnan(network.limits[DEMAND]), sizes)
+    }
     add_family(draft, CARRIED, rows, 0, typical=1, unit="shares of a typical throughput")
-    if model.component("beacon_power") is None:  # At a fixed price, a bound is enough and quicker.
+    if _is_at_one_price(draft):
         for i, demand in demands.items():
             model.delivered[i].setub(demand * (2 if i in draft.share else 1))
+        for i, floor in each(network, as_bounds, network.limits[FLOOR]):
+            model.delivered[i].setlb(floor)
         demands = {i: demand for i, demand in demands.items() if i in draft.share}
     add_family(draft, DEMAND, {i: model.delivered[i] / most for i, most in demands.items()}, 1)
+
+
+def _is_at_one_price(draft: Draft) -> bool:
+    """Nobody reads such a model's rows, so a bound may stand for one, which is quicker."""
+    return draft.model.component("beacon_power") is None
+
+
+def _floors_as_bounds(draft: Draft) -> Flags:
+    network = draft.network
+    is_near = network.limits[DEMAND] < STEEPEST * network.limits[FLOOR]
+    return np.asarray(is_near & ~network.optional & ~network.sends_all & _is_at_one_price(draft))
 
 
 def limited(draft: Draft, key: str) -> Iterator[tuple[str, Term]]:

@@ -19,6 +19,7 @@ TABLES = {
     "`[[beacons]]`: those of `[beacon]`, and": (schema.NamedBeacon, schema.Beacon),
     "`[gateway]`": (schema.Gateway, None),
     "`[[gateways]]`: those of `[gateway]`, and": (schema.NamedGateway, schema.Gateway),
+    "`[[walls]]`, and the table in `wall_table`": (schema.Wall, None),
     "`[harvesters.NAME]`": (schema.Harvester, None),
     "`[[rules]]`": (schema.NamedRule, None),
     "`[[devices]]`, a device table, and but for `name` also `[device_defaults]`": (

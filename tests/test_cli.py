@@ -107,7 +107,7 @@ def test_out_replaces_only_our_own_files_and_only_by_force(cli, tmp_path):
     out = tmp_path / "out"
     assert cli("solve", "paper", "--out", out).returncode == 0
     written = {"result.json", "schedule.csv", "trace.csv", "frame.png", "convergence.png"}
-    written |= {"result.xlsx", "price.png"}
+    written |= {"result.xlsx", "price.png", "timetable.csv", "timetable.png"}
     assert {file.name for file in out.glob("[!.]*")} == written
     assert "--force" in cli("solve", "warehouse", "--out", out).stderr
     assert cli("solve", "warehouse", "--out", out, "--force").returncode == 0

@@ -20,7 +20,7 @@ from beacontrade.solvers.routes import find_route
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # These take minutes or need a cluster, so only their flags are checked here.
-ONLY_PARSED = ("study paper", "--scheduler", "hall --out", "explain hall")
+ONLY_PARSED = ("study paper", "--scheduler", "hall --out", "depot --out", "explain hall")
 
 
 def text(name):
@@ -63,7 +63,7 @@ def test_the_readme_shows_real_output(cli):
     def steady(output):
         return [re.sub(r"\(gap .*", "", line) for line in output.splitlines()[:-1]]
 
-    assert steady(cli("solve", "hall").stdout)[2:8] == steady(f"{shown}\n")[2:8]
+    assert steady(cli("solve", "depot").stdout)[2:8] == steady(f"{shown}\n")[2:8]
 
 
 def test_the_docs_name_every_key_limit_public_name_and_claim():

@@ -77,7 +77,8 @@ def _dearest(found: Explanation) -> str:
     change = (
         f"one {'unit' if ' ' in dearest.unit else dearest.unit} {direction} of {dearest.key}{whose}"
     )
-    return f"At the margin, {change} {'saves' if found.result.problem == 'cost' else 'earns'} {number(abs(price))} per s."
+    verb = "saves" if found.result.problem == "cost" else "earns"
+    return f"At the margin, {change} {verb} {number(abs(price))} per s."
 
 
 def _causes(found: Explanation, section: Section) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.forms import TIME
-from beacontrade.data.schema import DEMAND
+from beacontrade.data.schema import DEMAND, FLOOR
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
 from beacontrade.solvers.outcome import Plane, Solution
 
@@ -64,9 +64,10 @@ def read_dual(
     mbit = per_device("data_perturbation", network.sends)
     # No amplifier gets more than was stored, so what is left of its slope is a joule's too.
     leftover = per_device("amplifier_energy", network.budgets) / energy_unit
-    # Nor does any device deliver more than its demand.
-    demands = np.nan_to_num(network.limits[DEMAND])
-    unsent = np.maximum(per_device("delivered", demands > 0), 0) * demands
+    # A served device delivers from its floor to its demand.
+    floors, demands = (np.nan_to_num(network.limits[key]) for key in (FLOOR, DEMAND))
+    per_mbit = per_device("delivered", demands > 0)
+    unsent = per_mbit * np.where(per_mbit > 0, demands, floors)
     stored = joule * harvested
     per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
     cost_weight = weight * (network.objective is None)

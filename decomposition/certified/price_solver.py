@@ -23,8 +23,9 @@ from beacontrade.solvers.outcome import Solution
 
 # Ipopt's settings, from the quickest to the sturdiest. Only the first starts from a neighbour.
 EFFORTS = (NEARBY, COLD, CAUTIOUS, LOOSE)
-# With optional rows, many shares move between their bounds, each of which cuts a step short. So a
-# start keeps further from them, and from a cold one the adaptive barrier often loses its way.
+# With optional rows or demands, many variables move between their bounds, each of which cuts a step
+# short. So a start keeps further from them. With optional rows, the adaptive barrier often loses its
+# way from a cold one.
 ADMITTING: Tuning = {
     **{key: 1e-2 for key in NEARBY if key.endswith(("_push", "_frac"))},
     "mu_strategy": "monotone",
@@ -131,7 +132,8 @@ class PriceSolver:
         tolerance /= 10**order.effort
         zoom = min(max(tolerances.FINEST_TOLERANCE / tolerance, 1), tolerances.MOST_ZOOM)
         tuning = EFFORTS[order.effort] if start or order.effort else COLD
-        if stated.listening_rows and not order.effort:
+        has_demands = start and hasattr(stated.model, "delivered")
+        if (stated.listening_rows or has_demands) and not order.effort:
             tuning = {**tuning, **ADMITTING}
         if tuning is not LOOSE:
             tuning = {**tuning, **_FEASIBLE, "tol": max(tolerance, tolerances.FINEST_TOLERANCE)}

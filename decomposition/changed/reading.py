@@ -161,7 +161,10 @@ class _Reader:
 
     def _bounds(self, built: VariableAsBuilt) -> None:
         variable = built.variable
-        low, high = (pyo.value(bound) for bound in (built.lower, built.upper))
+        low, high = (
+            pyo.value(built.lower),
+            math.inf if built.upper is None else pyo.value(built.upper),
+        )
         least = -math.inf if variable.lb is None else variable.lb
         most = math.inf if variable.ub is None else variable.ub
         fixed_at = variable.value if variable.fixed else None

@@ -99,6 +99,14 @@ def floored_network(
     return load_scenario(document | {"devices": rows})
 
 
+def with_demands(scenario: Scenario, seed: int = 0) -> Scenario:
+    """Each device has from one to four times as much data as its floor asks for."""
+    random, document = np.random.default_rng([seed, 6]), scenario.to_dict()
+    for row in document["devices"]:
+        row["max_throughput_mbit"] = row["min_throughput_mbit"] * round(random.uniform(1, 4), 2)
+    return load_scenario(document)
+
+
 def random_site(
     devices: int, seed: int = 0, *, beacons: int = 1, optional: bool = False, curves: bool = True
 ) -> Scenario:

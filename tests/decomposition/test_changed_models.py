@@ -218,7 +218,7 @@ def test_what_no_method_takes_is_refused():
     model.second = pyo.Objective(expr=model.emitting_time)
     with pytest.raises(InputError, match=r"2 active objectives \(profit, second\)"):
         solve(model)
-    with pytest.raises(InputError, match="not a leader or welfare model"):
+    with pytest.raises(InputError, match="not a leader, welfare or cost model"):
         solve(build_model(PAPER, "price"))
     with pytest.raises(InputError, match="mode: the model was built for joint"):
         solve(model, mode="tdma")

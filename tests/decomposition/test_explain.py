@@ -21,6 +21,7 @@ BINDING = {
     "max_energy_j": case("small-batteries"),
     "min_snr_db": case("snr-floor"),
     "min_throughput_mbit": case("fair-share"),
+    "max_throughput_mbit": case("paper", devices__hybrid__max_throughput_mbit=0.02),
     "idle_power_w": case("paper", devices__active__idle_power_w=2e-7),
     "circuit_power_w": case("paper", devices__active__circuit_power_w=5e-6),
     "min_received_power_w": case(

@@ -153,7 +153,9 @@ def test_the_bound_stays_valid_when_node_solves_go_wrong(monkeypatch, failing):
 
 @pytest.mark.parametrize("method", ["exact", "ja", "direct"])
 def test_a_solver_that_never_converges_proves_nothing(method):
-    result = solve(case("hungry-devices"), method, solver_options={"max_iter": 1})
+    crowded = case("fair-share", devices__active__count=10**4)  # No single device falls short.
+    assert solve(crowded).status == "infeasible"
+    result = solve(crowded, method, solver_options={"max_iter": 1})
     assert (result.status, result.objective) == ("failed", None)
 
 

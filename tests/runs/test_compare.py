@@ -25,7 +25,10 @@ def test_one_failure_stops_nothing_and_paver_gets_what_it_needs(tmp_path, fake_s
         scenarios, methods=["direct", "exact"], solvers=solvers, out=tmp_path / "out"
     ).runs
     assert list(runs.status[:6]) == ["failed", "failed", "local", "failed", "failed", "optimal"]
-    assert list(runs.solved) == list(runs.solver == "embedded")
+    is_plain = (runs.scenario == "hungry-devices") & (runs.method == "exact")  # It takes no solve.
+    assert list(runs.solved) == list(
+        (runs.solver == "embedded") | is_plain & (runs.solver == solvers[0])
+    )
     assert len(pd.read_csv(tmp_path / "out/comparison.csv")) == 24
 
     lines = (tmp_path / "out/runs.trc").read_text("ascii").splitlines()

@@ -59,7 +59,7 @@ def test_another_solver_reaches_our_value_from_the_nl_file(tmp_path, name):
     columns = path.with_suffix(".col").read_text("ascii").split()
     assert set(columns) <= {variable.name for variable in scip.getVars()}
     assert columns == [entry["name"] for entry in legend(path)["variables"]]
-    assert scip.getObjectiveSense() == "maximize"
+    assert scip.getObjectiveSense() == ("minimize" if name == "cost" else "maximize")
 
 
 @MODELS
@@ -68,7 +68,8 @@ def test_text_files_hold_our_model_at_the_start_and_at_the_optimum(tmp_path, nam
     path, model = tmp_path / f"model{suffix}", build_model(oddly_named(), name)
     export(oddly_named(), path, name)
     text = read(path.read_text("ascii"))
-    assert text.maximises and text.lower.keys() == text.upper.keys() == text.start.keys()
+    assert text.maximises == (name != "cost")
+    assert text.lower.keys() == text.upper.keys() == text.start.keys()
     assert all(text.lower[v] <= start <= text.upper[v] < 1e20 for v, start in text.start.items())
     assert text.rows.keys() == {entry["name"] for entry in legend(path)["constraints"]}
     assert text.value(text.objective, text.start) == pytest.approx(objective(model), rel=1e-9)

@@ -36,7 +36,7 @@ def test_the_price_figure_shows_both_peaks_under_the_bound():
     drawn = lines(solve(case("two-peaks-1")).figures()["price"])
     (prices, values), bound = (
         drawn["Best plan found"].get_data(),
-        drawn["Upper bound at that price"],
+        drawn["Bound at that price"],
     )
     assert not (np.interp(prices, *bound.get_data()) < values * (1 - 1e-5)).any()
     assert np.isfinite(values).sum() > 20
@@ -57,7 +57,7 @@ def test_the_workbook_keeps_text_as_text_and_can_be_checked(tmp_path):
     assert [(c.value, c.data_type) for c in book["schedule"]["A"][1:]] == [(n, "s") for n in names]
     assert "minus sign" in book["warnings"]["A2"].value
     assert check(scenario, tmp_path / "result.xlsx").gap == pytest.approx(0, abs=1e-6)
-    assert set(load_result(tmp_path).figures()) == {"frame", "convergence"}
+    assert set(load_result(tmp_path).figures()) == {"frame", "convergence", "timetable"}
 
 
 def test_letters_that_no_font_has_give_one_warning(tmp_path):
