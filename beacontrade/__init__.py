@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from beacontrade.decomposition.diagnosis.explanation import Explanation, explain
     from beacontrade.decomposition.diagnosis.link_budget import link_budget
     from beacontrade.decomposition.prepared import build_model
+    from beacontrade.decomposition.reliability.replaying import Replay
     from beacontrade.decomposition.result import Result, Step, load_result
     from beacontrade.decomposition.solving import solve
     from beacontrade.runs.exchange.checking import Check, check
     from beacontrade.runs.exchange.comparison import Comparison, compare
     from beacontrade.runs.exchange.exporting import export
     from beacontrade.runs.exchange.library import write_library
+    from beacontrade.runs.exchange.replay import replay
     from beacontrade.runs.exchange.result_files import write_result
     from beacontrade.runs.sweeps.study import Study, load_study, run_study
     from beacontrade.solvers.plugin.registration import register_solver
@@ -42,6 +44,7 @@ __all__ = [
     "Explanation",
     "InputError",
     "InputWarning",
+    "Replay",
     "Result",
     "Scenario",
     "Step",
@@ -59,6 +62,7 @@ __all__ = [
     "load_scenario",
     "load_study",
     "register_solver",
+    "replay",
     "run_study",
     "solve",
     "write_library",
@@ -81,6 +85,8 @@ _HOMES = {
     "runs.exchange.comparison": ["Comparison", "compare"],
     "runs.exchange.exporting": ["export"],
     "runs.exchange.library": ["write_library"],
+    "decomposition.reliability.replaying": ["Replay"],
+    "runs.exchange.replay": ["replay"],
     "runs.exchange.result_files": ["write_result"],
     "runs.sweeps.study": ["Study", "load_study", "run_study"],
     "solvers.plugin.registration": ["register_solver"],

@@ -8,7 +8,17 @@ Mode = Literal["joint", "backscatter", "harvest", "tdma"]
 Method = Literal["exact", "ja", "pa", "direct", "scip", "bonmin"]
 LocalMethod = Literal["ja", "pa", "direct"]
 Coupling = Literal["priced", "kept", "printed"]
-Status = Literal["optimal", "local", "stalled", "limit", "no_trade", "infeasible", "failed"]
+Status = Literal[
+    "optimal",
+    "local",
+    "stalled",
+    "limit",
+    "no_trade",
+    "infeasible",
+    "failed",
+    "verified",
+    "unverified",
+]
 StepName = Literal["start", "price", "time", "cccp", "joint", "schedule", "release", "node"]
 ModelName = Literal[Problem, "price", "time", "schedule", "joint", "cccp", "relaxation"]
 StoppedBy = Literal["time", "iterations", "interrupt"]

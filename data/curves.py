@@ -1,14 +1,17 @@
 """Measured harvesters: the power stored, against the power received."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beacontrade.data.arrays import Floats, linear
 
 # The output rises from nothing over this many dB below the first point.
 RAMP_DB = 0.1
+MOST_PASSES = 24
 
 # From the makers' data sheets, as digitised in AMBIENT-6G/dataset-harvesters. The AEM40940 was
 # measured at 921 MHz, and the P2110B at 868 MHz; its points at -12 and 0 dBm are interpolated.
@@ -40,6 +43,21 @@ class Curve:
 
     def __call__(self, received: Floats) -> Floats:
         return np.asarray(np.interp(received, self.inputs, self.outputs))
+
+    def in_single_precision(self, received: NDArray[np.float32]) -> NDArray[np.float32]:
+        """For many draws at once, where a few passes over them beat a search for each."""
+        if len(self.inputs) > MOST_PASSES:
+            return np.interp(received, self.inputs, self.outputs).astype(np.float32)
+        output, part = np.zeros_like(received), np.empty_like(received)
+        slopes = np.diff(self.outputs) / np.diff(self.inputs)
+        for (low, high), slope in zip(
+            itertools.pairwise(self.inputs.tolist()), slopes.tolist(), strict=True
+        ):
+            np.clip(received, low, high, out=part)
+            part -= low
+            part *= slope
+            output += part
+        return output
 
     def strays(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The most by which the curve lies below and above its chord, between each pair."""

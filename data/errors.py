@@ -24,6 +24,10 @@ class InputError(ValueError):
         return "\n".join(lines)
 
 
+class NotApplicable(InputError):
+    """A method that does not take a scenario."""
+
+
 class InputWarning(UserWarning):
     """Input that was used, but may not say what its author meant."""
 

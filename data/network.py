@@ -328,7 +328,8 @@ def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "
         optional=(column("optional", 0) > 0) & sends,
         backscatters=backscatters,
         harvests=harvests,
-        spills=harvests & ((column("spills", 0) > 0) | (curve != NO_CURVE)),
+        spills=harvests
+        & ((column("spills", 0) + column("reliability", 0) > 0) | (curve != NO_CURVE)),
         beacon_gains=beacon_gains(scenario),
         gateway_gain=gateway_gain,
         snr_per_watt=linear(radio.performance_gap_db) * gateway_gain / noise,

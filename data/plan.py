@@ -32,6 +32,8 @@ class Plan:
     price: float | None = None
     # The values of a user's own variables.
     own: Floats | None = None
+    # The throughput that the plan's author states for each row, and NaN where none.
+    promised: Floats | None = None
 
     @property
     def energy(self) -> float:

@@ -16,6 +16,8 @@ POWER_LIMIT, LEGAL_LIMIT = "max_power_w", "max_eirp_dbm"
 FLOOR, DEMAND = "min_throughput_mbit", "max_throughput_mbit"
 # The gain of the half-wave dipole to which an ERP refers.
 DIPOLE_DBI = 2.15
+# Confirming this takes millions of draws.
+MOST_RELIABILITY = 0.9999
 SECONDS_IN_MONTH = 730 * 3600
 Group = Literal["harvesters", "backscatterers", "all"]
 
@@ -53,6 +55,17 @@ def _curved(value: Any) -> Any:
             "must be above 0, since with a linear cost no price selects a power; for a cost "
             "that is as good as linear, use 1e-12"
         )
+    return value
+
+
+def _probability(value: Any) -> Any:
+    if type(value) in (int, float) and value > 1:
+        raise ValueError(f'is a probability; for {value:g} percent, write "{value:g}%"')
+    if type(value) in (int, float) and value > MOST_RELIABILITY:
+        why = (
+            "nothing is certain in a random channel" if value == 1 else "draws cannot confirm more"
+        )
+        raise ValueError(f"must be at most {MOST_RELIABILITY}, since {why}")
     return value
 
 
@@ -271,7 +284,7 @@ class DeviceValues(Placed):
     harvester: Name | None = given("The name of a measured curve, in place of that share")
     spills: bool | None = given(
         "Whether it may waste energy, so that a full store or a capped radio limits nobody else",
-        "false; true with a curve",
+        "false; true with a curve or a reliability",
     )
     amplifier_efficiency: Fraction | None = given(
         "The radiated energy over the energy given to the amplifier", "1"
@@ -287,6 +300,19 @@ class DeviceValues(Placed):
     optional: bool | None = given("Whether the provider may leave some of the row out", "false")
     fee: NonNegative | None = given(
         "Earned in each second for each served device; it needs a throughput floor", "0"
+    )
+    shadowing_db: Annotated[float, Field(ge=0, le=30)] | None = given(
+        "The standard deviation of each link's gain about its stated value", "0"
+    )
+    shadowing_correlation: Annotated[float, Field(ge=0, le=1)] | None = given(
+        "Between the shadowing of any two of its links", "0"
+    )
+    rician_k_db: Annotated[float, Field(ge=-100, le=100)] | None = given(
+        "Each link also fades, with this K factor and a mean power of one; -100 is Rayleigh"
+    )
+    reliability: Annotated[Fraction, BeforeValidator(_probability)] | None = given(
+        "The least probability with which it keeps its limits and delivers its throughput. "
+        "It implies `spills`"
     )
     idle_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
         "Drawn by a harvester all the time", "0"
@@ -414,6 +440,7 @@ MONEY_KEYS = {
     **dict.fromkeys(("cost_linear", "price"), "money/energy"),
     "benefit_per_mbit": "money/data",
 }
+CHANNEL_KEYS = ("shadowing_db", "shadowing_correlation", "rician_k_db", "reliability")
 FLAG_KEYS = frozenset({"optional", "spills"})
 # The keys with a value for each beacon, by the key that says the same of a single beacon.
 BY_BEACON = {"beacon_channel_gain_db": "beacon_gains_db", "beacon_distance_m": "beacon_distances_m"}

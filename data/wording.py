@@ -4,6 +4,20 @@ import math
 
 from beacontrade.data.schema import SECONDS_IN_MONTH, unit_of
 
+_LIMITS = {
+    "max_power_w": "power",
+    "max_eirp_dbm": "legal power",
+    "min_received_power_w": "wake-up level",
+    "min_snr_db": "least SNR",
+    "idle_power_w": "idle power",
+    "circuit_power_w": "circuit power",
+    "min_tx_power_w": "least transmit power",
+    "max_tx_power_w": "transmit power",
+    "min_energy_j": "least stored energy",
+    "max_energy_j": "storage",
+    "min_throughput_mbit": "throughput floor",
+    "max_throughput_mbit": "demand",
+}
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -37,3 +51,7 @@ def in_units(key: str, value: float, digits: int = 3) -> str:
     if unit in ("W", "J"):
         return prefixed(value, unit, digits)
     return f"{value:.{digits}g} {unit}".rstrip()
+
+
+def limit_words(key: str) -> str:
+    return _LIMITS.get(key, key)

@@ -29,6 +29,8 @@ class Options(BaseModel):
     start_price: Annotated[float, Field(gt=0)] | None = None
     start_emitting_time: Annotated[float, Field(gt=0, le=1)] | None = None
 
+    seed: Annotated[int, Field(ge=0)] = 0
+
     @model_validator(mode="after")
     def _start_fits(self) -> Self:
         given = GIVEN_EMITTING_TIME.get(self.mode)

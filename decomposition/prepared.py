@@ -4,16 +4,22 @@ import os
 from dataclasses import replace
 from typing import Any, get_args
 
+import numpy as np
+
+from beacontrade.data.arrays import linear
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, apart, suggestion, warn
 from beacontrade.data.network import GIVEN_EMITTING_TIME, Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
+from beacontrade.decomposition.reliability.margins import Margins
 from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
 from beacontrade.models.blocks import contract_model
@@ -55,8 +61,7 @@ def build_model(
     offer_solver()
     options = model_options(model, problem, mode, coupling)
     scenario = as_scenario(scenario)
-    network = build_network(scenario, mode, options.problem)
-    built = prepare(network, model, options, given_plan(at, network), declared=True)
+    built = prepare(scenario, model, options, at, declared=True)
     if model in WHOLE_MODELS:
         draft = draft_of(built)
         draft.scenario, draft.as_built = scenario, Inventory.of(built)
@@ -94,13 +99,36 @@ def given_plan(at: ResultLike | None, network: Network) -> Plan | None:
 
 
 def prepare(
-    network: Network, name: ModelName, options: Options, at: Plan | None, *, declared: bool = False
+    scenario: Scenario,
+    name: ModelName,
+    options: Options,
+    at: ResultLike | None,
+    *,
+    declared: bool = False,
 ) -> Model:
+    network, margins = build_network(scenario, options.mode, options.problem), None
+    if scenario._table.uses("reliability"):
+        at = solve_scenario(scenario, options) if at is None else at
+        margins = _margins_of(at if isinstance(at, Result) else load_result(at), network)
+        network = margins.on(network)
+        warn("reliability: the model is the ordinary problem at the margins of the verified plan")
     build = _site_model if network.nonsmooth_keys else _smooth_model
-    model = build(network, name, options, at, declared)
+    model = build(network, name, options, given_plan(at, network), declared)
+    draft_of(model).margins = margins
     if options.problem == "cost" and name in WHOLE_MODELS:
         state_as_cost(model)
     return model
+
+
+def _margins_of(result: Result, network: Network) -> Margins:
+    if result.status != "verified":
+        raise InputError(
+            "reliability: a model needs the margins of a verified plan, but the result is "
+            f"{result.status}: {result.message}"
+        )
+    rows = {row.name: (row.beacon_margin_db, row.gateway_margin_db) for row in result._devices}
+    levels = np.array([rows.get(name, (0, 0)) for name in network.names], dtype=float)
+    return Margins(*linear(-np.nan_to_num(levels.T)))
 
 
 def _smooth_model(

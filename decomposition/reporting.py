@@ -1,7 +1,6 @@
 """A method's verdict, checked by the evaluator, as a result."""
 
 import math
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -52,10 +51,7 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
         message=verdict.message,
         frame_s=network.frame,
         **(plan_fields(scenario, network, plan, options.problem, verdict) if plan else {}),
-        seconds=time.perf_counter() - run.began,
-        solver_seconds=run.solver_seconds,
-        subproblems=run.subproblems,
-        interrupted=run.interrupted,
+        **run.effort(),
         stopped_by=verdict.stopped_by,
         warnings=scenario.warnings,
         _trace=tuple(run.trace),
@@ -130,7 +126,7 @@ def plan_fields(
         # The limits bind a trade; walking away breaks none.
         "max_violation": 0.0 if is_idle else score.max_violation,
         "_beacons": tuple(beacons),
-        "_devices": tuple(map(DeviceRow._make, zip(*(c.tolist() for c in columns), strict=True))),
+        "_devices": tuple(map(DeviceRow, *(column.tolist() for column in columns))),
     }
     if network.objective is not None:
         fields["own_objective"] = -value + 0.0 if network.minimises else value

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -38,8 +38,11 @@ if TYPE_CHECKING:
 
 MAX_RESULT_BYTES = 500_000_000
 # The columns that the first release lacked. Each group is written only where it holds a value.
-_LATER_COLUMNS = {
-    "devices": [("served", "received_power_dbm", "gateway")],
+_LATER_COLUMNS: dict[str, list[tuple[str, ...]]] = {
+    "devices": [
+        ("served", "received_power_dbm", "gateway"),
+        ("beacon_margin_db", "gateway_margin_db", "reliability"),
+    ],
     "beacons": [("eirp_dbm",)],
     "trace": [("lower_bound",)],
 }
@@ -73,6 +76,11 @@ class DeviceRow(NamedTuple):
     served: int | None = None
     received_power_dbm: float | None = None
     gateway: str | None = None
+    # With a reliability: by how much the plan takes its links for weaker, and how often it kept its
+    # promise in fresh draws.
+    beacon_margin_db: float | None = None
+    gateway_margin_db: float | None = None
+    reliability: float | None = None
 
 
 class BeaconRow(NamedTuple):
@@ -190,6 +198,13 @@ def remember_plan(result: Result, network: Network, plan: Plan | None) -> Result
     return result
 
 
+def amended(result: Result, **changes: Any) -> Result:
+    """A copy that remembers all that the result does."""
+    copy = replace(result, **changes)
+    vars(copy).update(vars(result) | vars(copy))
+    return copy
+
+
 def solved_plan(result: Result) -> tuple[Network, Plan | None]:
     """Of a result that was found in this process."""
     found: tuple[Network, Plan | None] = vars(result)["_plan"]
@@ -212,8 +227,8 @@ def scenario_of(result: Result) -> Scenario | None:
 
 
 def proven_optimum(result: Result) -> float | None:
-    """The objective, if the result shows that no plan does better."""
-    return result.objective if result.status in ("optimal", "no_trade") else None
+    """The objective, if the result shows that no plan does better, at its margins if any."""
+    return result.objective if result.status in ("optimal", "no_trade", "verified") else None
 
 
 def shortfall(
@@ -230,7 +245,10 @@ def plan_of(result: Result, network: Network, source: str, *, at_its_price: bool
     """By default at the least price that buys its power from this network's beacons."""
     if result.beacon_power_w is None or result.emitting_time is None:
         raise InputError(f"{source}: a result with the status {result.status} holds no plan")
-    slots = ((r.name, r.backscatter_time, r.active_time, r.served) for r in result._devices)
+    slots = (
+        (r.name, r.backscatter_time, r.active_time, r.served, r.throughput_mbit)
+        for r in result._devices
+    )
     contract = result.beacon_power_w, result.emitting_time
     price = result.price if at_its_price else None
     return matched_plan(network, *contract, slots, source, price)

@@ -202,6 +202,15 @@ class Run:
         if self._progress:
             self._progress(entry)
 
+    def effort(self) -> dict[str, Any]:
+        """The fields of a result that say what the run has taken so far."""
+        return {
+            "seconds": time.perf_counter() - self.began,
+            "solver_seconds": self.solver_seconds,
+            "subproblems": self.subproblems,
+            "interrupted": self.interrupted,
+        }
+
     def why_stopped(self, stop: BaseException) -> StoppedBy:
         """Note that the clock or the user ended the run, and say which."""
         self.interrupted |= isinstance(stop, KeyboardInterrupt)

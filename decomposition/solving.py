@@ -7,15 +7,19 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError, warn
+from beacontrade.data.network import Network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.changed import answers
 from beacontrade.decomposition.changed.reading import Reading, is_model, read_model, settings_of
 from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
-from beacontrade.decomposition.methods import LOCAL_METHODS, solve_scenario
+from beacontrade.decomposition.methods import LOCAL_METHODS, refuse_reliability, solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import Result, Step, mark_changed, solved_plan
+from beacontrade.decomposition.result import Result, Step, amended, mark_changed, solved_plan
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, draft_of
+
+QUICK_DRAWS = 5000
 
 
 def solve(
@@ -34,6 +38,7 @@ def solve(
     start_price: float | None = None,
     start_emitting_time: float | None = None,
     progress: Callable[[Step], None] | None = None,
+    seed: int = 0,
 ) -> Result:
     """Find the equilibrium. Ctrl-C ends the search and returns the best plan so far.
 
@@ -53,6 +58,7 @@ def solve(
         start_price: Where a local method starts.
         start_emitting_time: With `start_price`, a contract that must have a feasible schedule.
         progress: Called with each step as it joins the trace.
+        seed: Chooses the random channels in which a `reliability` is kept.
 
     Raises:
         InputError: If the scenario or an option is wrong, the solver is missing, or the method
@@ -71,6 +77,7 @@ def solve(
         max_iterations=max_iterations,
         start_price=start_price,
         start_emitting_time=start_emitting_time,
+        seed=seed,
     )
     if options.has_start and method not in LOCAL_METHODS:
         raise InputError(f"start: the method {method} needs none; choose pa, ja or direct")
@@ -79,7 +86,32 @@ def solve(
             reading = read_model(scenario)
             result = solve_reading(reading, options, progress, diagnosis="full")
         return _with_duals(reading, options, result)
-    return solve_scenario(as_scenario(scenario), options, progress, diagnosis="full", is_last=True)
+    scenario = as_scenario(scenario)
+    result = solve_scenario(scenario, options, progress, diagnosis="full", is_last=True)
+    return _with_replay(scenario, result, seed)
+
+
+def _with_replay(scenario: Scenario, result: Result, seed: int) -> Result:
+    """Say how a plan without promises fares in the scenario's random channels."""
+    uses, (network, plan) = scenario._table.uses, solved_plan(result)
+    if not (uses("shadowing_db") or uses("rician_k_db")) or result.interrupted:
+        return result
+    from beacontrade.decomposition.reliability.channels import Fading
+    from beacontrade.decomposition.reliability.replaying import replayed
+
+    if (fading := Fading.of(scenario)).promises.any() or not (
+        plan and plan.power and fading.is_random.any()
+    ):
+        return result
+    fares = replayed(scenario.name, network, fading, plan, QUICK_DRAWS, seed).message
+    advice = "Give them a reliability, or see `beacontrade replay`."
+    return amended(result, message=f"{result.message} {fares} {advice}")
+
+
+def stated_network(reading: Reading) -> Network:
+    """A changed model's network, without the margins at which it was built."""
+    network, margins = reading.understood(), draft_of(reading.model).margins
+    return network if margins is None else margins.undone().on(network)
 
 
 def solve_reading(
@@ -93,8 +125,9 @@ def solve_reading(
     if reading.faults and options.method in ("direct", "scip"):
         from beacontrade.decomposition.changed.as_written import solve_as_written
 
+        refuse_reliability(reading.scenario, f"the method {options.method}")
         return mark_changed(solve_as_written(Run(options), reading))
-    network = reading.understood()
+    network = stated_network(reading)
     result = solve_scenario(
         reading.scenario, options, progress, diagnosis=diagnosis, is_last=True, network=network
     )
@@ -109,7 +142,7 @@ def _with_duals(reading: Reading, options: Options, result: Result) -> Result:
         return result
     suffix.clear()
     network, plan = solved_plan(result)
-    if plan is None or result.status not in ("optimal", "local"):
+    if plan is None or result.status not in ("optimal", "local", "verified"):
         return result
     run = Run(Options(problem=options.problem, mode=options.mode, time_limit=options.time_limit))
     run.deadline -= result.seconds

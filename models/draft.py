@@ -65,6 +65,7 @@ class Draft:
     # Of a whole model that a user was given: what it was built from, and its parts as built.
     scenario: Scenario | None = None
     as_built: Any = None  # An Inventory
+    margins: Any = None  # With a reliability, the Margins at which it was built.
     _inputs: dict[str, Any] = field(default_factory=dict)
 
     def declare(self, name: str, doc: str, values: float | Mapping[Any, float]) -> Any:

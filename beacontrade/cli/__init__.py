@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from beacontrade.cli.exchanging import check, export, library, solvers
+from beacontrade.cli.exchanging import check, export, library, replay, solvers
 from beacontrade.cli.solving import anarchy, explain, init, solve
 from beacontrade.cli.studying import compare, study
 from beacontrade.cli.terminal import prepare_streams, printing
@@ -20,7 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (solve, explain, anarchy, init, export, check, library, solvers, compare, study):
+_COMMANDS = (solve, explain, anarchy, init, export, check, library, solvers, compare, study, replay)
+for command in _COMMANDS:
     app.command()(command)
 
 

@@ -1,4 +1,4 @@
-"""The commands that deal with other solvers: export, check, library and solvers."""
+"""The commands that deal with other solvers: export, check, replay, library and solvers."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +8,7 @@ from typer import Argument, Option
 import beacontrade
 from beacontrade.cli import flags, views
 from beacontrade.cli.terminal import finish, working
-from beacontrade.data.choices import Mode, ModelName, Problem
+from beacontrade.data.choices import ModelName, Problem
 from beacontrade.data.version import FORMAT
 
 
@@ -45,10 +45,8 @@ def check(
     solution: Annotated[
         Path, Argument(metavar="SOLUTION", help="A result, a schedule table or a .sol file.")
     ],
-    problem: Annotated[
-        Problem | None, Option(help="By default the solution's own, or leader.")
-    ] = None,
-    mode: Annotated[Mode | None, Option(help="By default the solution's own, or joint.")] = None,
+    problem: flags.OwnProblem = None,
+    mode: flags.OwnMode = None,
     overrides: flags.Set = None,
     devices: flags.Devices = None,
     as_json: flags.Json = False,
@@ -58,6 +56,41 @@ def check(
         loaded = flags.load(scenario, devices, overrides)
         found = beacontrade.check(loaded, solution, problem=problem, mode=mode)
     finish(found, lambda: views.check(found), as_json, "" if found.feasible else "infeasible")
+
+
+def replay(
+    scenario: flags.Scenario,
+    solution: Annotated[
+        Path | None,
+        Argument(metavar="[RESULT]", help="Any plan that check takes. By default it is solved."),
+    ] = None,
+    draws: Annotated[int, Option(help="How many channels each device meets.")] = 100_000,
+    seed: flags.Seed = 0,
+    problem: flags.OwnProblem = None,
+    mode: flags.OwnMode = None,
+    overrides: flags.Set = None,
+    devices: flags.Devices = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write tables and a figure here.")
+    ] = None,
+    force: flags.Force = False,
+    all_rows: flags.AllRows = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Try a plan in random channels: who fails, why, and what it earns."""
+    with working("Replaying"):
+        loaded = flags.load(scenario, devices, overrides)
+        found = beacontrade.replay(
+            loaded,
+            solution,
+            draws=draws,
+            seed=seed,
+            problem=problem,
+            mode=mode,
+            out=out,
+            force=force,
+        )
+    finish(found, lambda: views.replay(found, out, all_rows), as_json)
 
 
 def library(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.cli.layout import MOST_ROWS, number, say, short, table
+from beacontrade.cli.layout import MOST_ROWS, number, percent, say, short, table
 from beacontrade.cli.views import ALL_ROWS, heading, written
 from beacontrade.data.errors import apart, some
 from beacontrade.data.schema import loosening_sign
@@ -86,6 +86,11 @@ def _causes(found: Explanation, section: Section) -> None:
         "Out of reach, even with the frame to itself:",
         ["device", "limit", "needs", "gets at best", "unit"],
         [(short(s.device), s.key, *apart(s.value, s.at_best), s.unit) for s in found._shortfalls],
+    )
+    section(
+        "It is feasible with all of these reliabilities:",
+        ["device", "asked", "could have", "alone at most"],
+        [(short(row.device), *map(percent, row[1:])) for row in found._reachable],
     )
     section(
         "It is feasible without these:",

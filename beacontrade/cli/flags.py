@@ -31,6 +31,10 @@ Problem = Annotated[
     choices.Problem, Option(help="The leader's profit, the welfare, or the least cost.")
 ]
 Mode = Annotated[choices.Mode, Option(help="The whole game, or a baseline.")]
+OwnProblem = Annotated[
+    choices.Problem | None, Option(help="By default the solution's own, or leader.")
+]
+OwnMode = Annotated[choices.Mode | None, Option(help="By default the solution's own, or joint.")]
 Coupling = Annotated[
     choices.Coupling,
     Option(help="How the blocks of pa and ja treat the rows that involve the schedule."),

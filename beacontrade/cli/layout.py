@@ -30,6 +30,10 @@ def number(value: float | None, digits: int = 4) -> str:
     return "-" if value is None else f"{value:.{digits}g}"
 
 
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:.2%}"
+
+
 def facts(pairs: Iterable[tuple[str, float | None, str]]) -> None:
     """Label, value and unit on each line, for the values that exist."""
     for label, value, unit in pairs:

@@ -44,6 +44,7 @@ def solve(
     ] = None,
     solver: flags.Solver = "embedded",
     solver_options: flags.SolverOptions = None,
+    seed: flags.Seed = 0,
     out: flags.Out = None,
     force: flags.Force = False,
     all_rows: flags.AllRows = False,
@@ -68,6 +69,7 @@ def solve(
             start_price=start_price,
             start_emitting_time=start_emitting_time,
             progress=meter.step,
+            seed=seed,
         )
         meter.writing()
         files = beacontrade.write_result(result, out, force=force) if out else []

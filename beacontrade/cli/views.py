@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beacontrade.cli.layout import MOST_ROWS, facts, money, number, say, short, table
+from beacontrade.cli.layout import MOST_ROWS, facts, money, number, percent, say, short, table
 from beacontrade.data.errors import some
 from beacontrade.data.version import FORMAT
-from beacontrade.data.wording import plainly, prefixed, rate
+from beacontrade.data.wording import limit_words, plainly, prefixed, rate
 
 if TYPE_CHECKING:
-    from beacontrade import Anarchy, Check, Comparison, Result, Study
+    from beacontrade import Anarchy, Check, Comparison, Replay, Result, Study
 
 ALL_ROWS = "--all-rows"
 
@@ -43,6 +43,7 @@ def result(found: Result, files: Sequence[Path], all_rows: bool) -> None:
         if len(found._beacons) > 1:
             _beacons(found, None if all_rows else MOST_ROWS)
         _devices(found, all_rows)
+        _promises(found, all_rows)
     say()
     say(f"{found.seconds:.2g} s with {found.solver}")
     if files:
@@ -119,6 +120,27 @@ def _devices(found: Result, all_rows: bool) -> None:
     )
 
 
+def _promises(found: Result, all_rows: bool) -> None:
+    rows = [row for row in found._devices if row.beacon_margin_db is not None and row.served]
+    if rows:
+        say()
+        say("Margins, and how often each promise held; the largest margins:")
+        table(
+            ["name", "received power dB", "gateway link dB", "held in"],
+            [
+                (
+                    short(row.name),
+                    row.beacon_margin_db,
+                    row.gateway_margin_db,
+                    percent(row.reliability),
+                )
+                for row in sorted(rows, key=lambda row: -(row.beacon_margin_db or 0))
+            ],
+            None if all_rows else 5,
+            ALL_ROWS,
+        )
+
+
 def anarchy(found: Anarchy) -> None:
     say(f"{found.scenario}: {found.status} (price of anarchy, {found.mode})", bold=True)
     say(found.message)
@@ -162,6 +184,40 @@ def check(found: Check) -> None:
         )
 
 
+def replay(found: Replay, out: Path | None, all_rows: bool) -> None:
+    say(f"{found.scenario}: replay in {found.draws:,} channels (seed {found.seed})", bold=True)
+    say(found.message)
+    say()
+    profits = dict(found._profits)
+    facts(
+        [
+            money("Planned profit", found.planned_profit),
+            money("Mean profit", found.mean_profit, f"(± {2 * found.profit_standard_error:.1g})"),
+            money("5% earn less than", profits[5]),
+            money("5% earn more than", profits[95]),
+        ]
+    )
+    served = [row for row in found._devices if row.keeps_limits is not None]
+    say()
+    say("Those that fail most, with two standard errors:")
+    table(
+        ["name", "keeps\nlimits", "keeps\npromise", "±", "asked", "mean data", "fails most by"],
+        [
+            (
+                short(row.name),
+                *map(percent, (row.keeps_limits, row.keeps_promise, 2 * (row.standard_error or 0))),
+                *(percent(row.reliability), rate(row.mean_throughput_mbit or 0)),
+                limit_words(row.fails_most_by or "-"),
+            )
+            for row in sorted(served, key=lambda row: (row.keeps_limits, row.keeps_promise))
+        ],
+        None if all_rows else 10,
+        ALL_ROWS,
+    )
+    if out:
+        say(f"Wrote replay.json, replay.csv and replay.png in {out}")
+
+
 def solvers(found: Sequence[dict[str, Any]]) -> None:
     rows = [(row["name"], "yes" if row["available"] else "no", row["detail"]) for row in found]
     table(["solver", "available", "version, or how to get it"], rows)
@@ -188,11 +244,15 @@ def comparison(found: Comparison, out: Path | None) -> None:
                     float(f"{run.seconds:.2g}"),
                 )
                 for run in runs
+                if run.status != "not_applicable"
             ],
             None,
         )
         for message in dict.fromkeys(run.message for run in runs if run.status == "failed"):
             say(f"  failed: {message}")
+        if refused := {run.method: run.message for run in runs if run.status == "not_applicable"}:
+            keys = dict.fromkeys(message.partition(":")[0] for message in refused.values())
+            say(f"  Does not apply, because of {', '.join(keys)}: {', '.join(refused)}")
         say()
     if out:
         say(f"Wrote comparison.csv, the profiles and PAVER's files in {out}")

@@ -51,12 +51,17 @@ class Completeness:
             if key in device
         }
         lacks_floor = bool(device.get("fee")) and not device.get("min_throughput_mbit")
-        form = (*own, device.get("kind"), device.get("harvester"), lacks_floor, *named.items())
+        is_steady = not device.get("shadowing_db") and "rician_k_db" not in device
+        form = (*own, device.get("kind"), device.get("harvester"), lacks_floor, is_steady)
+        form += tuple(named.items())
         if form not in self._known:
             faults = [*self._of_radios(device, own), *self._of_links(device, named)]
             if lacks_floor:
                 why = "it would be earned for nothing; give the row a min_throughput_mbit above 0"
                 faults.append(("fee", why))
+            if is_steady and "reliability" in device:
+                why = "has no randomness to apply to; give shadowing_db above 0, or rician_k_db"
+                faults.append(("reliability", why))
             self._known[form] = list(dict.fromkeys(faults))
         return self._known[form]
 

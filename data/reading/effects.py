@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.reading.overrides import INCLUDE, overridden, select
 from beacontrade.data.reading.validation import Row
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import LIMITS
+from beacontrade.data.schema import CHANNEL_KEYS, LIMITS
 
 
 def same_problem(one: Scenario, other: Scenario) -> bool:
-    with np.errstate(all="ignore"):
-        return _plain(build_network(one)) == _plain(build_network(other))
+    return _problem(one) == _problem(other)
 
 
-def fingerprint(network: Network) -> int:
-    return hash(_plain(network))
+def fingerprint(scenario: Scenario) -> int:
+    return hash(_problem(scenario))
+
+
+@np.errstate(all="ignore")
+def _problem(scenario: Scenario) -> Hashable:
+    channels = (scenario._table.column(key, np.inf if "_k_" in key else 0) for key in CHANNEL_KEYS)
+    return _plain((build_network(scenario), *channels))
 
 
 def _plain(part: Any) -> Hashable:

@@ -22,6 +22,8 @@ from beacontrade.data.schema import (
 # As false, this key leaves out the rows, beacons or gateways that its path selects.
 INCLUDE = "include"
 Values = dict[str, Any]
+# The keys of which a row can be freed, with the devices to which each applies.
+_LIFTABLE = {key: limit.group for key, limit in LIMITS.items()} | {"reliability": "all"}
 _UNAFFECTED = {"harvesters": "passive", "backscatterers": "active", "all": None}
 
 
@@ -70,7 +72,7 @@ def overridden(
             _put(table, key, value)
             if path.startswith("rules.") and key in ("min", "max"):  # With neither, it is lifted.
                 left_out[id(table)] = not table.keys() & {"min", "max"}
-        if path.startswith("devices.") and (limit := _spellings(key)[0]) in LIMITS:
+        if path.startswith("devices.") and (limit := _spellings(key)[0]) in _LIFTABLE:
             chosen, before = set(map(id, tables)), lifted.get(limit, set())
             lifted[limit] = before | chosen if value is None else before - chosen
     for limit, chosen in lifted.items():
@@ -193,7 +195,7 @@ def _lift(limit: str, chosen: set[int], defaults: Any, rows: list[Row]) -> None:
         freed = some([str(row.values.get("name")) for row in rows if id(row.values) in chosen])
         warn(f"{key}: {freed} will have no such limit, not even the {value} of device_defaults")
     for values in (row.values for row in rows if id(row.values) not in chosen):
-        applies = kind_of(values, defaults) != _UNAFFECTED[LIMITS[limit].group]
+        applies = kind_of(values, defaults) != _UNAFFECTED[_LIFTABLE[limit]]
         if applies and not values.keys() & _spellings(limit):
             values |= inherited
 

@@ -21,6 +21,7 @@ SLOT_KEYS = ("backscatter_time", "active_time")
 _OTHER_KEYS = (
     *("kind", "count", "served", "throughput_mbit", "energy_j", "tx_power_w"),
     *("received_power_dbm", "gateway", "format", "problem", "mode"),
+    *("beacon_margin_db", "gateway_margin_db", "reliability"),
 )
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 
@@ -69,9 +70,21 @@ class Schedule:
         ]:
             warn(f"{self.source}: the count of {some(other)} is not the scenario's, which is used")
         slots = [
-            (c["name"], *(c.get(key, 0.0) for key in SLOT_KEYS), c.get("served")) for c in cells
+            (
+                c["name"],
+                *(c.get(key, 0.0) for key in SLOT_KEYS),
+                c.get("served"),
+                c.get("throughput_mbit"),
+            )
+            for c in cells
         ]
         return matched_plan(network, power, emitting_time, slots, self.source, price)
+
+
+def slots_of(network: Network, plan: Plan) -> Iterable[Any]:
+    """As `matched_plan` takes them."""
+    columns = network.names, plan.backscatter_time, plan.active_time, plan.served_in(network)
+    return ((*row, None) for row in zip(*columns, strict=True))
 
 
 def _single(rows: list[Row], key: str, path: object) -> Any:
@@ -89,7 +102,7 @@ def matched_plan(
     source: str,
     price: float | None = None,
 ) -> Plan:
-    """`slots` has each row's name, its two times and how many it serves, in any order.
+    """`slots` has each row's name, its two times, how many it serves and what it promises.
 
     Where that number is None, an optional row is served if it has any time.
     """
@@ -98,15 +111,16 @@ def matched_plan(
     row_of = {f"{mark}{name}".strip(): row for mark in ("'", "") for row, name in enumerate(names)}
     row_of |= {name: row for row, name in enumerate(names)}
     times = np.full((2, len(network)), np.nan)
-    served = np.full(len(network), np.nan)
-    for name, *pair, number in slots:
+    served, promised = np.full((2, len(network)), np.nan)
+    for name, *pair, number, promise in slots:
         if name not in row_of:
             raise InputError(
                 f"{source}: the scenario has no device {name!r}; {suggestion(name, names)}"
             )
         if not np.isnan(times[0, row_of[name]]):
             raise InputError(f"{source}: the device {name!r} appears twice; keep one row")
-        times[:, row_of[name]], served[row_of[name]] = pair, number
+        row = row_of[name]
+        times[:, row], served[row], promised[row] = pair, number, promise
     if (absent := np.isnan(times[0])).any():
         warn(f"{source}: no slots for {some(network.names[absent].tolist())}; taken as zero")
     times[:, absent] = 0
@@ -118,4 +132,4 @@ def matched_plan(
     times[:, (served == 0) & ~has_time] = 0
     if price is None:
         power = network.supply.snapped(power, TOLERANCE / 2)
-    return Plan(power, emitting_time, times[0], times[1], served, price)
+    return Plan(power, emitting_time, times[0], times[1], served, price, promised=promised)

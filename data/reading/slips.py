@@ -160,6 +160,15 @@ class _Doubts:
             denied = scenario._table.in_rows("spills") & (scenario._table.column("spills") == 0)
             has_curve = network.curve != NO_CURVE
             self._say(denied & has_curve, "spills is taken as true, as always with a harvester")
+            is_promised = (
+                (scenario._table.column("reliability") > 0) & network.harvests & ~has_curve
+            )
+            self._say(denied & is_promised, "spills is taken as true, as always with a reliability")
+        column = scenario._table.column
+        self._say(
+            (column("shadowing_correlation") > 0) & (column("shadowing_db", 0) == 0),
+            "shadowing_correlation is unused without shadowing_db",
+        )
 
 
 def wild_values(network: Network) -> list[str]:

@@ -75,11 +75,13 @@ _PHRASES = {
     "max_throughput_mbit": "max throughput, demand, throughput demand, traffic, offered traffic",
     **{f"{axis}0_m": f"{axis}0, start {axis}" for axis in "xy"},
     **{f"{axis}1_m": f"{axis}1, end {axis}" for axis in "xy"},
+    "shadowing_db": "shadowing, shadowing sigma, shadowing deviation, shadow fading",
+    "rician_k_db": "rician k, k, rice k",
     "loss_db": "loss, attenuation, wall loss, penetration loss",
     "height_m": "z, wall z, top",
     **{f"{axis}_m": axis for axis in "xy"},
     "z_m": "z, mounting z",
-    **{key: key for key in ("weight", "fee", "optional", "spills")},
+    **{key: key for key in ("weight", "fee", "optional", "spills", "reliability")},
 }
 _BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}](.*)")
 _SIGNS = re.compile("[%‰°′¢$£€¥₹]")

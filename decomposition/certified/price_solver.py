@@ -24,8 +24,8 @@ from beacontrade.solvers.outcome import Solution
 # Ipopt's settings, from the quickest to the sturdiest. Only the first starts from a neighbour.
 EFFORTS = (NEARBY, COLD, CAUTIOUS, LOOSE)
 # With optional rows or demands, many variables move between their bounds, each of which cuts a step
-# short. So a start keeps further from them. With optional rows, the adaptive barrier often loses its
-# way from a cold one.
+# short. So a start keeps further from them. With optional rows, the adaptive barrier often loses
+# its way from a cold one.
 ADMITTING: Tuning = {
     **{key: 1e-2 for key in NEARBY if key.endswith(("_push", "_frac"))},
     "mu_strategy": "monotone",

@@ -22,7 +22,12 @@ from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.blocks.start import start_near
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.diagnosis.landscape import peaks_from
-from beacontrade.decomposition.methods import LOCAL_METHODS, check_method, solve_scenario
+from beacontrade.decomposition.methods import (
+    LOCAL_METHODS,
+    check_method,
+    refuse_reliability,
+    solve_scenario,
+)
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, plan_of, proven_optimum
@@ -103,8 +108,9 @@ def anarchy(
 
     options = checked_options(method=method, time_limit=time_limit, **shared)
     run, network = Run(options), build_network(scenario, mode)
+    refuse_reliability(scenario, "anarchy")
     if method != "direct":
-        check_method(method, network)
+        check_method(method, scenario, network)
 
     def certify(problem: Problem) -> Result:
         left = time_limit and max(run.deadline - time.perf_counter(), 1e-9)

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Kind, Mode, Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import POWER_LIMIT
-from beacontrade.data.shortfalls import Shortfall
+from beacontrade.data.shortfalls import Shortfall, hopeless
 from beacontrade.data.version import FORMAT
+from beacontrade.data.wording import a_month
 from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
 from beacontrade.decomposition.diagnosis.break_even import break_even
 from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
 from beacontrade.decomposition.diagnosis.link_budget import Emitter, Link, emitters, links
+from beacontrade.decomposition.diagnosis.remedies import fewest_to_leave_out
 from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
 from beacontrade.decomposition.diagnosis.shadow_prices import (
     ShadowPrice,
@@ -28,12 +32,15 @@ from beacontrade.decomposition.diagnosis.shadow_prices import (
     shadow_prices,
 )
 from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
-from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.diagnosis.variants import Trials
+from beacontrade.decomposition.methods import decide, reliable_result, solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, remember_scenario, solved_plan
+from beacontrade.decomposition.reliability.channels import Fading
+from beacontrade.decomposition.reliability.explaining import Reachable, reachable
+from beacontrade.decomposition.result import Result, amended, solved_plan
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-from beacontrade.decomposition.solving import solve_reading
+from beacontrade.decomposition.solving import solve_reading, stated_network
 from beacontrade.models.draft import Model
 
 if TYPE_CHECKING:
@@ -74,6 +81,8 @@ class Explanation(Record, Presentable):
     result: Result
     message: str
     break_even_benefit_per_mbit: float | None = None
+    # What the objective is worse for it, against the same site in its stated channels.
+    reliability_cost: float | None = None
     _link_budget: tuple[Link, ...] = field(repr=False)
     _beacons: tuple[Emitter, ...] = field(default=(), repr=False)
     _shadow_prices: tuple[ShadowPrice, ...] = field(default=(), repr=False)
@@ -83,6 +92,13 @@ class Explanation(Record, Presentable):
     _shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
     _leave_out: tuple[LeftOut, ...] = field(default=(), repr=False)
     _unserved: tuple[Unserved, ...] = field(default=(), repr=False)
+
+    _reachable: tuple[Reachable, ...] = field(default=(), repr=False)
+
+    @property
+    def reachable(self) -> pd.DataFrame:
+        """Where a reliability cannot be met, the one that each failing device could have."""
+        return frame(self._reachable, Reachable)
 
     @property
     def shortfalls(self) -> pd.DataFrame:
@@ -146,32 +162,40 @@ def explain(
     settings = {"problem": problem, "mode": mode}
     settings = settings_of(scenario, problem, mode) if is_model(scenario) else settings
     options = checked_options(**settings, solver=solver, time_limit=time_limit)
-    run, findings = Run(options), dict[str, Any]()
+    run, findings, nominal = Run(options), dict[str, Any](), None
     if is_model(scenario):
         reading = read_model(scenario)
         scenario, result = reading.scenario, solve_reading(reading, options)
+        nominal = stated_network(reading)
         if result.interrupted:
             raise KeyboardInterrupt
     else:
         scenario = as_scenario(scenario)
         result = solve_scenario(scenario, options)
     network, plan = solved_plan(result)
+    stated = build_network(scenario, options.mode, options.problem) if nominal is None else nominal
+    has_promises = scenario._table.uses("reliability")
     try:
-        if result.status == "infeasible":
+        if has_promises and plan is None and not result.stopped_by:
+            findings = _why_unreliable(run, scenario, stated, network)
+            result = amended(result, message=findings.pop("cause", result.message))
+        elif result.status == "infeasible":
             findings = _why_infeasible(run, network)
-            result = remember_scenario(replace(result, message=findings["message"]), scenario)
+            result = amended(result, message=findings["message"])
         elif plan is not None:
             is_idle = result.status == "no_trade"
             findings = _why_no_trade(run, network) if is_idle else _what_binds(run, network, plan)
             if network.optional.any():
                 findings["_unserved"] = tuple(unserved_rows(run, network, plan))
+            if has_promises:
+                findings |= _reliability_cost(run, stated, result, findings["message"])
     except OutOfTime:
         said = findings.get("message", result.message)
         findings["message"] = f"{said} Time ran out before all of it was explained."
     except SolverBroke as error:
         findings["message"] = f"The solver failed while explaining the result: {error}"
-    stated = build_network(scenario)
-    findings |= {"_link_budget": links(scenario, stated), "_beacons": emitters(stated)}
+    whole = build_network(scenario)
+    findings |= {"_link_budget": links(scenario, whole), "_beacons": emitters(whole)}
     findings.setdefault("message", result.message)
     return Explanation(format=FORMAT, result=result, **findings)
 
@@ -201,6 +225,43 @@ def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
         "_shadow_prices": tuple(prices),
         "_idle_devices": tuple(map(IdleDevice, network.names[idle], network.kinds[idle])),
     }
+
+
+def _reliability_cost(run: Run, stated: Network, result: Result, said: str) -> dict[str, Any]:
+    verdict = decide(run, stated)
+    run.pass_on_stop()
+    if verdict.status != "optimal" or verdict.plan is None:
+        return {}
+    free = run.score(stated, verdict.plan).value
+    cost = free - (-1 if stated.minimises else 1) * (result.objective or 0)
+    words = f"The reliability costs {cost:.4g} per s, or {a_month(cost)}"
+    verb = "cost" if stated.minimises else "earn"
+    words += f": {cost / abs(free or 1):.1%} of what steady channels would {verb}."
+    return {"reliability_cost": cost, "message": f"{words} {said}"}
+
+
+def _why_unreliable(
+    run: Run, scenario: Scenario, stated: Network, design: Network
+) -> dict[str, Any]:
+    """If the site has no plan even in steady channels, that is the cause."""
+    trials = Trials(run)
+    if trials.conflicts(stated):
+        found = _why_infeasible(run, stated)
+        return found | {"cause": found["message"]}
+
+    def solve(reliability: Floats) -> Result:
+        with run.with_options(gap=0.05):
+            result = reliable_result(run, scenario, stated, reliability)
+        run.pass_on_stop()
+        return result
+
+    gone, _ = fewest_to_leave_out(trials, design, hopeless(design) & ~design.optional)
+    rows = reachable(stated, design, Fading.of(scenario), gone > 0, solve)
+    worst, message = rows[0], "No lower reliability was found that the site can meet."
+    if worst.could_have is not None:
+        others = f", and {len(rows) - 1:,} more need less too" * (len(rows) > 1)
+        message = f"{worst.device} could have a reliability of {100 * worst.could_have:g}%{others}."
+    return {"message": f"The reliability cannot be met. {message}", "_reachable": tuple(rows)}
 
 
 def _why_no_trade(run: Run, network: Network) -> dict[str, Any]:

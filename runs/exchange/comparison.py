@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
-from beacontrade.data.errors import InputError, apart, warn
+from beacontrade.data.errors import InputError, NotApplicable, apart, warn
 from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
@@ -22,6 +22,7 @@ from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, proven_optimum, shortfall
 from beacontrade.runs.exchange.scoreboard import (
     FILE_NAMES,
+    NOT_APPLICABLE,
     Entry,
     scoreboard_drawings,
     scoreboard_files,
@@ -95,6 +96,8 @@ def compare(
     nonsmooth = {name for name, scenario in named.items() if build_network(scenario).nonsmooth_keys}
     usual = [*(DEFAULT_METHODS if len(nonsmooth) < len(named) else ["exact"])]
     usual += MINLP_METHODS if nonsmooth else ()
+    if all(scenario._table.uses("reliability") for scenario in named.values()):
+        usual = ["exact"]
     for method, coupling, solver in itertools.product(
         _listed(methods or usual), _listed(couplings), _listed(solvers)
     ):
@@ -148,6 +151,8 @@ def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> En
     head = (name, options.method, coupling, solver, "failed", None)
     try:
         result = solve_scenario(scenario, options)
+    except NotApplicable as error:
+        return Entry(*head, NOT_APPLICABLE, message=str(error), model_type=model_type)  # type: ignore[arg-type]
     except Exception as error:  # A missing solver or a crash is that run's outcome, and no more.
         message = str(error) or type(error).__name__
         return Entry(*head, "failed", message=message, model_type=model_type)  # type: ignore[arg-type]

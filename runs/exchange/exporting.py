@@ -7,9 +7,9 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from beacontrade.data.arrays import decibels
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, write_new
@@ -23,12 +23,11 @@ from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.prepared import (
     WHOLE_MODELS,
     ResultLike,
-    given_plan,
     model_options,
     prepare,
     problem_of,
 )
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.export import WRITERS, broken_constants, write_model
 from beacontrade.models.labels import Labels
 from beacontrade.models.rules import FAMILIES
@@ -74,8 +73,7 @@ def exported_files(
         model, scenario = reading.model.clone(), reading.scenario
     else:
         options, scenario = model_options(name, problem, mode, coupling), as_scenario(scenario)
-        network = build_network(scenario, mode, options.problem)
-        model = prepare(network, name, options, given_plan(at, network))
+        model = prepare(scenario, name, options, at)
     if (name in WHOLE_MODELS) and (broken := broken_constants(model)):
         raise InputError(f"{some(broken)}: broken by the fixed values, so no plan exists to seek")
     objective, labels = objective_of(model), Labels(model)
@@ -101,6 +99,12 @@ def exported_files(
             if id(variable) not in in_file and variable.value is not None
         ],
     }
+    if (margins := draft_of(model).margins) is not None:
+        levels = (decibels(1 / factors).tolist() for factors in (margins.received, margins.gateway))
+        legend["margins"] = [
+            {"device": name, "beacon_margin_db": beacon, "gateway_margin_db": gateway}
+            for name, beacon, gateway in zip(model.network.names, *levels, strict=True)
+        ]
     texts = {path: written.text} | {path.with_suffix(s): t for s, t in written.companions.items()}
     files = {file: text.encode("ascii") for file, text in texts.items()}
     return files | {legend_path(path): as_json(legend)}

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,15 @@ from beacontrade.data.writing.files import csv_bytes
 from beacontrade.runs.figures.saving import Drawings
 
 FILE_NAMES = ("comparison.csv", "runs.trc", "optima.solu", "profiles.png", "profiles.pdf")
+NOT_APPLICABLE: Final = "not_applicable"
 # GAMS's model status and solver status. PAVER takes model status 1 as a proof, and solver status 4
 # as a failure, which a feasible plan is not.
-_GAMS_CODES: dict[Status, tuple[int, int]] = {
+_GAMS_CODES: dict[str, tuple[int, int]] = {
+    NOT_APPLICABLE: (14, 6),
     "optimal": (1, 1),
     "no_trade": (1, 1),
+    "verified": (2, 1),
+    "unverified": (6, 3),
     "local": (2, 1),
     "stalled": (7, 1),
     "limit": (7, 3),
@@ -39,7 +43,7 @@ class Entry(NamedTuple):
     solver: str
     optimum_status: Status
     optimum: float | None
-    status: Status
+    status: Status | Literal["not_applicable"]
     solved: bool = False
     objective: float | None = None
     gap: float | None = None

@@ -18,7 +18,7 @@ from beacontrade.data.errors import InputError, some, warn
 from beacontrade.data.forms import OwnVariable
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
-from beacontrade.data.reading.schedules import matched_plan
+from beacontrade.data.reading.schedules import matched_plan, slots_of
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import format_fault
@@ -92,9 +92,7 @@ def _plan(network: Network, values: dict[Label, float], path: Path, *, is_comple
         values["beacon_power", None], values["emitting_time", None], scattering, sending, served
     )
     plan = as_it_stands(network, means)
-    slots = zip(
-        network.names, plan.backscatter_time, plan.active_time, plan.served_in(network), strict=True
-    )
+    slots = slots_of(network, plan)
     return matched_plan(network, plan.power, plan.emitting_time, slots, str(path))
 
 

@@ -10,10 +10,12 @@ from matplotlib.figure import Figure
 from beacontrade.data.errors import collected
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.explanation import Explanation
+from beacontrade.decomposition.reliability.replaying import Replay
 from beacontrade.decomposition.result import Result, is_changed, scenario_of
 from beacontrade.runs.figures.convergence_figure import convergence_figure
 from beacontrade.runs.figures.frame_figure import frame_figure
 from beacontrade.runs.figures.price_figure import price_figure
+from beacontrade.runs.figures.replay_figure import replay_figure
 from beacontrade.runs.figures.site_map import has_map, site_map
 from beacontrade.runs.figures.style import with_fonts
 from beacontrade.runs.figures.sweep_figure import draw
@@ -26,6 +28,8 @@ def figures_of(subject: Any) -> dict[str, Figure]:
     with collected():
         if isinstance(subject, Scenario):
             figures = {"map": site_map(subject)} if has_map(subject) else {}
+        elif isinstance(subject, Replay):
+            figures = {"replay": replay_figure(subject)}
         elif isinstance(subject, Result | Explanation):
             figures = {name: drawing() for name, drawing in drawings_of(subject).items()}
         else:
@@ -47,7 +51,7 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
         if has_map(scenario):
             drawings["map"] = functools.partial(site_map, scenario, result, blamed)
         if result.beacon_power_w and not result.interrupted and not is_changed(result):
-            drawings["price"] = functools.partial(price_figure, scenario, result)
+            drawings["price"] = functools.partial(price_figure, result)
     return dict(drawings)
 
 

@@ -4,7 +4,7 @@ from typing import Any, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.reading.text import printable
-from beacontrade.data.schema import unit_of
+from beacontrade.data.schema import SECONDS_IN_MONTH, unit_of
 
 _PER_SECOND = {
     "leader_profit": "Leader's profit",
@@ -14,6 +14,9 @@ _PER_SECOND = {
     "upper_bound": "Upper bound",
     "fee": "Fee",
     "cost": "Cost",
+    "mean_profit": "Mean profit in a replay",
+    "planned_profit": "Planned profit",
+    "profit_deviation": "The profit's standard deviation",
     "energy_bill": "Energy bill",
 }
 _KEYS = {key: f"{words} (per s)" for key, words in _PER_SECOND.items()} | {
@@ -78,6 +81,16 @@ def axis_label(path: str) -> str:
     elif name not in ("", "*"):
         label += f", {kind} devices" if kind in get_args(Kind) else f", {name}"
     return plain(label)
+
+
+def money_axis(key: str, typical: float) -> tuple[float, str]:
+    """A factor and a label, in the period or the unit of energy that keeps the numbers readable."""
+    label = axis_label(key)
+    if not 0 < abs(typical) < 1e-3 or key == "own_objective":
+        return 1.0, label
+    if key == "price":
+        return 3.6e6, label.replace("per J", "per kWh")
+    return SECONDS_IN_MONTH, label.replace("per s", "per month")
 
 
 def value_label(key: str, value: Any) -> str:

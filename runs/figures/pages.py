@@ -10,12 +10,21 @@ import pandas as pd
 from beacontrade.data.links import beacons_of, gateways_of
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.explanation import Explanation
+from beacontrade.decomposition.reliability.replaying import Replay
 from beacontrade.decomposition.result import Result
 from beacontrade.runs.figures.labels import axis_label
 
 ROWS = 8
 _HEADLINE = ("price", "beacon_power_w", "emitting_time", "leader_profit", "follower_profit")
-_FINDINGS = ("shortfalls", "leave_out", "conflict", "remedies", "unserved", "shadow_prices")
+_FINDINGS = (
+    "shortfalls",
+    "leave_out",
+    "conflict",
+    "remedies",
+    "unserved",
+    "reachable",
+    "shadow_prices",
+)
 
 
 def page_of(subject: Any) -> str:
@@ -27,6 +36,13 @@ def page_of(subject: Any) -> str:
     elif isinstance(subject, Explanation):
         tables = (_table(name, getattr(subject, name)) for name in (*_FINDINGS, "link_budget"))
         parts = [*_result(subject.result, subject.message), *tables]
+    elif isinstance(subject, Replay):
+        keys = ("planned_profit", "mean_profit", "profit_deviation")
+        parts = [
+            f"<h4>{escape(subject.scenario)}: replay</h4><p>{escape(subject.message)}</p>",
+            _facts({axis_label(key): getattr(subject, key) for key in keys}),
+            *(_table(name, getattr(subject, name)) for name in ("failures", "devices")),
+        ]
     else:
         parts = _study(subject.manifest, subject.results)
     return f"<div>{''.join(parts)}<p><code>.figures()</code> gives the figures.</p></div>"

@@ -3,11 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from beacontrade.data.network import build_network
-from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.landscape import landscape
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Result, objective_key
+from beacontrade.decomposition.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.figures.labels import axis_label, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -16,11 +14,11 @@ from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 SECONDS, FACTOR = 8.0, 3
 
 
-def price_figure(scenario: Scenario, result: Result) -> Figure:
+def price_figure(result: Result) -> Figure:
     assert result.beacon_power_w and result.objective is not None
     seconds = max(SECONDS, FACTOR * result.solver_seconds * (result.method == "exact"))
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds))
-    network = build_network(scenario, result.mode, result.problem)
+    network = solved_plan(result)[0]  # With a reliability, at the margins.
     found, price = landscape(run, network, result.beacon_power_w), network.supply.price
     prices, edges = (np.array([price(p) for p in each]) for each in (found.powers, found.edges))
     sense, proven = (-1, result.lower_bound) if network.minimises else (1, result.upper_bound)

@@ -24,8 +24,10 @@ from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.records import scalars
+from beacontrade.decomposition.reliability.channels import Fading
+from beacontrade.decomposition.reliability.replaying import replayed
 from beacontrade.decomposition.reporting import earnings
-from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.sweeps.replications import replicate
 from beacontrade.runs.sweeps.study_file import Replications, Task
@@ -52,8 +54,25 @@ class ContractSettings(Table):
     solver: str = "embedded"
 
 
+class ReplaySettings(Options):
+    draws: Annotated[int, Field(ge=100, le=10_000_000)] = 20_000
+
+
 def _solve(scenario: Scenario, options: Options) -> Answer:
-    result = solve_scenario(scenario, options, diagnosis="cause")
+    return _answer(solve_scenario(scenario, options, diagnosis="cause"))
+
+
+def _replay(scenario: Scenario, settings: ReplaySettings) -> Answer:
+    result = solve_scenario(scenario, settings, diagnosis="cause")
+    if result.beacon_power_w is None:
+        return _answer(result)
+    network = build_network(scenario, settings.mode)
+    plan, fading = plan_of(result, network, "result", at_its_price=True), Fading.of(scenario)
+    found = replayed(scenario.name, network, fading, plan, settings.draws, settings.seed)
+    return _answer(result) | {key: getattr(found, key) for key in _REPLAYED}
+
+
+def _answer(result: Result) -> Answer:
     return scalars(result) | {
         "warnings": " | ".join(result.warnings),
         "iterations": max((step.iteration for step in result._trace), default=0),
@@ -99,6 +118,13 @@ def _scalar_fields(record: Any, *more: str) -> tuple[str, ...]:
     return (*(field.name for field in fields(record) if not field.name.startswith("_")), *more)
 
 
+_REPLAYED = (
+    "failing_share",
+    "least_keeps_promise",
+    "mean_keeps_promise",
+    "mean_profit",
+    "profit_deviation",
+)
 _PROFITS = ("leader_profit", "follower_profit")
 _CONTRACT_COLUMNS = (
     *("format", "scenario", "problem", "mode", "solver", "status", "message", "price"),
@@ -116,6 +142,12 @@ TASKS: dict[Task, TaskKind] = {
     "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations", "served"), _PROFITS),
     "anarchy": TaskKind(
         AnarchySettings, _anarchy, _scalar_fields(Anarchy, "equilibria"), ("price_of_anarchy",)
+    ),
+    "replay": TaskKind(
+        ReplaySettings,
+        _replay,
+        _scalar_fields(Result, "iterations", "served", *_REPLAYED),
+        ("mean_profit", "failing_share"),
     ),
     "contract": TaskKind(ContractSettings, _contract, _CONTRACT_COLUMNS, _PROFITS),
 }

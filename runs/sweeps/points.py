@@ -16,7 +16,7 @@ from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.start import power_for_price
-from beacontrade.decomposition.methods import check_method
+from beacontrade.decomposition.methods import check_method, refuse_reliability
 from beacontrade.decomposition.options import Options, checked_settings
 from beacontrade.runs.sweeps.jobs import TASKS, Job
 from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
@@ -114,7 +114,7 @@ class Sweep:
             scenario = changed_scenario(self.part.scenario, overrides, may_be_idle=overrides)
         self._said |= dict.fromkeys(said)
         network = build_network(scenario)
-        self._problems[changes] = fingerprint(network)
+        self._problems[changes] = fingerprint(scenario)
         if spec := self.part.file.replications:
             check_draws(scenario, spec)
         return scenario, network, _digest(scenario.to_dict() | {"name": None})
@@ -131,7 +131,7 @@ class Sweep:
                     {k: v for k, v in values.items() if _is_scenario_key(k)}, default=str
                 )
                 scenario, network, digest = self._variant(changes)
-                settings = _settings(part, values, network)
+                settings = _settings(part, values, scenario, network)
             except InputError as error:
                 self._faults |= dict.fromkeys(error.faults)
                 continue
@@ -179,7 +179,7 @@ def _settings_key(settings: Any) -> dict[str, Any]:
     return key
 
 
-def _settings(part: Part, values: dict[str, Any], network: Network) -> Any:
+def _settings(part: Part, values: dict[str, Any], scenario: Scenario, network: Network) -> Any:
     kind = TASKS[part.file.task].settings
     given: dict[str, Any] = {}
     for key, value in values.items():
@@ -198,8 +198,10 @@ def _settings(part: Part, values: dict[str, Any], network: Network) -> Any:
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)
     method: Any = getattr(settings, "method", "exact")
-    if part.file.task == "solve" or method != "direct":
-        check_method(method, network)
+    if part.file.task in ("anarchy", "contract"):
+        refuse_reliability(scenario, f"the task {part.file.task}")
+    if part.file.task != "anarchy" or method != "direct":
+        check_method(method, scenario, network)
     if part.file.task == "contract" and network.optional.any():
         raise InputError("optional: the task contract serves every device; set optional to false")
     return settings

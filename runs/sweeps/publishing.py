@@ -37,6 +37,8 @@ _MAIN_FIELDS = (
     "cost",
     "throughput_mbit",
     "price_of_anarchy",
+    "mean_profit",
+    "failing_share",
     "seconds",
 )
 

@@ -21,7 +21,7 @@ from beacontrade.data.schema import Decibels, FormatVersion, Metres, Positive, T
 BUNDLED = Path(__file__).parent.parent / "paper" / "studies"
 MAX_POINTS = 1_000_000
 
-Task = Literal["solve", "anarchy", "contract"]
+Task = Literal["solve", "anarchy", "contract", "replay"]
 Value = str | int | float
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Interval = Annotated[list[Positive], Field(min_length=2, max_length=2)]

@@ -155,7 +155,9 @@ def test_the_least_cost_works_with_models_exports_checks_comparisons_and_studies
     runs = compare(scenario, methods=["direct", "exact"], problem="cost", out="table").runs
     assert runs.solved.all() and runs.lower_bound.notna().any()
     assert ",0,1,1," in Path("table/runs.trc").read_text("ascii")
-    found = explain(scenario, problem="cost").shadow_prices.iloc[0]
+    found = (
+        explain(scenario, problem="cost").shadow_prices.query("abs(shadow_price) > 1e-3").iloc[0]
+    )
     nudged = scenario.with_values({f"devices.{found.device}.{found.key}": 0.999 * found.value})
     change = solve(nudged, problem="cost", gap=1e-7).objective - best.objective
     assert change == pytest.approx(-1e-3 * found.value * found.shadow_price, rel=0.03)

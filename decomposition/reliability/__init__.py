@@ -1,0 +1,1 @@
+"""Plans that hold in random channels, by solving the ordinary problem at margins."""

@@ -1,0 +1,116 @@
+"""The design point: a margin on each device's received power, and one on its gateway link."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from beacontrade.data.arrays import Flags, Floats, linear
+from beacontrade.data.evaluator import evaluate
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.data.schema import DEMAND
+from beacontrade.decomposition.reliability.channels import Channels, quantile
+from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
+
+# A harvester's backscatter link may miss its SNR limit for this share of the device's risk.
+SNR_SHARE = 0.8
+# The gateway's margin is sought within this many dB of none, in so many halvings.
+WIDEST_DB, HALVINGS = 100, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """The factors on each row's links. They are 1 for a row that promises nothing."""
+
+    received: Floats
+    gateway: Floats
+
+    @classmethod
+    def none(cls, network: Network) -> Self:
+        return cls(np.ones(len(network)), np.ones(len(network)))
+
+    def on(self, network: Network) -> Network:
+        return replace(
+            network,
+            beacon_gains=network.beacon_gains * self.received[:, None],
+            snr_per_watt=network.snr_per_watt * self.gateway,
+        )
+
+    def undone(self) -> "Margins":
+        return Margins(1 / self.received, 1 / self.gateway)
+
+    def at_least(self, other: "Margins") -> "Margins":
+        return Margins(
+            np.minimum(self.received, other.received), np.minimum(self.gateway, other.gateway)
+        )
+
+
+def first_margins(
+    network: Network, channels: Channels, risk: Floats, split: float, powers: Floats
+) -> Margins:
+    """Before there is a plan: the product of both links at its quantile, as is right for a tag.
+
+    `split` is the share of each device's risk that goes to the limits on its received power.
+    """
+    margins, rows = Margins.none(network), channels.fading.promises & network.sends
+    for row, received, gateway in channels.of_rows(rows, network.beacon_gains * powers):
+        margins.received[row] = quantile(received, split * risk[row])
+        margins.gateway[row] = quantile(received * gateway, risk[row]) / margins.received[row]
+    return margins
+
+
+class Fit(NamedTuple):
+    """The margins at which a plan's promises are just kept, and how it fares with its own."""
+
+    margins: Margins
+    # How often each row keeps its promise, and the throughput that it could promise.
+    kept: Floats
+    could_promise: Floats
+
+
+def fitted(
+    network: Network,
+    plan: Plan,
+    promised: Floats,
+    channels: Channels,
+    risk: Floats,
+    split: float,
+    watch: Callable[[], None],
+) -> Fit:
+    """A row without slots, or whose limits take all its risk, gets the margins of a tag."""
+    margins, rows = Margins.none(network), channels.fading.promises & network.sends
+    kept, could = np.ones(len(network)), np.full(len(network), np.nan)
+    by_snr = np.full(len(network), np.inf)
+    for found in outcomes(network, plan, channels, rows):
+        watch()
+        row, own = found.row, float(risk[found.row])
+        factor = margins.received[row] = quantile(found.received_factor, split * own)
+        kept[row], could[row] = found.share_with(promised[row]), quantile(found.carried, own)
+        if could[row] <= 0 or SNR in found.misses:
+            product = found.received_factor * found.gateway_factor
+            is_lost = (found.received_factor < factor) & ~found.meets(but=SNR)
+            product[is_lost] = 0
+            share = own * (max(SNR_SHARE, (1 + split) / 2) if network.harvests[row] else 1)
+            margins.gateway[row] = by_snr[row] = quantile(product, share) / factor
+    matched = _gateway_factors(margins.on(network), margins, plan, could)
+    is_matched = rows & np.isfinite(matched)
+    margins.gateway[is_matched] = np.fmin(matched, by_snr)[is_matched]
+    return Fit(margins, kept, np.minimum(could, np.nan_to_num(network.limits[DEMAND], nan=np.inf)))
+
+
+def _gateway_factors(design: Network, margins: Margins, plan: Plan, capacity: Floats) -> Floats:
+    """At which each row's slots carry just this much; NaN where there is no such factor."""
+    bare = replace(design, rules=(), objective=None, own_variables=())
+
+    def falls_short(level_db: Floats) -> Flags:
+        snr = design.snr_per_watt / margins.gateway * linear(level_db)
+        return evaluate(replace(bare, snr_per_watt=snr), plan).capacity < capacity
+
+    low, high = np.full(len(design), -WIDEST_DB, float), np.full(len(design), WIDEST_DB, float)
+    is_within = falls_short(low) & ~falls_short(high)
+    for _ in range(HALVINGS):
+        is_short = falls_short(middle := (low + high) / 2)
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return np.where(is_within, linear(low), np.nan)
