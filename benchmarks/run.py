@@ -21,7 +21,7 @@ import pyomo.environ as pyo
 from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
 
-from beacontrade import Result, Scenario, build_model, explain, load_scenario, solve
+from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
 from beacontrade.data.network import build_network
 from beacontrade.runs.exchange.instances import (
     floored_network,
@@ -33,6 +33,8 @@ from beacontrade.runs.exchange.instances import (
 
 # The work, and what was measured.
 Rows = Iterator[tuple[str, str]]
+STRONG = {"beacon.max_power_w": 9}
+SHADOWED = {"device_defaults.shadowing_db": 3, "device_defaults.reliability": 0.95}
 
 
 def certified(
@@ -156,6 +158,44 @@ def walls() -> Rows:
     )
 
 
+def reliability() -> Rows:
+    for size, beacons, optional in ((200, 6, False), (200, 6, True), (2000, 18, False)):
+        steady = random_site(size, beacons=beacons, optional=optional).with_values(STRONG)
+        fading = steady.with_values(SHADOWED)
+        assert solve(fading).status == "verified"
+        times = side_by_side(
+            1 if optional or size > 200 else 3, functools.partial(solve, fading), certified(steady)
+        )
+        work = f"{size:,} {'optional ' * optional}devices, {beacons} beacons"
+        yield f"Reliability of 95% at 3 dB, {work}, against none", ratio(*times)
+    sites = (random_site(30, seed, beacons=1 + seed % 4) for seed in range(10))
+    pairs = [
+        (solve(site).objective, with_blanket_margin(site))
+        for site in (s.with_values(STRONG | SHADOWED) for s in sites)
+    ]
+    gains = [ours / blanket - 1 for ours, blanket in pairs if blanket]
+    only_ours = sum(bool(ours) and not blanket for ours, blanket in pairs)
+    yield (
+        "Reliability on 10 sites: the profit, against one margin on every link",
+        f"{min(gains):.0%} to {max(gains):.0%} more; on {only_ours}, that margin leaves no trade",
+    )
+
+
+def with_blanket_margin(scenario: Scenario) -> float:
+    """The profit at the least margin on every link, within 0.05 dB, that keeps each promise."""
+    low, high, profit = 0.0, 12.8, 0.0
+    antenna = scenario.device_defaults.antenna_gain_dbi or 0
+    while high - low > 0.06:
+        margin = (low + high) / 2
+        weaker = {"antenna_gain_dbi": antenna - margin, "reliability": None, "shadowing_db": None}
+        plan = solve(scenario.with_values({f"device_defaults.{k}": v for k, v in weaker.items()}))
+        if plan.status == "optimal" and replay(scenario, plan).least_keeps_promise < 0.95:
+            low = margin
+        else:
+            high, profit = margin, plan.objective or 0
+    return profit
+
+
 def sites() -> Rows:
     shapes = [(size, beacons) for size in (20, 60, 200) for beacons in (1, 4)]
     results = [solve(random_site(n, seed, beacons=b)) for n, b in shapes for seed in range(3)]
@@ -211,10 +251,12 @@ def against_scip() -> Rows:
 
 
 def memory() -> Rows:
+    keys = STRONG | SHADOWED
     for work, call in {
         "Floors, 100,000 devices": "floored_network(100_000)",
         "A site of 200 devices and 18 beacons": "random_site(200, beacons=18)",
         "A site of 2,000 devices and 18 beacons": "random_site(2000, beacons=18)",
+        "The same with a reliability": f"random_site(2000, beacons=18).with_values({keys})",
     }.items():
         _, peak, said = in_own_process(
             "from beacontrade.runs.exchange.instances import *\n"
@@ -266,6 +308,7 @@ def main() -> None:
         rules,
         demands,
         walls,
+        reliability,
         sites,
         admission,
         against_scip,

@@ -14,12 +14,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 COMMAND = [sys.executable, "-P", "-m", "beacontrade"]
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    """Run the command line in this process, in an empty folder."""
-    from beacontrade.cli import app
-
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run the command line in this process."""
+    from beacontrade.cli import app
 
     def run(*arguments):
         capfd.readouterr()

@@ -42,9 +42,10 @@ class Margins:
         return Margins(1 / self.received, 1 / self.gateway)
 
     def at_least(self, other: "Margins") -> "Margins":
-        return Margins(
-            np.minimum(self.received, other.received), np.minimum(self.gateway, other.gateway)
-        )
+        """The larger margins of both. The gateway's counts with the other, as in a tag's SNR."""
+        received = np.minimum(self.received, other.received)
+        both = np.minimum(self.received * self.gateway, other.received * other.gateway)
+        return Margins(received, both / received)
 
 
 def first_margins(

@@ -26,9 +26,11 @@ Solve = Callable[[Network, Plan | None], Result]
 # no plan, the others that are tried.
 SPLITS = (0.85, 0.97, 0.6)
 # The margins move freely for so many rounds, and then only grow, until the last.
-FREE_ROUNDS, MOST_ROUNDS = 7, 24
+FREE_ROUNDS, MOST_ROUNDS = 4, 24
 # They have settled once the promises could rise by no more than this share.
 SETTLED = 2e-3
+# The first plan only shows where the margins lie, and is never the last.
+FIRST_GAP = 1e-2
 # Under a time limit, a search among choices gets this share of what is left.
 SEARCH_SHARE = 0.6
 
@@ -42,6 +44,7 @@ class Planner:
         self._attempts = self._rounds = 0
         self._has_choices = bool(network.optional.any())
         self.margins = Margins.none(network)
+        self._idle: Result | None = None
         # The last result with a plan, and its margins.
         self._last: tuple[Result, Margins] | None = None
 
@@ -81,7 +84,11 @@ class Planner:
     def _solved(self, margins: Margins, held: Plan | None) -> Result:
         self._run.pass_on_stop()
         self._run.trace.clear()
-        with self._share_of_time(SEARCH_SHARE if held is None and self._has_choices else 1):
+        is_search, gap = held is None and self._has_choices, self._run.options.gap
+        with (
+            self._share_of_time(SEARCH_SHARE if is_search else 1),
+            self._run.with_options(gap=max(gap, FIRST_GAP) if self._rounds == 1 else gap),
+        ):
             return self._solve(margins.on(self._network), held)
 
     @contextlib.contextmanager
@@ -98,6 +105,7 @@ class Planner:
         if result.status == "failed":
             return self._unverified(result.message, result.stopped_by) if self._last else result
         network, lenient = self._network, None
+        self._idle = result if result.status == "no_trade" else self._idle
         if result.status == "infeasible" and (
             why := out_of_reach(self.margins.on(network), network, self._design)
         ):
@@ -110,9 +118,9 @@ class Planner:
             return None
         if lenient and lenient.status == "infeasible":
             return amended(lenient, message="No plan meets the limits with the reliability.")
-        if result.status == "no_trade":
+        if self._idle:
             message = "No plan earns more than zero at the margins that the reliability needs."
-            return amended(result, message=message, upper_bound=None, gap=None)
+            return amended(self._idle, message=message, upper_bound=None, gap=None)
         message = (
             "No plan meets the limits at the margins that the reliability needs, though none is "
             "shown to be impossible. `beacontrade explain` finds a reliability that can be met."

@@ -10,11 +10,11 @@ from beacontrade.decomposition.reliability.channels import Fading
 
 # The margins are set on about this many draws over all rows, and within these limits for each. The
 # rarest failure must come up at least so often. Confirming takes a multiple of that.
-BUDGET, FEWEST, MOST, FAILURES_SEEN, FRESH = 12e6, 40_000, 400_000, 200, 2
+BUDGET, FEWEST, MOST, FAILURES_SEEN, FRESH = 8e6, 40_000, 400_000, 200, 2
 # A promise is confirmed if fresh draws keep it more often than asked, by so many standard errors.
 CONFIDENCE = 2.0
 # So that they will, a plan must pass that by the first number of errors, and aims at the second.
-ACCEPTED, AIMED = 2.0, 2.8
+ACCEPTED, AIMED = 1.5, 2.8
 
 
 @dataclass(frozen=True, eq=False)
