@@ -25,6 +25,7 @@ class Score:
     leader_profit: float
     follower_profit: float
     energy_bill: float
+    rent: float
     # What the slots could carry, and the part of it that the device has to send.
     capacity: Floats
     throughput: Floats
@@ -36,6 +37,10 @@ class Score:
     shared_violations: dict[str, float]
     # Of the network's own objective, if it has one.
     own_objective: float | None = None
+
+    @property
+    def cost(self) -> float:
+        return self.energy_bill + self.rent
 
     @property
     def welfare(self) -> float:
@@ -62,6 +67,7 @@ class Score:
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def evaluate(network: Network, plan: Plan) -> Score:
+    network = network.with_installed(plan.installed)
     power, emitting, served = plan.power, plan.emitting_time, plan.served_in(network)
     scattering, sending = plan.backscatter_time, plan.active_time
     limit, spills, is_on = network.limits, network.spills, served > 0
@@ -131,9 +137,11 @@ def evaluate(network: Network, plan: Plan) -> Score:
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.
     revenue = float(served @ (network.benefit * network.weight * throughput + fees))
     bill = emitting * supply.cost(power, "leader") + overpaid
+    rent = supply.rent * (power != 0 or not network.may_walk_away)
     return Score(
         revenue=revenue,
-        leader_profit=revenue - bill,
+        rent=rent,
+        leader_profit=revenue - bill - rent,
         follower_profit=emitting * float(supply.profits(power).sum()) + overpaid,
         energy_bill=bill,
         capacity=capacity,

@@ -24,6 +24,8 @@ OF_PRICE = (POWER.name, PRICE.name, "own_power")
 # what each stores of one joule emitted.
 OF_DEVICE = ("served", "backscatter_time", "active_time", "throughput_mbit", "heard")
 OWN = "own"
+# Of one beacon by its number, or of all.
+INSTALLED = "installed"
 
 # One quantity, or a product of up to two that follow from the price, with or without β.
 Product = tuple[Quantity, ...]
@@ -74,6 +76,9 @@ class Form:
         yield from self.terms
         for each in self.concave:
             yield from each.argument.products()
+
+    def names(self) -> set[str]:
+        return {factor.name for factors in self.products() for factor in factors}
 
     def parts(self, term: Callable[[Product], Any], curve: Callable[[Concave], Any]) -> list[Any]:
         """What adds up to the form, but for its constant."""

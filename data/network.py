@@ -111,7 +111,8 @@ class Network:
         """What every plan earns. For a user's objective, its constant."""
         if self.objective is not None:
             return self.objective.constant
-        return float(self.count @ (self.sure_earnings * ~self.optional))
+        rent = float(self.supply.rents @ (self.supply.installed & ~self.supply.optional))
+        return float(self.count @ (self.sure_earnings * ~self.optional)) - rent
 
     @property
     def may_walk_away(self) -> bool:
@@ -177,7 +178,7 @@ class Network:
     @cached_property
     def beacon_gain(self) -> Floats:
         """g_c. With several beacons, the gain on their total at full power."""
-        return self.beacon_gains @ (self.supply.caps / self.max_power)
+        return self.beacon_gains @ (self.supply.caps / (self.max_power or 1))
 
     @cached_property
     def harvest_gain(self) -> Floats:
@@ -214,7 +215,7 @@ class Network:
         used = {
             "harvester": (self.curve != NO_CURVE).any(),
             "beacons": len(self.supply) > 1,
-            "optional": self.optional.any(),
+            "optional": self.optional.any() or self.supply.optional.any(),
         }
         return [key for key, is_used in used.items() if is_used]
 
@@ -283,6 +284,14 @@ class Network:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
         return replace(self, **cut, limits={key: v[rows] for key, v in self.limits.items()})
+
+    def with_installed(self, installed: Flags | None) -> Self:
+        """With the choice of beacons made. None leaves it as it is."""
+        supply = self.supply
+        if installed is None or not supply.optional.any():
+            return self
+        caps, none = supply.caps * (installed | ~supply.optional), np.zeros(len(supply), dtype=bool)
+        return replace(self, supply=replace(supply, caps=caps, optional=none))
 
     def with_caps(self, caps: Floats) -> Self:
         return replace(self, supply=replace(self.supply, caps=caps))
@@ -376,6 +385,8 @@ def _supply(scenario: Scenario) -> Supply:
         caps=np.minimum(column(POWER_LIMIT), legal),
         legal_caps=legal,
         antennas_dbi=column("antenna_gain_dbi", np.nan),
+        rents=column("rent", 0),
+        optional=column("optional", 0) > 0,
     )
 
 

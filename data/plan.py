@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network import Network, even_slots
 
 # Mixed-integer solvers take a number for whole within this.
@@ -20,7 +20,7 @@ def nearly_whole(numbers: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Times are in seconds of a one-second frame, for one served device of each row."""
+    """Times are shares of the frame, for one served device of each row."""
 
     power: float
     emitting_time: float
@@ -34,6 +34,8 @@ class Plan:
     own: Floats | None = None
     # The throughput that the plan's author states for each row, and NaN where none.
     promised: Floats | None = None
+    # Which beacons are installed; None for all.
+    installed: Flags | None = None
 
     @property
     def energy(self) -> float:
@@ -51,7 +53,8 @@ class Plan:
     def idle(cls, network: Network) -> Self:
         """The leader walks away."""
         served = network.count * ~network.optional
-        return cls(0.0, 0.0, np.zeros(len(network)), np.zeros(len(network)), served)
+        nothing = np.zeros(len(network)), np.zeros(len(network))
+        return cls(0.0, 0.0, *nothing, served, installed=~network.supply.optional)
 
     @classmethod
     def equal_slots(

@@ -4,7 +4,17 @@ import math
 from collections.abc import Callable
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.forms import OF_DEVICE, OWN, TIME, Concave, Form, Product, Quantity, Rule
+from beacontrade.data.forms import (
+    INSTALLED,
+    OF_DEVICE,
+    OWN,
+    TIME,
+    Concave,
+    Form,
+    Product,
+    Quantity,
+    Rule,
+)
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DEMAND
@@ -48,8 +58,9 @@ class Quantities:
             return float(plan.own_in(network)[int(factor.of or 0)])
         if factor.name == "price" and plan.price is not None:
             return plan.price
-        if factor.name == "installed":
-            return len(network.supply)
+        if factor.name == INSTALLED:
+            installed = network.supply.installed
+            return float(installed.sum() if factor.of is None else installed[int(factor.of)])
         return (
             plan.emitting_time
             if factor == TIME
@@ -109,8 +120,8 @@ class Sizes:
                 "active_time": self._active / network.device_count,
             }
             return count * each[first.name]
-        if first.name in (OWN, "installed"):
-            return 0.0
+        if first.name in (OWN, INSTALLED):
+            return float(first.name == INSTALLED)
         power = min(self._power, network.max_power)
         return of_price(network.supply, factors, power) * (
             self._emitting / 2 if TIME in factors else 1

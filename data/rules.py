@@ -12,6 +12,7 @@ from beacontrade.data.arrays import Flags, Floats, Texts
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, apart, suggestion
 from beacontrade.data.forms import (
+    INSTALLED,
     OF_DEVICE,
     POWER,
     PRICE,
@@ -64,11 +65,23 @@ def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ..
             if given.of in OF_DEVICE:
                 body = Form({(Quantity(given.of, name),): 1.0 for name in names[chosen]})
             rules += _sides(given, body, counts[chosen])
+            if given.of == INSTALLED and supply.optional.any():
+                _check_choice([rule for rule in rules if rule.quantity == INSTALLED], supply)
         except ValueError as error:
             faults.append(f"rules.{given.name}: {error}")
     if faults:
         raise InputError(*(f"{scenario.name}: {fault}" for fault in faults))
     return tuple(rules)
+
+
+def _check_choice(rules: list[Rule], supply: Supply) -> None:
+    fewest, most = int((~supply.optional).sum()), len(supply)
+    low = max([fewest, *(rule.bound for rule in rules if rule.side == "min")])
+    if low > min([most, *(rule.bound for rule in rules if rule.side == "max")]):
+        others = " together with the rules before it" * (len({rule.name for rule in rules}) > 1)
+        raise ValueError(
+            f"no choice of beacons meets it{others}: from {fewest} to {most} can be installed"
+        )
 
 
 def chosen_rows(rule: NamedRule, names: Texts, kinds: Texts) -> Flags:
@@ -117,7 +130,7 @@ def _sides(given: NamedRule, body: Form, counts: Floats) -> Iterator[Rule]:
         least, most = apart(bounds["min"], bounds["max"])
         raise ValueError(f"min = {least} is above max = {most}; lower it, or raise that")
     for side, bound in bounds.items():
-        if given.of == "served":  # Devices are whole, which tightens every relaxation.
+        if given.of in ("served", INSTALLED):  # They are whole, which tightens every relaxation.
             bound = math.ceil(bound - 1e-9) if side == "min" else math.floor(bound + 1e-9)
         yield Rule(given.name, side, body, float(bound), given.of)
 

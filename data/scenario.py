@@ -11,6 +11,7 @@ from beacontrade.data.notebook import Presentable
 from beacontrade.data.schema import (
     SECTIONS,
     Beacon,
+    BeaconGrid,
     Device,
     DeviceValues,
     Gateway,
@@ -43,6 +44,7 @@ class Scenario(Presentable):
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
     rules: tuple[NamedRule, ...] = field(default=(), repr=False)
     walls: tuple[Wall, ...] = field(default=(), repr=False)
+    beacon_grid: BeaconGrid | None = field(default=None, repr=False)
     # The file behind each curve that came from one, in which another carrier finds another curve.
     _curve_files: Mapping[str, Mapping[str, Any]] = field(
         default_factory=dict, repr=False, compare=False
@@ -50,7 +52,7 @@ class Scenario(Presentable):
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario's keys as plain data, which `load_scenario` takes back."""
-        tables = {key: _given(getattr(self, key)) for key in SECTIONS}
+        tables = {key: _given(getattr(self, key)) for key in SECTIONS if getattr(self, key)}
         named = {
             "beacons": list(map(_given, self.beacons)),
             "gateways": list(map(_given, self.gateways)),

@@ -166,6 +166,9 @@ class Beacon(Placed):
         'radiated power, write `"2 W ERP"`, or give `max_erp_dbm` in its place'
     )
 
+    optional: bool | None = given("Whether the provider decides if it is installed", "false")
+    rent: NonNegative | None = given("Paid for each second that it is installed", "0")
+
     @classmethod
     def known_keys(cls) -> list[str]:
         return [*super().known_keys(), "max_erp_dbm"]
@@ -187,6 +190,14 @@ class NamedBeacon(Beacon):
     name: Name = required("Any unique text")
     cost_quadratic: Curvature | None = given("This owner's own a", "that of `[market]`")
     cost_linear: NonNegative | None = given("This owner's own b", "that of `[market]`")
+
+
+class BeaconGrid(Table):
+    spacing_m: Positive = required("The most distance between neighbouring places")
+    x0_m: Metres | None = given("A corner of the area", "that around the devices")
+    y0_m: Metres | None = given("Likewise", "that around the devices")
+    x1_m: Metres | None = given("The opposite corner", "that around the devices")
+    y1_m: Metres | None = given("Likewise", "that around the devices")
 
 
 class Gateway(Placed):
@@ -406,6 +417,7 @@ class Settings(Table):
     harvesters: dict[str, Harvester] = Field(default_factory=dict)
     rules: Annotated[tuple[NamedRule, ...], Field(strict=False)] = ()
     walls: Annotated[tuple[Wall, ...], Field(strict=False)] = ()
+    beacon_grid: BeaconGrid | None = None
 
 
 SECTIONS: dict[str, type[Table]] = {
@@ -414,6 +426,7 @@ SECTIONS: dict[str, type[Table]] = {
     "gateway": Gateway,
     "market": Market,
     "device_defaults": DeviceValues,
+    "beacon_grid": BeaconGrid,
 }
 # The tables of which a scenario can have many, each under a name.
 NAMED_SECTIONS: dict[str, type[Table]] = {
@@ -433,10 +446,10 @@ LIMITS: dict[str, Limit] = {
 }
 DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
 
-TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway", "problem", "mode"})
+TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway", "problem", "mode", "installed"})
 # The keys that hold money, with what it is paid for if that is not a second.
 MONEY_KEYS = {
-    **dict.fromkeys(("fee", "cost_quadratic"), "money"),
+    **dict.fromkeys(("fee", "rent", "cost_quadratic"), "money"),
     **dict.fromkeys(("cost_linear", "price"), "money/energy"),
     "benefit_per_mbit": "money/data",
 }

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats, decibels
+from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.choices import Problem
 from beacontrade.data.schema import LEGAL_LIMIT, POWER_LIMIT
 
@@ -45,9 +45,20 @@ class Supply:
     caps: Floats
     legal_caps: Floats
     antennas_dbi: Floats  # NaN where none is given
+    rents: Floats
+    # The places that are still a choice. A beacon that is not installed has a cap of 0.
+    optional: Flags
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def installed(self) -> Flags:
+        return np.asarray(self.caps > 0)
+
+    @cached_property
+    def rent(self) -> float:
+        return float(self.rents @ self.installed)
 
     def eirp_dbm(self, powers: Floats) -> Floats:
         """The effective isotropic radiated power of each."""
@@ -67,6 +78,7 @@ class Supply:
             (float(price), is_top, beacon)
             for is_top, prices in enumerate((self.linear, tops))
             for beacon, price in enumerate(prices)
+            if self.caps[beacon]
         )
         powers, rising = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
         stretches = []
@@ -80,7 +92,7 @@ class Supply:
                 start, shares = float(powers.sum()), (reached - powers) / length
                 stretches.append(Stretch(start, length, price, slope, powers, shares))
             powers = reached
-        return stretches
+        return stretches or [Stretch(0.0, 0.0, 0.0, 0.0, powers, powers)]
 
     @cached_property
     def knots(self) -> Floats:

@@ -8,7 +8,7 @@ from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import LIMITS
 from beacontrade.data.tidying import within_stores
-from beacontrade.decomposition.certified.presolve import with_served
+from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.certified.tolerances import PENALTY
 from beacontrade.decomposition.run import CAUTIOUS, LOOSE, WARM, Point, Run
 from beacontrade.models.draft import Model
@@ -53,10 +53,12 @@ def solve_held(run: Run, network: Network, plan: Plan) -> tuple[Model, Solution]
 
 def climb_held(run: Run, network: Network, plan: Plan) -> Point | None:
     """The feasible local optimum next to a plan, which may itself break a limit slightly."""
-    held = with_served(network, plan.served_in(network))
+    held = as_held(network, plan)
     lit = with_dark_harvesters_off(held.network, plan.power)
     if not lit.sends.any() or (solved := solve_held(run, lit, held.reduce(plan))) is None:
         return None
-    found = replace(held.restore(read_plan(solved[0])), served=plan.served)
+    found = replace(
+        held.restore(read_plan(solved[0])), served=plan.served, installed=plan.installed
+    )
     point = run.score(network, within_stores(network, found.with_given_times(network)), solved[1])
     return point if point.is_feasible else None

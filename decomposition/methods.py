@@ -13,10 +13,10 @@ from beacontrade.data.network import Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario import Scenario
-from beacontrade.decomposition.certified.presolve import with_served
-from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.reporting import build_result
 from beacontrade.decomposition.result import Result, Step, amended
 from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, SolverBroke, Verdict
@@ -77,9 +77,9 @@ def reliable_result(
     def solve(design: Network, held: Plan | None) -> Result:
         if held is None:
             return _result(run, scenario, design, "none")
-        chosen = with_served(design, held.served_in(design))
+        chosen = as_held(design, held)
         verdict = decide(run, chosen.network) if len(chosen.rows) else Verdict("failed", "")
-        plan = verdict.plan and chosen.restore(verdict.plan)
+        plan = verdict.plan and replace(chosen.restore(verdict.plan), installed=held.installed)
         return build_result(scenario, run, design, replace(verdict, plan=plan))
 
     fading = Fading.of(scenario)
@@ -94,7 +94,7 @@ def check_method(method: Method, scenario: Scenario, network: Network) -> None:
     if method in LOCAL_METHODS and network.nonsmooth_keys:
         raise NotApplicable(
             f"{', '.join(network.nonsmooth_keys)}: the method {method} needs a smooth problem, "
-            "with one beacon, no measured curve and no optional device; use the method exact"
+            "with one beacon, no measured curve and nothing optional; use the method exact"
         )
 
 
@@ -123,7 +123,7 @@ def decide(run: Run, network: Network) -> Verdict:
 def _driver(method: Method) -> Callable[[Run, Network], Verdict]:
     """The other methods are loaded on demand, so that the usual command starts quickly."""
     if method == "exact":
-        return lambda run, network: Search(run, network).verdict()
+        return certify
     from beacontrade.decomposition.blocks.local import solve_locally
     from beacontrade.decomposition.minlp.bonmin import solve_with_bonmin
     from beacontrade.decomposition.minlp.scip import solve_with_scip

@@ -16,9 +16,9 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.reliability.margins import Margins
 from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run
@@ -178,7 +178,7 @@ def _site_model(
     run, model = Run(options), whole_model(network, options.problem, declared=declared)
     if at is not None:
         _check_given(run.score(network, at), network)
-    elif (at := Search(run, network, "feasibility").verdict().plan) is None:
+    elif (at := certify(run, network, "feasibility").plan) is None:
         warn(_NO_START)
     if at is not None:
         load_plan(model, at)
@@ -189,7 +189,7 @@ def _feasible_point(whole: WholeProblem) -> Point | None:
     """Where the local methods start: a start at the optimum would spoil a comparison."""
     if point := start_near(whole, *wanted_contract(whole)):
         return point
-    plan = Search(whole.run, whole.network, "feasibility").verdict().plan
+    plan = certify(whole.run, whole.network, "feasibility").plan
     return whole.multipliers_at(whole.run.score(whole.network, plan)) if plan else None
 
 

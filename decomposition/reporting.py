@@ -34,7 +34,8 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
     elif plan is not None:
         stake = verdict.stake or abs(run.score(network, plan).value - network.certain_value)
         loss = min(POLISHED, TIDYING_SHARE * options.gap) * stake
-        plan = without_waste(network, tidy(network, plan, options.problem, loss))
+        chosen = network.with_installed(plan.installed)
+        plan = without_waste(chosen, tidy(chosen, plan, options.problem, loss))
         if not evaluate(network, plan).is_feasible:
             plan, verdict = None, Verdict("failed", "The method's plan breaks a limit.")
         else:
@@ -65,7 +66,8 @@ def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) ->
     value = score.objective(problem)
     if bound is None or value <= bound:
         return verdict
-    turnover = 2 * score.revenue - value - 2 * network.certain_value
+    sure = float(network.count @ (network.sure_earnings * ~network.optional))
+    turnover = 2 * (score.revenue - sure) - value + sure - score.rent
     if network.objective is not None:
         turnover = abs(value - network.certain_value) + reference(network, problem).money
     if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
@@ -93,6 +95,7 @@ def earnings(
 def plan_fields(
     scenario: Scenario, network: Network, plan: Plan, problem: Problem, verdict: Verdict
 ) -> dict[str, Any]:
+    network = network.with_installed(plan.installed)
     score = evaluate(network, plan)
     value, is_idle = score.objective(problem), verdict.status == "no_trade"
     bound, stake = verdict.upper_bound, verdict.stake
@@ -111,14 +114,19 @@ def plan_fields(
     powers = supply.powers(plan.power)
     profits = profits if is_leader else [None] * len(supply)
     beacons = map(
-        BeaconRow, supply.names, powers.tolist(), profits, or_none(supply.eirp_dbm(powers))
+        BeaconRow,
+        supply.names,
+        powers.tolist(),
+        profits,
+        or_none(supply.eirp_dbm(powers)),
+        supply.installed.tolist(),
     )
     fields: dict[str, Any] = {
         "beacon_power_w": plan.power,
         "emitting_time": plan.emitting_time,
         "welfare": score.welfare,
         "energy_bill": score.energy_bill,
-        "cost": score.energy_bill,
+        "cost": score.cost,
         "emitted_energy_j": plan.energy,
         "throughput_mbit": float(plan.served_in(network) @ score.throughput),
         "upper_bound": bound,

@@ -25,7 +25,7 @@ from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.network import Network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
-from beacontrade.data.reading.schedules import matched_plan
+from beacontrade.data.reading.schedules import matched_beacons, matched_plan
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import FormatVersion
@@ -43,7 +43,7 @@ _LATER_COLUMNS: dict[str, list[tuple[str, ...]]] = {
         ("served", "received_power_dbm", "gateway"),
         ("beacon_margin_db", "gateway_margin_db", "reliability"),
     ],
-    "beacons": [("eirp_dbm",)],
+    "beacons": [("eirp_dbm", "installed")],
     "trace": [("lower_bound",)],
 }
 
@@ -90,6 +90,7 @@ class BeaconRow(NamedTuple):
     power_w: float
     profit: float | None
     eirp_dbm: float | None = None
+    installed: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +151,8 @@ class Result(Record, Presentable):
     @property
     def beacons(self) -> pd.DataFrame:
         """One row for each beacon; empty if there is no plan."""
-        return frame(self._beacons, BeaconRow)
+        rows = (row._replace(installed=row.installed is not False) for row in self._beacons)
+        return frame(rows, BeaconRow)
 
     @property
     def timetable(self) -> pd.DataFrame:
@@ -251,7 +253,10 @@ def plan_of(result: Result, network: Network, source: str, *, at_its_price: bool
     )
     contract = result.beacon_power_w, result.emitting_time
     price = result.price if at_its_price else None
-    return matched_plan(network, *contract, slots, source, price)
+    names = (row.name for row in result._beacons if row.installed is not False)
+    installed = matched_beacons(network, names if result._beacons else None, source)
+    plan = matched_plan(network.with_installed(installed), *contract, slots, source, price)
+    return replace(plan, installed=installed)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

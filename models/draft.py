@@ -56,8 +56,11 @@ class Draft:
     defined: list[tuple[Any, Term]] = field(default_factory=list)
     # The rows that a block pays for, in the order of `row_price`.
     priced_rows: list[Any] = field(default_factory=list)
-    # With several beacons, the price.
+    # With several beacons, the price, and the total power that it would buy from all places.
     price: Term = None
+    offered: Term = None
+    # On a site, what each device receives, in W at its mean gain.
+    received: ByDevice = field(default_factory=dict)
     # Where the price is fixed: the products that move with it, and what stands for the argument
     # of each logarithm and square root.
     products: dict[Product, Term] = field(default_factory=dict)

@@ -18,6 +18,7 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.forms import TIME, Concave
 from beacontrade.data.network import Network
 from beacontrade.data.quantities import Sizes, of_price
+from beacontrade.data.supply import Supply
 from beacontrade.models import frame
 from beacontrade.models.draft import Draft, Model, Term, names, new_draft
 from beacontrade.models.inputs import SLIVER
@@ -69,9 +70,9 @@ class FixedPriceModel:
                 parts[index[0] if isinstance(index, tuple) else index].append(part)
         return parts
 
-    def set_price(self, rates: Floats, harvested: Floats, power: float) -> None:
+    def set_price(self, rates: Floats, harvested: Floats, supply: Supply, power: float) -> None:
         """Take c in Mbit/s and H in W for every row, at this total power."""
-        model, harvests, supply = self.model, self.network.harvests, self.network.supply
+        model, harvests = self.model, self.network.harvests
         cost = supply.cost(power, self.draft.problem)
         _set(model.product, np.array([of_price(supply, p, power) for p in self.draft.products]))
         _set(model.backscatter_rate, rates[self.network.backscatters])

@@ -107,16 +107,19 @@ def add_power_needs(draft: Draft) -> None:
     """The wake-up levels and the SNR limits, each of which asks for a least total power."""
     network, power = draft.network, draft.model.component("beacon_power")
     for key in POWER_NEEDS:
-        watts, rows = network.power_for(network.received_need(key)), {}
+        need, rows, has_places = network.received_need(key), {}, network.supply.optional.any()
+        # Where beacons are a choice, the total power does not tell what a device receives.
+        watts = need / network.beacon_gain if has_places else network.power_for(need)
         # A model at a fixed price has no power: the search keeps to those that the needs allow.
         if power is not None and not np.isnan(watts).all():
-            rows = {i: -share * power for i, share in _need_met_per_watt(draft, key, watts).items()}
+            shares = _need_met_per_watt(draft, key, watts).items()
+            rows = {i: -share * (draft.received[i] if has_places else power) for i, share in shares}
         add_family(draft, key, rows, -1, reach=draft.reference.power / watts, shares=draft.awake)
 
 
 def _need_met_per_watt(draft: Draft, key: str, watts: Floats) -> ByDevice:
     network, name, has_need = draft.network, limit_name(key), ~np.isnan(watts)
-    if len(network.supply) > 1:  # What a device receives is then no multiple of the total.
+    if len(network.supply) > 1 and not network.supply.optional.any():  # No multiple of the total.
         doc = f"The least total power that meets {key}, in W"
         least = draft.declare(f"power_for_{name}", doc, dict(each(network, has_need, watts)))
         return {i: 1 / power for i, power in least.items()}

@@ -12,6 +12,7 @@ from beacontrade.data.plan import Plan, nearly_whole
 from beacontrade.data.workload import time_scales
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.frame import get_values, set_values
+from beacontrade.models.places import read_installed
 from beacontrade.models.reference import energy_unit
 from beacontrade.models.sites import load_site
 
@@ -55,7 +56,8 @@ def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:
 
 
 def read_plan(model: Model) -> Plan:
-    power = model.network.supply.snapped(float(pyo.value(model.beacon_power)), TOLERANCE / 2)
+    supply = model.network.with_installed(read_installed(model)).supply
+    power = supply.snapped(float(pyo.value(model.beacon_power)), TOLERANCE / 2)
     plan = read_means(model, power)
     return plan if plan.served is None else for_served(model.network, plan, np.round(plan.served))
 
@@ -89,6 +91,7 @@ def read_means(model: Model, power: float) -> Plan:
         own=np.array([own.value for own in model.own_variable.values()])
         if network.own_variables
         else None,
+        installed=read_installed(model),
     )
 
 

@@ -7,7 +7,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import MARKUP, Network
-from beacontrade.models import frame, sites
+from beacontrade.models import frame, places, sites
 from beacontrade.models.draft import Draft, Model, Term, draft_of, new_draft
 from beacontrade.models.limits import add_limits, device_rows
 from beacontrade.models.plans import guess, load_plan
@@ -31,7 +31,7 @@ def whole_model(
         frame.add_served(draft, pyo.Integers)
         frame.add_slots(draft)
         powers = [draft.model.beacon_power]
-        if len(network.supply) > 1:
+        if len(network.supply) > 1 or network.supply.optional.any():
             powers = sites.add_dispatch(draft)
         if network.nonsmooth_keys:
             sites.add_admission(draft)
@@ -83,7 +83,8 @@ def objective(draft: Draft, cost: Callable[[], Term]) -> Term:
     own = draft.network.objective
     if own is not None:
         return expression(draft, own)
-    return -cost() if draft.problem == "cost" else revenue(draft) - cost()
+    earned = -cost() if draft.problem == "cost" else revenue(draft) - cost()
+    return earned - places.rent(draft) if draft.network.supply.rent else earned
 
 
 def state_as_cost(model: Model) -> None:

@@ -95,7 +95,7 @@ def add_relaxed_profit(draft: Draft, energies: ByDevice) -> None:
         draft, {i: energy**2 / draft.backscatter_time[i] for i, energy in energies.items()}
     )
     cost = quadratic * squares + linear * model.emitted_energy
-    frame.maximise(draft, "profit", radios.revenue(draft) - cost)
+    frame.maximise(draft, "profit", radios.revenue(draft) - cost - draft.network.supply.rent)
 
 
 def set_interval(model: Model, low: float, high: float, plan: Plan | None = None) -> None:

@@ -7,6 +7,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from beacontrade.data.forms import (
+    INSTALLED,
     OF_DEVICE,
     OWN,
     POWER,
@@ -19,6 +20,7 @@ from beacontrade.data.forms import (
 )
 from beacontrade.data.quantities import Sizes
 from beacontrade.models.draft import Draft, Term
+from beacontrade.models.places import is_installed
 
 FAMILIES = ("rule_min", "rule_max")
 
@@ -42,8 +44,9 @@ def term_of(draft: Draft, factors: Product) -> Term:
         return draft.of_devices("device_count")[i] * mean
     if first.name == OWN:
         return model.own_variable[first.of]
-    if first.name == "installed":
-        return len(draft.network.supply)
+    if first.name == INSTALLED:
+        beacons = range(len(draft.network.supply)) if first.of is None else [int(first.of)]
+        return pyo.quicksum(is_installed(draft, beacon) for beacon in beacons)
     rest = [_factor(draft, factor) for factor in factors]
     if (
         TIME in factors and POWER in factors

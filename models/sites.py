@@ -15,6 +15,7 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.forms import PRICE
 from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.plan import Plan
+from beacontrade.models import places
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import set_values, total
@@ -28,11 +29,17 @@ def add_dispatch(draft: Draft) -> list[Term]:
     stretches = dict(enumerate(supply.stretches))
     lengths = {n: stretch.length for n, stretch in stretches.items()}
     length = draft.declare("stretch_length", "The total power that a piece adds, in W", lengths)
-    filled = [model.beacon_power / length[0]]
+    draft.offered = model.beacon_power
+    if supply.optional.any():
+        doc = "What all places would emit at the price, in W"
+        draft.offered = model.offered_power = pyo.Var(
+            bounds=(0, draft.of_site("max_power")), doc=doc
+        )
+    filled = [draft.offered / length[0]]
     if len(stretches) > 1:
         filled = _add_pieces(model, "stretch", {"": len(stretches)})[""]
         spread = total(length.values(), filled)
-        model.total_power = pyo.Constraint(expr=spread - model.beacon_power == 0, doc="Σ P, in W")
+        model.total_power = pyo.Constraint(expr=spread - draft.offered == 0, doc="Σ P, in W")
     steps = {
         (n, beacon): float(stretch.length * share)
         for n, stretch in stretches.items()
@@ -45,7 +52,10 @@ def add_dispatch(draft: Draft) -> list[Term]:
         for beacon in range(len(supply))
     }
     most, doc = float(supply.caps.max()), "A beacon's P, in W"
-    powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
+    if supply.optional.any():
+        powers = places.add_places(draft, _as_variables(draft, "asked_power", answers, most, doc))
+    else:
+        powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
     names_price = any(PRICE in each for form in draft.network.forms for each in form.products())
     if draft.problem != "welfare" or names_price:
         draft.price = _price(draft)
@@ -80,7 +90,7 @@ def _price(draft: Draft) -> Term:
         )
     )
     if len(stretches) == 1:
-        return jump[0] + rise[0] / draft.of_site("max_power") * model.beacon_power
+        return jump[0] + rise[0] / draft.of_site("max_power") * draft.offered
     doc = "The price of full power, in money per J"
     highest = draft.declare("highest_price", doc, float(starts[-1] + rises[-1]))
     opened = [1, *model.stretch_open.values()]
@@ -123,6 +133,7 @@ def add_reception(draft: Draft, powers: list[Term]) -> None:
         parts = {(i, m): part for i, own in rows for m, part in enumerate(own)}
         part = draft.declare("gain_share", "A beacon's gain, in shares of the mean gain", parts)
         received = {i: total((part[i, m] for m in range(len(powers))), powers) for i in received}
+    draft.received = received
     harvested = received | _add_curves(draft, received)
     if model.harvesters and (len(powers) > 1 or network.curve_rows):
         sums, doc = {i: harvested[i] for i in model.harvesters}, "H, in energy units per s"
@@ -194,12 +205,15 @@ def _add_pieces(model: Model, name: str, sizes: dict[str, int]) -> dict[str, lis
 
 def load_site(draft: Draft, plan: Plan) -> None:
     """Give the pieces and the binaries the values that belong to a plan."""
-    model, network = draft.model, draft.network
+    model, network, offered = draft.model, draft.network, plan.power
+    chosen = network.with_installed(plan.installed)
+    if network.supply.optional.any():
+        offered = places.load_places(draft, chosen.supply, plan.power)
     if model.component("stretch_fill") is not None:
         corners = np.array([0, *network.supply.knots, network.max_power])
-        _load_pieces(model, "stretch", [(corners, plan.power)])
+        _load_pieces(model, "stretch", [(corners, offered)])
     if model.component("curve_fill") is not None:
-        received = (network.received(plan.power) / network.beacon_gain)[network.curve != NO_CURVE]
+        received = (chosen.received(plan.power) / network.beacon_gain)[network.curve != NO_CURVE]
         inputs = (x for x, _ in _corners(network).values())
         _load_pieces(model, "curve", list(zip(inputs, received, strict=True)))
     for variable, its_sum in draft.defined:

@@ -1,16 +1,25 @@
 """Check that a scenario's keys, each legal by itself, are complete and fit together."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from beacontrade.data.curves import BUNDLED_CURVES
 from beacontrade.data.errors import suggestion
-from beacontrade.data.schema import BY_BEACON, LEGAL_LIMIT, POWER_LIMIT, Settings
-from beacontrade.data.stations import stations
+from beacontrade.data.schema import (
+    BY_BEACON,
+    LEGAL_LIMIT,
+    POWER_LIMIT,
+    BeaconGrid,
+    Device,
+    Settings,
+)
+from beacontrade.data.stations import grid_shape, stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
 _BEACON_KEYS = {"max_power_w": "beacon", "cost_quadratic": "market", "cost_linear": "market"}
+MOST_PLACES = 1000
 Fault = tuple[str, str]
 
 
@@ -28,7 +37,7 @@ class Completeness:
             for name, times in Counter(station["name"] for station in listed).items():
                 if times > 1:
                     yield f"{end}s: {times} are named {name!r}; rename all but one"
-            is_listed = bool(getattr(self._settings, f"{end}s"))
+            is_listed = bool(getattr(self._settings, f"{end}s")) or len(listed) > 1
             for station in listed:
                 place = f"{end}s.{station['name']}" if is_listed else end
                 yield from (f"{place}.{key}: {why}" for key, why in _half_a_position(station))
@@ -109,6 +118,24 @@ class Completeness:
                     yield key, f"{_MISSING}, or give {end}_channel_gain_db"
                 if "antenna_gain_dbi" not in device:
                     yield "antenna_gain_dbi", _MISSING
+
+
+def with_grid_area(settings: Settings, devices: Sequence[Device]) -> Settings:
+    """The grid's area is by default that around the devices. Raises ValueError."""
+    assert settings.beacon_grid is not None
+    area = {}
+    for axis in "xy":
+        spots = [getattr(row, f"{axis}_m") for row in (*devices, settings.device_defaults)]
+        if spots := [spot for spot in spots if spot is not None]:
+            area |= {f"{axis}0_m": min(spots), f"{axis}1_m": max(spots)}
+    area |= settings.beacon_grid.model_dump(exclude_none=True)
+    if len(area) < len(BeaconGrid.model_fields):
+        raise ValueError("needs devices with x_m and y_m, over which to lay it")
+    if (places := math.prod(grid_shape(grid := BeaconGrid(**area)))) > MOST_PLACES:
+        raise ValueError(
+            f"has {places:,.0f} places, and {MOST_PLACES:,} is the most; raise spacing_m"
+        )
+    return settings.model_copy(update={"beacon_grid": grid})
 
 
 def _half_a_position(values: Mapping[str, Any]) -> Iterator[Fault]:

@@ -77,6 +77,8 @@ def overridden(
             lifted[limit] = before | chosen if value is None else before - chosen
     for limit, chosen in lifted.items():
         _lift(limit, chosen, changed.get("device_defaults", {}), own)
+    if changed.get("beacon_grid") is not None and overrides.get("beacon_grid.spacing_m", 1) is None:
+        del changed["beacon_grid"]
     for section in ("beacons", "gateways"):
         if _are_tables(listed := changed.get(section)) and listed:
             changed[section] = _included(listed, left_out, section)

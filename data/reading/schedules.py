@@ -1,12 +1,14 @@
 """Match slots that were stored by device name to a scenario's rows."""
 
+import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.data.network import Network
@@ -21,7 +23,7 @@ SLOT_KEYS = ("backscatter_time", "active_time")
 _OTHER_KEYS = (
     *("kind", "count", "served", "throughput_mbit", "energy_j", "tx_power_w"),
     *("received_power_dbm", "gateway", "format", "problem", "mode"),
-    *("beacon_margin_db", "gateway_margin_db", "reliability"),
+    *("beacon_margin_db", "gateway_margin_db", "reliability", "installed"),
 )
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 
@@ -55,6 +57,8 @@ class Schedule:
     def plan(self, network: Network) -> Plan:
         keys = ("beacon_power_w", "price", "emitting_time")
         power, price, emitting_time = (_single(self.rows, key, self.source) for key in keys)
+        installed = self._installed(network)
+        network = network.with_installed(installed)
         if power is None and price is not None:
             power = network.supply.total_at(price)
         if power is None or emitting_time is None:
@@ -78,7 +82,42 @@ class Schedule:
             )
             for c in cells
         ]
-        return matched_plan(network, power, emitting_time, slots, self.source, price)
+        plan = matched_plan(network, power, emitting_time, slots, self.source, price)
+        return replace(plan, installed=installed)
+
+    def _installed(self, network: Network) -> Flags | None:
+        if (cell := _single(self.rows, "installed", self.source)) is None:
+            return matched_beacons(network, None, self.source)
+        try:
+            names = json.loads(cell)
+        except ValueError:
+            names = [name.strip() for name in cell.split(",")]
+        return matched_beacons(
+            network, map(str, names if isinstance(names, list) else [names]), self.source
+        )
+
+
+def matched_beacons(network: Network, names: Iterable[str] | None, source: str) -> Flags | None:
+    """The beacons of these names, where the scenario leaves a choice."""
+    known = network.supply.names
+    if not network.supply.optional.any():
+        return None
+    if names is None:
+        raise InputError(
+            f"{source}: does not say which beacons are installed; give their names as installed"
+        )
+    for name in (names := list(names)):
+        if name not in known:
+            raise InputError(
+                f"{source}: the scenario has no beacon {name!r}; {suggestion(name, known)}"
+            )
+    if left := [
+        n
+        for n, free in zip(known, network.supply.optional, strict=True)
+        if not (free or n in names)
+    ]:
+        warn(f"{source}: {some(left)}: not optional, and so taken as installed")
+    return np.isin(known, names)
 
 
 def slots_of(network: Network, plan: Plan) -> Iterable[Any]:

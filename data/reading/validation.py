@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from beacontrade.data.errors import InputError, apart, complaint, some
-from beacontrade.data.reading.completeness import Completeness
+from beacontrade.data.reading.completeness import Completeness, with_grid_area
 from beacontrade.data.reading.numbers import without_units
 from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings, Table
 
 # The keys that say how a scenario's device table is read. They are used up in reading it.
 TABLE_KEYS = ("device_table", "device_sheet", "device_columns")
 # The keys that name a table of other things, with the list that its rows join.
-LISTED_TABLES = {"wall_table": "walls"}
+LISTED_TABLES = {"wall_table": "walls", "beacon_table": "beacons"}
 TOLD_ONE_BY_ONE = 3
 _VALUES = re.compile(r"'[^']*'|\([^()]*\)|[-+]?\d[-+.,\de]*")
 _RANGES = [
@@ -60,17 +60,18 @@ def validate(
         f"{source}: device_defaults.{key}: {why}" for key, why in _crossed(defaults, defaults)
     ]
 
+    of_rows: list[RowFault] = [(row, key, why) for row in rows for key, why in row.unread.items()]
+    checked = [(row, device) for row in rows if (device := _checked(Device, row, of_rows))]
+    if settings and settings.beacon_grid:
+        try:
+            settings = with_grid_area(settings, [device for _, device in checked])
+        except ValueError as error:
+            found, settings = [*found, f"{source}: beacon_grid: {error}"], None
     completeness = Completeness(settings) if settings else None
     found += [f"{source}: {fault}" for fault in completeness.of_settings()] if completeness else []
 
-    devices = []
     first_use: dict[str, str] = {}
-    of_rows: list[RowFault] = []
-    for row in rows:
-        of_rows += [(row, key, why) for key, why in row.unread.items()]
-        if (device := _checked(Device, row, of_rows)) is None:
-            continue
-        devices.append(device)
+    for row, device in checked:
         if device.name in first_use:
             why = f"{device.name!r} is also the name in {first_use[device.name]}; rename one"
             of_rows.append((row, "name", why))
@@ -84,7 +85,7 @@ def validate(
     found += by_cause(of_rows)
     if found or settings is None:
         raise InputError(*found)
-    return settings, tuple(devices)
+    return settings, tuple(device for _, device in checked)
 
 
 def by_cause(faults: Iterable[RowFault]) -> list[str]:

@@ -49,7 +49,7 @@ _FILLERS = {"to", "from", "of", "the", "per", "each", "for", "is", "up", "frame"
 _FILLERS |= {"limit", "measured", "value", "draw", "consumption", "factor", "position", "rf"}
 # A key's phrases, in any order of their words. Earlier ones are the better names of a row.
 _PHRASES = {
-    "name": "name, device, id",
+    "name": "name, device, id, place, mount",
     "kind": "kind",
     "count": "count, device number, how many, device count",
     "beacon_distance_m": "beacon distance, power beacon distance, distance",
@@ -77,11 +77,12 @@ _PHRASES = {
     **{f"{axis}1_m": f"{axis}1, end {axis}" for axis in "xy"},
     "shadowing_db": "shadowing, shadowing sigma, shadowing deviation, shadow fading",
     "rician_k_db": "rician k, k, rice k",
+    "max_power_w": "max power, power",
     "loss_db": "loss, attenuation, wall loss, penetration loss",
     "height_m": "z, wall z, top",
     **{f"{axis}_m": axis for axis in "xy"},
     "z_m": "z, mounting z",
-    **{key: key for key in ("weight", "fee", "optional", "spills", "reliability")},
+    **{key: key for key in ("weight", "fee", "optional", "spills", "reliability", "rent")},
 }
 _BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?([^()\[\]{}]*)[)\]}](.*)")
 _SIGNS = re.compile("[%‰°′¢$£€¥₹]")

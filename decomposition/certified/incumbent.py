@@ -16,10 +16,17 @@ Goal = Literal["optimum", "trade", "feasibility"]
 
 class Incumbent:
     def __init__(
-        self, run: Run, network: Network, yardstick: Yardstick, goal: Goal = "optimum"
+        self,
+        run: Run,
+        network: Network,
+        yardstick: Yardstick,
+        goal: Goal = "optimum",
+        rival: float = -math.inf,
     ) -> None:
         self._run, self._network, self._yardstick, self._goal = run, network, yardstick, goal
         self.point: Point | None = None
+        # A value that is as good as reached elsewhere.
+        self.rival = rival
 
     @property
     def value(self) -> float:
@@ -27,7 +34,7 @@ class Incumbent:
 
     @property
     def to_beat(self) -> float:
-        return max(self.value, self._yardstick.walking_away)
+        return max(self.value, self._yardstick.walking_away, self.rival)
 
     @property
     def trades(self) -> bool:
@@ -37,17 +44,18 @@ class Incumbent:
     def cutoff(self) -> float:
         """Without a plan, even a loss is open: it tells `no_trade` from `infeasible`."""
         if self.point is None:
-            return -math.inf
+            return self.rival
         if self._goal == "feasibility" or (self._goal == "trade" and self.trades):
             return math.inf
-        return self._yardstick.cutoff(self.value)
+        return max(self._yardstick.cutoff(self.value), self.rival)
 
     def wants_profit(self, bound: float) -> bool:
         """Once no profit is possible, all that is left to learn is whether any plan exists."""
         return self._goal != "feasibility" and bound > self._yardstick.break_even
 
     def falls_short_of(self, probe: Probe) -> bool:
-        return self.point is None or probe.ceiling > self.cutoff
+        is_moot = self.point is None and self.rival == -math.inf
+        return is_moot or probe.ceiling > self.cutoff
 
     def offer(self, point: Point | None) -> bool:
         if point is None or not point.is_clean or point.value <= self.value:

@@ -71,7 +71,9 @@ def _paying_on_top(network: Network, dearest: float, most: float) -> Network:
         network,
         rules=tuple(rules),
         own_variables=(OwnVariable("paid on top", 0.0, most),),
-        objective=Form(earned, float(network.count @ (network.fee * ~network.optional)))
+        objective=Form(
+            earned, float(network.count @ (network.fee * ~network.optional)) - network.supply.rent
+        )
         + bill * -1,
     )
 

@@ -18,9 +18,12 @@ _SHARED_KEYS = ("min_energy_j", "max_energy_j")
 
 
 class Pooler:
-    def __init__(self, network: Network, gap: float, power: float) -> None:
+    def __init__(self, network: Network, gap: float, power: float, *, pools: bool = True) -> None:
         self._network, self._gap, self._first_power = network, gap, power
-        self._pooled, self._width = poolable(network), tolerances.POOL_WIDTH * math.sqrt(gap)
+        self._pooled, self._width = (
+            poolable(network) & pools,
+            tolerances.POOL_WIDTH * math.sqrt(gap),
+        )
         self._batch = 3
         self._pools: Pools | None = None
         self._times: dict[float, float] = {}

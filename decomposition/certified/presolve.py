@@ -63,7 +63,7 @@ def presolve(network: Network) -> Presolved:
     """What every plan earns is left out too. Data that a device must all send earns as a fee."""
     weight = network.weight * ~network.sends_all
     lean = replace(
-        network,
+        _without_sure_rents(network),
         limits=network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)},
         fee=network.sure_earnings * network.optional,
         weight=weight if network.benefit else 0 * weight,
@@ -103,6 +103,23 @@ def with_served(network: Network, served: Floats) -> Presolved:
     return Presolved(fixed.subset(rows), rows, network)
 
 
+def as_held(network: Network, plan: Plan) -> Presolved:
+    """The network in which a plan's choices of devices and of beacons are made."""
+    return with_served(network.with_installed(plan.installed), plan.served_in(network))
+
+
+def unreduced(network: Network) -> Presolved:
+    """For a network whose rows are presolved already, and must stay as they are."""
+    return Presolved(_without_sure_rents(network), np.arange(len(network)), network)
+
+
+def _without_sure_rents(network: Network) -> Network:
+    supply = network.supply
+    if not supply.rents.any():
+        return network
+    return replace(network, supply=replace(supply, rents=supply.rents * supply.optional))
+
+
 def _twins(network: Network) -> Indices:
     arrays = [getattr(network, field.name) for field in fields(network) if field.name != "count"]
     numbers = [a for a in arrays if isinstance(a, np.ndarray) and a.dtype != object]
@@ -116,6 +133,8 @@ def _twins(network: Network) -> Indices:
 def _needed_limits(network: Network) -> dict[str, Floats]:
     """Drop limits that another row, or the beacon's own limit, already implies."""
     limits, required = network.limits, ~network.optional
+    if network.supply.optional.any():  # Which is the tightest depends on the choice.
+        return {}
     needed = {
         key: _tightest(network.power_for(network.received_need(key)), required) | ~required
         for key in POWER_NEEDS

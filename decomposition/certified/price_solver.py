@@ -10,6 +10,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.bounds import bound_at
+from beacontrade.decomposition.certified.contest import Contest, Start
 from beacontrade.decomposition.certified.duals import read_dual
 from beacontrade.decomposition.certified.pooler import Pooler
 from beacontrade.decomposition.certified.pooling import CAP
@@ -37,12 +38,20 @@ _FEASIBLE = {"bound_relax_factor": 0.0, "constr_viol_tol": tolerances.ROW_TOLERA
 class PriceSolver:
     """One model serves every price and box, and is built again only when the pools change."""
 
-    def __init__(self, run: Run, network: Network, scale: Reference) -> None:
+    def __init__(
+        self, run: Run, network: Network, scale: Reference, contest: Contest | None = None
+    ) -> None:
         self.network, self._run, self._scale = network, run, scale
-        self.pooler = Pooler(network, run.options.gap, scale.power)
+        self._shared = contest and contest.model
+        self.pooler = Pooler(network, run.options.gap, scale.power, pools=self._shared is None)
         self._penalty = tolerances.PENALTY
         self._stated: FixedPriceModel | None = None
-        self._starts: deque[tuple[Order, Solution]] = deque(maxlen=tolerances.STARTS_KEPT)
+        self._starts: deque[Start] = deque(maxlen=tolerances.STARTS_KEPT)
+        start = contest.hint.start if contest and contest.hint else None
+        self._borrowed = start if self._shared else None
+
+    def start_of(self, probe: Probe) -> Start | None:
+        return next((start for start in self._starts if start[0] is probe.order), None)
 
     def raise_penalty(self) -> bool:
         """False once it is as high as is of any use."""
@@ -58,7 +67,7 @@ class PriceSolver:
         model = stated.model
         rates, harvested = network.backscatter_rate(received), network.harvested(received)
         small_rates, small_harvested = pools.gather(rates, harvested)
-        stated.set_price(small_rates, small_harvested, power)
+        stated.set_price(small_rates, small_harvested, network.supply, power)
         model.profit_weight.set_value(float(order.wants_profit))
         model.penalty.set_value(self._scale.money * (self._penalty if order.wants_profit else 1))
         most = order.box.most * (network.wake_power[network.optional] <= power)
@@ -94,6 +103,8 @@ class PriceSolver:
         )
 
     def _model_of(self, network: Network) -> FixedPriceModel:
+        if self._shared:
+            return self._shared
         if self._stated is None or self._stated.network is not network:
             self._stated = FixedPriceModel(network, self._run.options.problem, self._scale)
             self._starts.clear()
@@ -110,7 +121,7 @@ class PriceSolver:
         near = min(
             reversed(alike),
             key=lambda s: abs(s[0].power - order.power) / (s[0].power + order.power or 1),
-            default=None,
+            default=self._borrowed if order.wants_profit else None,
         )
         for effort in range(order.effort, len(EFFORTS)):
             if effort == 1 and not (order.effort or near or stated.listening_rows):

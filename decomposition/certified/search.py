@@ -21,11 +21,12 @@ from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.bounds import most_revenue
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.ceiling import unprofitable_power
+from beacontrade.decomposition.certified.contest import Contest, Hint
 from beacontrade.decomposition.certified.effort import Effort
 from beacontrade.decomposition.certified.incumbent import Goal, Incumbent
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.polishing import Polisher
-from beacontrade.decomposition.certified.presolve import presolve, with_served
+from beacontrade.decomposition.certified.presolve import presolve, unreduced, with_served
 from beacontrade.decomposition.certified.price_solver import EFFORTS, PriceSolver
 from beacontrade.decomposition.certified.prober import Prober
 from beacontrade.decomposition.certified.probes import Order, Probe
@@ -47,6 +48,7 @@ class Search:
         is_quiet: bool = False,
         powers: tuple[float, float] = (0.0, math.inf),
         may_walk_away: bool | None = None,
+        contest: Contest | None = None,
     ) -> None:
         """A quiet search serves another's question, and stays out of the run's trace.
 
@@ -54,15 +56,19 @@ class Search:
         leader may walk away, unless the objective is a user's.
         """
         self._run, self._goal, self._is_quiet = run, goal, is_quiet
-        self._presolved, problem = presolve(network), run.options.problem
+        self._contest, problem = contest, run.options.problem
+        self._presolved = unreduced(network) if contest else presolve(network)
         lean = self._network = self._presolved.network
-        scale = self._scale = reference(lean, problem)
+        scale = self._scale = contest.scale if contest else reference(lean, problem)
         yardstick = Yardstick.of(network, scale, run.options.gap)
+        yardstick = replace(yardstick, outer=contest.yardstick if contest else None)
         if may_walk_away is not None:
             yardstick = replace(yardstick, may_walk_away=may_walk_away)
         self._yardstick, self._powers = yardstick, powers
-        self._best = Incumbent(run, lean, self._yardstick, goal)
-        self._solver = PriceSolver(run, lean, scale)
+        self._best = Incumbent(
+            run, lean, yardstick, goal, contest.rival - yardstick.certain if contest else -math.inf
+        )
+        self._solver = PriceSolver(run, lean, scale, contest)
         self._effort = Effort(self._yardstick, scale.money, len(EFFORTS))
         self._prober = Prober(self._solver, self._effort, self._best)
         self._rounder = Rounder(self._solver, problem, self._best)
@@ -159,7 +165,7 @@ class Search:
 
     def _rounding_closes(self, probe: Probe, *, is_whole: bool) -> bool:
         """Look for a plan near a probe, and say whether the cutoff has risen."""
-        if not self._network.optional.any():
+        if not self._network.optional.any() or (self._contest and self._contest.wants_bound):
             return False
         before, best = self.cutoff, self._best
         allowed = tolerances.FREE_ROUNDINGS + tolerances.ROUNDING_SHARE * self._nodes
@@ -176,6 +182,8 @@ class Search:
             return node.without_top()
         awake = min(tolerances.CLEAR_OF_WAKING * top.low, top.high)
         first = (point and point.plan.power) or max(self._scale.power, awake)
+        if self._contest and (hint := self._contest.hint) and not node.probes:
+            first = min(max(self._network.supply.total_at(hint.price), 1.001 * top.low), top.high)
         power = branching.next_power(self._bounder, node, first, wants_profit=wants_profit)
         return self._solved(node, self._order(node, power, wants_profit))
 
@@ -186,11 +194,34 @@ class Search:
 
     def _solved(self, node: Node, order: Order) -> Node:
         probes = self._prober.solve(order, node.probes)
+        if self._contest and self._contest.wants_bound:
+            self._settle_for_less(probes)
         if probes and order.wants_profit and not self._best.trades:  # A plan, in case of a stop.
             self._rounding_closes(probes[0], is_whole=False)
         if not any(p.is_infeasible or p.order.wants_profit == order.wants_profit for p in probes):
             node = node.with_failure()
         return node.with_probes(order.power, probes)
+
+    def _settle_for_less(self, probes: list[Probe]) -> None:
+        """No bound falls below a solve's own, so one above the rival need not be tight."""
+        assert self._contest is not None
+        rival = self._contest.rival - self._yardstick.certain
+        for value in (p.ceiling for p in probes if p.order.wants_profit and not p.is_infeasible):
+            lead = min(value - rival, tolerances.MOST_LEAD * (abs(value) + self._scale.money))
+            if math.isfinite(value):
+                self._best.rival = max(self._best.rival, value + tolerances.LEAD_SHARE * lead)
+
+    def hint(self) -> Hint | None:
+        probes = [*self._prober.remembered(), *self._rounder.remembered()]
+        best = max(
+            probes,
+            key=lambda p: (p.order.wants_profit and not p.is_infeasible, p.ceiling),
+            default=None,
+        )
+        if best is None:
+            return None
+        start = self._solver.start_of(best) if best.order.wants_profit else None
+        return Hint(self._network.supply.price(best.power), best, start)
 
     @property
     def _nodes(self) -> int:
@@ -201,6 +232,7 @@ class Search:
         if self._goal != "optimum" or not most:
             has_choice = network.optional.any()
             most = tolerances.MAX_ADMISSION_NODES if has_choice else tolerances.MAX_NODES
+        most = int(min(most, self._contest.most_nodes)) if self._contest else most
         return min(most, tolerances.WILD_NODES) if wild_values(network) else most
 
     def _plant(self) -> None:
@@ -236,7 +268,12 @@ class Search:
     def _relaxed(self, root: Interval) -> float:
         """Try the root relaxation where it pays. It bounds no better than a few pooled solves."""
         run, network, best = self._run, self._network, self._best
-        if self._goal == "feasibility" or not root_pays(network) or self._solver.pooler.pays():
+        if (
+            self._goal == "feasibility"
+            or self._contest
+            or not root_pays(network)
+            or self._solver.pooler.pays()
+        ):
             return math.inf
         self._root_solves += 1
         bound, plan = relax(run, network, root.low, root.high)
@@ -253,7 +290,7 @@ class Search:
 
     def _needs_polish(self) -> bool:
         """One node is the root's own climb, unless fees let the first plan close the gap."""
-        has_power = bool(self._best.point and self._best.point.plan.power)
+        has_power = bool(self._best.point and self._best.point.plan.power and not self._contest)
         return has_power and (self._nodes > 1 or bool(self._network.optional.any()))
 
     def _polish(self) -> None:
@@ -296,6 +333,8 @@ class Search:
         if best is None:
             if bound == -math.inf:
                 return Verdict("infeasible", "No plan meets the limits.")
+            if bound <= self.cutoff:
+                return Verdict("optimal", "No plan beats the rival.", None, known)
             message = f"{why} before any plan was found."
             return Verdict("failed", message, None, known, stopped_by=stopped_by)
         plan, stake = self._presolved.restore(best.plan), stick.stake(best.value)

@@ -130,11 +130,21 @@ NEARLY_SCATTERS, PRESSED = 0.8, 1e-3
 # Newton's method on the slots ends at this share, a few digits short of the floats' own.
 NEWTON_TOLERANCE = ROUNDING / 100
 
+# Where the beacons go
+
+# A bound above the rival is sought to this share of its lead, which counts up to the second share
+# of the money at stake, and in at most so many solves.
+LEAD_SHARE, MOST_LEAD, BOUNDING_NODES = 0.3, 0.1, 6
+# A choice that is only a guess gets so many solves, and guesses get this share of all solves.
+GUESS_NODES, GUESSING_SHARE = 10, 0.15
+
 # Giving up, and memory
 
 # The most solves, and with optional rows. With a value that no real site has, the solves lose
 # their digits, and more of them seldom help.
 MAX_NODES, MAX_ADMISSION_NODES, WILD_NODES = 1000, 20_000, 60
+# The most solves of all searches together, where the beacons are a choice.
+MAX_PLACEMENT_SOLVES = 50_000
 # The search gives up after this many failed solves in a row, or this many steps that move
 # neither the bound nor the best value by more than rounding.
 MOST_FAILED_SOLVES, MOST_FRUITLESS_STEPS = 12, 300

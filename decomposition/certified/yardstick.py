@@ -18,6 +18,10 @@ class Yardstick:
     # A sum that cannot be told from nothing.
     zero: float
     may_walk_away: bool = True
+    # A part of the values that every plan has all the same.
+    shared: float = 0.0
+    # That of a search of which this is a part, whose values have this one's `certain` in them.
+    outer: "Yardstick | None" = None
 
     @classmethod
     def of(cls, network: Network, scale: Reference, gap: float) -> Self:
@@ -35,7 +39,9 @@ class Yardstick:
 
     def stake(self, value: float) -> float:
         """The part of a plan's value that can vary, or all that it earns if that is less."""
-        return max(min(value - self.walking_away, max(abs(value), self.zero / self.gap)), 0.0)
+        varying = min(abs(value), abs(value - self.shared))
+        own = max(min(value - self.walking_away, max(varying, self.zero / self.gap)), 0.0)
+        return min(own, self.outer.stake(value + self.certain) or own) if self.outer else own
 
     def cutoff(self, value: float) -> float:
         return max(self.break_even, value + GAP_USED * self.gap * self.stake(value))

@@ -17,7 +17,7 @@ _OF_SUPPLY = {"cost_quadratic": "quadratic", "cost_linear": "linear", "max_power
 _OF_SITE = ("benefit", "backscatter_bandwidth", "active_bandwidth")
 _OF_NEEDS = ("snr_floor", "received_power_floor")
 _OF_RULES = {"rule_floor": "min", "rule_cap": "max"}
-_MAY_BE_ZERO = ("benefit", "cost_linear", "weight", "fee", *_OF_RULES)
+_MAY_BE_ZERO = ("benefit", "cost_linear", "weight", "fee", "rent", *_OF_RULES)
 _DERIVED = "is derived from the beacons or the curves; change those in the scenario"
 
 
@@ -36,13 +36,13 @@ def with_parameters(model: Model, faults: list[str]) -> Network:
 
 
 def _fault(network: Network, name: str, index: Any, value: Any) -> str:
-    if name not in (*SITE_INPUTS, *DEVICE_INPUTS, *_OF_NEEDS, *_OF_RULES):
+    if name not in (*SITE_INPUTS, *DEVICE_INPUTS, *_OF_NEEDS, *_OF_RULES, "rent"):
         return _DERIVED
     if not isinstance(value, int | float | np.number) or not math.isfinite(value):
         return f"must be a finite number, not {value!r}"
     if value < 0 or (value == 0 and name not in _MAY_BE_ZERO):
         return f"must be {'at least' if name in _MAY_BE_ZERO else 'above'} 0, not {value:g}"
-    if name in _OF_SUPPLY and len(network.supply) > 1:
+    if name in _OF_SUPPLY and (len(network.supply) > 1 or network.supply.optional.any()):
         return _DERIVED
     if name == "max_power" and value > network.supply.legal_caps[0]:
         return "is above what max_eirp_dbm allows; raise that in the scenario"
@@ -63,6 +63,8 @@ def _with_site(network: Network, changes: Changes) -> Network:
     supply: dict[str, Any] = {
         key: np.array([changes[name][None]]) for name, key in _OF_SUPPLY.items() if name in changes
     }
+    rents = changes.get("rent", {})
+    supply["rents"] = np.array([rents.get(m, rent) for m, rent in enumerate(network.supply.rents)])
     bounds = {(n, side): v for p, side in _OF_RULES.items() for n, v in changes.get(p, {}).items()}
     rules = (replace(r, bound=bounds.get((r.name, r.side), r.bound)) for r in network.rules)
     return replace(network, supply=replace(network.supply, **supply), rules=tuple(rules), **own)

@@ -7,6 +7,7 @@ import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
 from beacontrade.data.forms import (
+    INSTALLED,
     OF_PRICE,
     OWN,
     POWER,
@@ -102,7 +103,7 @@ class TermReader:
         if family in _OF_DEVICES:
             devices = 1.0 if family == "served" else float(network.count[network.row_of[index]])
             return _one(Quantity(_OF_DEVICES[family], index)) * (1 / devices)
-        if family == "own_power":
+        if family in ("own_power", INSTALLED):
             return _one(Quantity(family, index))
         if family == "price":
             return _one(PRICE) * (1 / float(pyo.value(self._model.highest_price)))

@@ -125,7 +125,9 @@ def anarchy(
         if proven_optimum(result) is None:
             return Anarchy(**head, status="failed", message=f"No certificate: {result.message}")
 
-    found = [_equilibrium(network, plan_of(best, network, "result"), certified=True)]
+    leading = plan_of(best, network, "result")
+    network = network.with_installed(leading.installed)  # Only the price and the slots are climbed.
+    found = [_equilibrium(network, leading, certified=True)]
     message = "The leader walks away from a trade that would add welfare."
     if best.status == "optimal":
         contracts, cut_short = list(_contracts(network, best.beacon_power_w or 0, starts, seed)), ""

@@ -48,6 +48,7 @@ class PowerPricer:
         network, power = self._network, self._plan.power
         if key == POWER_LIMIT:
             is_reached = network.supply.powers(power) >= network.supply.caps * (1 - NEAR)
+            is_reached &= network.supply.installed
         else:
             is_reached = network.power_for(network.received_need(key)) >= power * (1 - NEAR)
         return list(np.flatnonzero(is_reached).tolist())

@@ -9,13 +9,13 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.errors import some
 from beacontrade.data.evaluator import evaluate
-from beacontrade.data.forms import Form, Quantity
+from beacontrade.data.forms import INSTALLED, Form, Quantity
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
-from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.diagnosis.conflict import bound_rows, limited_keys
 from beacontrade.decomposition.diagnosis.variants import Trials, loosened
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.run import Run
 
 
@@ -51,13 +51,18 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
         network,
         benefit=0.0,
         minimises=False,
-        supply=replace(supply, quadratic=cheap * supply.quadratic, linear=cheap * supply.linear),
+        supply=replace(
+            supply,
+            quadratic=cheap * supply.quadratic,
+            linear=cheap * supply.linear,
+            rents=0 * supply.rents,
+        ),
         fee=is_candidate.astype(float),
         optional=network.sends,
     )
     gap = min(0.9 / float(network.count @ is_candidate), 0.5)
     with run.with_options(gap=gap, max_iterations=200):
-        verdict = Search(run, counting, is_quiet=True).verdict()
+        verdict = certify(run, counting, is_quiet=True)
     served = verdict.plan.served_in(network) if verdict.plan else 0.0
     return (network.count - served) * is_candidate, verdict.status == "optimal"
 
@@ -69,7 +74,7 @@ def _fewest_under_rules(run: Run, network: Network) -> tuple[Floats, bool]:
     counting = replace(network, optional=network.sends, objective=served, minimises=False)
     gap = min(0.9 / max(float(network.count @ is_candidate), 1), 0.5)
     with run.with_options(gap=gap, max_iterations=200):
-        verdict = Search(run, counting, is_quiet=True).verdict()
+        verdict = certify(run, counting, is_quiet=True)
     kept = verdict.plan.served_in(network) if verdict.plan else network.count
     return (network.count - kept) * is_candidate, verdict.status == "optimal"
 
@@ -116,11 +121,11 @@ class Remedies:
         rule, run = self._rules[key], self._trials.run
         asked = replace(loosened(self._network, others, rows), objective=rule.body * -rule.sign)
         with run.with_options(gap=1e-4, max_iterations=200):
-            plan = Search(run, asked, is_quiet=True).verdict().plan or plan
+            plan = certify(run, asked, is_quiet=True).plan or plan
         run.pass_on_stop()
         reached = -rule.sign * run.score(asked, plan).value
         unit = 10 ** (math.floor(math.log10(abs(reached))) - 2) if reached else 1
-        if rule.quantity == "served":
+        if rule.quantity in ("served", INSTALLED):
             return round(reached), plan
         outwards = rule.sign * math.ceil(rule.sign * reached / unit + 1e-3 * bool(reached)) * unit
         return float(f"{outwards:.4g}"), plan

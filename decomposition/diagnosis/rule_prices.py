@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from beacontrade.data.evaluator import evaluate
-from beacontrade.data.forms import Rule
+from beacontrade.data.forms import INSTALLED, Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.quantities import Quantities, Sizes
-from beacontrade.decomposition.certified.presolve import with_served
-from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis.power_prices import STEP, PowerPricer
 from beacontrade.decomposition.diagnosis.shadow_prices import WORTH_LISTING
 from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.run import Run
 from beacontrade.models.rules import FAMILIES
 
@@ -25,18 +27,20 @@ NEAR = 0.02
 def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, float]]:
     """The change of what is maximised for each unit by which a binding rule's bound rises.
 
-    Whom to serve is held, but for a rule on that alone, whose unit is one device.
+    Devices and beacons are held, but for a rule on their number, whose unit is one of them.
     """
     if not network.rules:
         return []
-    quantities = Quantities(network, plan, evaluate(network, plan).throughput)
+    quantities = Quantities(
+        network.with_installed(plan.installed), plan, evaluate(network, plan).throughput
+    )
     sizes = Sizes(network, plan.power)
     reached = [rule for rule in network.rules if quantities.room(rule, sizes) <= NEAR]
     least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_value)
     counting = [rule for rule in reached if _counts_devices(rule)]
     others = [rule for rule in reached if rule not in counting]
     prices = {rule: _for_one_device(run, network, plan, rule) for rule in counting}
-    held = with_served(network, plan.served_in(network))
+    held = as_held(network, plan)
     lean, plan = held.network, held.reduce(plan)
     if len(others) > MOST_SOLVED:
         prices |= _multipliers(run, lean, plan, others)
@@ -49,7 +53,7 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
 
 
 def _counts_devices(rule: Rule) -> bool:
-    return all(factors[0].name == "served" for factors in rule.body.products())
+    return all(factors[0].name in ("served", INSTALLED) for factors in rule.body.products())
 
 
 def _moved(network: Network, rule: Rule, step: float) -> Network:
@@ -58,9 +62,12 @@ def _moved(network: Network, rule: Rule, step: float) -> Network:
 
 
 def _for_one_device(run: Run, network: Network, plan: Plan, rule: Rule) -> float:
-    found = Search(run, _moved(network, rule, rule.sign), is_quiet=True).verdict().plan
+    found = certify(run, _moved(network, rule, rule.sign), is_quiet=True).plan
     run.pass_on_stop()
-    if found is None or (found.served_in(network) == plan.served_in(network)).all():
+    if found is None or (
+        np.array_equal(found.served_in(network), plan.served_in(network))
+        and np.array_equal(found.installed, plan.installed)  # type: ignore[arg-type]
+    ):
         return 0.0
     return rule.sign * (run.score(network, found).value - run.score(network, plan).value)
 

@@ -12,7 +12,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
 from beacontrade.data.supply import Supply
-from beacontrade.decomposition.certified.presolve import with_served
+from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis import power_prices
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved, natural_size
 from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
@@ -55,7 +55,7 @@ class ShadowPrice(NamedTuple):
 
 def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] | None:
     """The limits that bind, dearest first, or None if no multipliers could be found."""
-    held = with_served(network, plan.served_in(network))
+    held = as_held(network, plan)
     network, plan = with_dark_harvesters_off(held.network, plan.power), held.reduce(plan)
     if (prices := _multiplier_prices(run, network, plan)) is None:
         return None

@@ -12,9 +12,9 @@ from beacontrade.data.shortfalls import shortfalls
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order
-from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.tolerances import POLISHED
 from beacontrade.decomposition.diagnosis.variants import Trials
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
 
@@ -100,7 +100,7 @@ def _with_searched_fee(
     is_own = (np.arange(len(forced)) == row) | (np.arange(len(forced)) >= len(network))
     for _ in range(MOST_ROUNDS):
         offered = replace(forced, fee=forced.fee + rise * is_own)
-        verdict = Search(run, offered, is_quiet=True, may_walk_away=False).verdict()
+        verdict = certify(run, offered, is_quiet=True, may_walk_away=False)
         run.pass_on_stop()
         if verdict.plan is None:
             break

@@ -9,9 +9,9 @@ from beacontrade.data.errors import InputError, warn
 from beacontrade.data.network import Network
 from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
-from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.held import climb_held
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.placement.search import certify
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.models.draft import draft_of
@@ -123,7 +123,7 @@ def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdi
     if run.interrupted or (point is not None and (is_owed or point.value > clear_profit)):
         return None
     try:
-        proof = Search(run, network, "trade").verdict()
+        proof = certify(run, network, "trade")
     except OutOfTime:
         return None
     if proof.status not in ("no_trade", "infeasible"):
@@ -137,6 +137,6 @@ def best_known(run: Run, network: Network) -> float:
         return -math.inf
     own = Run(Options(problem=run.options.problem, mode=network.mode, time_limit=CHECKING_SECONDS))
     with watched_by(own.watch_clock):
-        plan = Search(own, network).verdict().plan
+        plan = certify(own, network).plan
     run.interrupted = own.interrupted
     return own.score(network, plan).value if plan else -math.inf

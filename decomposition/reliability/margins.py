@@ -103,6 +103,7 @@ def fitted(
 
 def _gateway_factors(design: Network, margins: Margins, plan: Plan, capacity: Floats) -> Floats:
     """At which each row's slots carry just this much; NaN where there is no such factor."""
+    design = design.with_installed(plan.installed)
     bare = replace(design, rules=(), objective=None, own_variables=())
 
     def falls_short(level_db: Floats) -> Flags:

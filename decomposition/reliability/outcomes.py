@@ -56,7 +56,7 @@ def floor_of(network: Network, row: int) -> float:
 
 
 def outcomes(network: Network, plan: Plan, channels: Channels, rows: Flags) -> Iterator[Outcomes]:
-    parts = network.beacon_gains * network.supply.powers(plan.power)
+    parts = network.beacon_gains * network.with_installed(plan.installed).supply.powers(plan.power)
     means = parts.sum(axis=1).tolist()
     for row, received, gateway in channels.of_rows(rows, parts):
         capacity, misses = _try(network, plan, row, means[row] * received, gateway)

@@ -42,7 +42,7 @@ class Planner:
         self._design = Channels(fading, self._sampling.design_draws, run.options.seed, DESIGN)
         self._risk, self._splits = self._sampling.risk, list(SPLITS)
         self._attempts = self._rounds = 0
-        self._has_choices = bool(network.optional.any())
+        self._has_choices = "optional" in network.nonsmooth_keys
         self.margins = Margins.none(network)
         self._idle: Result | None = None
         # The last result with a plan, and its margins.

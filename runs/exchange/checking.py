@@ -109,7 +109,7 @@ def check(
         leader_profit=_finite(earned["leader_profit"]),
         follower_profit=_finite(earned["follower_profit"]),
         welfare=_finite(earned["welfare"]),
-        cost=_finite(score.energy_bill),
+        cost=_finite(score.cost),
         lower_bound=best.lower_bound,
         optimum_status=best.status,
         optimum=optimum,

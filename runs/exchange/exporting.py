@@ -32,6 +32,9 @@ from beacontrade.models.export import WRITERS, broken_constants, write_model
 from beacontrade.models.labels import Labels
 from beacontrade.models.rules import FAMILIES
 
+# The parts that a beacon's number indexes.
+OF_BEACONS = ("installed", "own_power", "asked_power")
+
 
 def export(
     scenario: ScenarioLike | Model,
@@ -105,6 +108,8 @@ def exported_files(
             {"device": name, "beacon_margin_db": beacon, "gateway_margin_db": gateway}
             for name, beacon, gateway in zip(model.network.names, *levels, strict=True)
         ]
+    if len(names := draft_of(model).network.supply.names) > 1:
+        legend["beacons"] = list(names)
     texts = {path: written.text} | {path.with_suffix(s): t for s, t in written.companions.items()}
     files = {file: text.encode("ascii") for file, text in texts.items()}
     return files | {legend_path(path): as_json(legend)}
@@ -129,5 +134,6 @@ def _entry(label: str, part: Any, labels: Labels) -> dict[str, Any]:
         "device": labels.device(part),
         "meaning": meaning if is_ours else family.doc or "",
         "unit": unit if is_ours else "",
+        **({"beacon": part.index()} if is_ours and family.name in OF_BEACONS else {}),
         **({"rule": part.index()} if is_ours and family.name in FAMILIES else {}),
     }

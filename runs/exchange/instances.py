@@ -161,6 +161,35 @@ def random_site(
     )
 
 
+def placement_site(devices: int, places: int, seed: int = 0, *, unlike: bool = False) -> Scenario:
+    """A hall with walls and a grid of places, of which a few are worth their rent.
+
+    With `unlike` owners, a third of the places have a cap and a cost of their own.
+    """
+    random = np.random.default_rng([seed, devices, places, 7])
+    document = random_site(devices, seed, beacons=4).to_dict()
+    across, side = math.ceil(math.sqrt(places)), 14.0
+    document["name"] = f"places-{places}-{seed}"
+    document["beacon"] |= {"optional": True, "rent": round(random.uniform(0.04, 0.15), 3)}
+    document["market"] |= {"cost_quadratic": round(random.uniform(0.005, 0.02), 4)}
+    document["beacons"] = [
+        {"name": f"place-{number + 1}", "x_m": round(side * (number % across + 0.5) / across, 2)}
+        | {"y_m": round(side * (number // across + 0.5) / math.ceil(places / across), 2)}
+        for number in range(places)
+    ]
+    for place in document["beacons"]:
+        if unlike and random.random() < 1 / 3:
+            place["max_power_w"] = round(random.uniform(1, 4), 2)
+            place["cost_linear"] = round(random.uniform(0.01, 0.04), 3)
+    x, y = random.uniform(0.3 * side, 0.7 * side, 2).round(2).tolist()
+    document["walls"] = [
+        {"x0_m": x, "y0_m": -1, "x1_m": x, "y1_m": 0.7 * side, "loss_db": 5},
+        {"x0_m": 0.4 * side, "y0_m": y, "x1_m": side + 1, "y1_m": y, "loss_db": 3},
+    ]
+    document["gateway"] |= {"x_m": -4}
+    return load_scenario(document)
+
+
 def mixed_site(devices: int, seed: int = 0) -> Scenario:
     """A site of optional rows whose radio, market, hardware and limits are all drawn.
 

@@ -76,8 +76,10 @@ def _as_toml(scenario: Scenario) -> bytes:
     """The values are numbers and plain names, which JSON and TOML write alike."""
     document = scenario.to_dict()
     tables = [("", {key: document[key] for key in ("format", "name")})]
-    tables += [(f"\n[{section}]\n", document[section]) for section in SECTIONS]
-    for section in ("beacons", "gateways", "walls", "devices"):
+    tables += [
+        (f"\n[{section}]\n", document[section]) for section in SECTIONS if section in document
+    ]
+    for section in ("beacons", "gateways", "walls", "rules", "devices"):
         tables += [(f"\n[[{section}]]\n", row) for row in document.get(section, ())]
     return "".join(
         heading + "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())

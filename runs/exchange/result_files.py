@@ -1,5 +1,6 @@
 """The files of one result: the document, its tables, a workbook and the figures."""
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,14 @@ _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png"
 # With the contract in each row, the schedule is a whole plan that `check` can read. Later
 # columns come after these, so that a program that reads by position goes on working.
 _CONTRACT = ("beacon_power_w", "emitting_time", "format")
-_SCHEDULE = (*DeviceRow._fields[:8], *_CONTRACT, *DeviceRow._fields[8:], "problem", "mode")
+_SCHEDULE = (
+    *DeviceRow._fields[:8],
+    *_CONTRACT,
+    *DeviceRow._fields[8:],
+    "problem",
+    "mode",
+    "installed",
+)
 _MONEY = (
     "leader_profit",
     "follower_profit",
@@ -46,8 +54,11 @@ def write_result(
 
     solved = result.result if isinstance(result, Explanation) else result
     contract = [getattr(solved, key) for key in _CONTRACT]
+    names = [row.name for row in solved._beacons if row.installed is not False]
+    installed = json.dumps(names, ensure_ascii=False)
     slots = [
-        (*row[:8], *contract, *row[8:], solved.problem, solved.mode) for row in solved._devices
+        (*row[:8], *contract, *row[8:], solved.problem, solved.mode, installed)
+        for row in solved._devices
     ]
     times = list(timetable(solved._devices, solved.emitting_time or 0, solved.frame_s))
     sheets: dict[str, Any] = {

@@ -17,7 +17,7 @@ from pyomo.core.base.component_namer import index_repr
 from beacontrade.data.errors import InputError, some, warn
 from beacontrade.data.forms import OwnVariable
 from beacontrade.data.network import Network, build_network
-from beacontrade.data.plan import Plan
+from beacontrade.data.plan import Plan, nearly_whole
 from beacontrade.data.reading.schedules import matched_plan, slots_of
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.scenario import Scenario
@@ -28,10 +28,10 @@ from beacontrade.models.export import write_model
 from beacontrade.models.labels import Labels
 from beacontrade.models.plans import as_it_stands
 from beacontrade.models.problems import whole_model
-from beacontrade.runs.exchange.exporting import digest, legend_path
+from beacontrade.runs.exchange.exporting import OF_BEACONS, digest, legend_path
 from beacontrade.solvers.sol import parse_sol
 
-# A variable by its component, and its device if it has one.
+# A variable by its component, and its device or its beacon's number if it has one.
 Label = tuple[str, str | None]
 _OF_DEVICES = ("backscatter_time", "active_time", "served")
 _EXPORT_IT = "write the model with beacontrade.export, or pass the solved model to check"
@@ -79,6 +79,7 @@ def _plan(network: Network, values: dict[Label, float], path: Path, *, is_comple
     if not network.has_given_slots:
         for name, rows in zip(_OF_DEVICES, members, strict=True):
             needed += [(name, device) for device in network.names[rows]]
+    needed += [("installed", f"[{m}]") for m in np.flatnonzero(network.supply.optional)]
     if lacking := [label for label in needed if label not in values]:
         named = some([name + f"[{device}]" * bool(device) for name, device in lacking])
         cause = "check the scenario, --set and --mode" if is_complete else f"if fixed, {_EXPORT_IT}"
@@ -93,7 +94,16 @@ def _plan(network: Network, values: dict[Label, float], path: Path, *, is_comple
     )
     plan = as_it_stands(network, means)
     slots = slots_of(network, plan)
-    return matched_plan(network, plan.power, plan.emitting_time, slots, str(path))
+    binaries = np.array(
+        [values.get(("installed", f"[{m}]"), 1) for m in range(len(network.supply))]
+    )
+    if (split := nearly_whole(binaries) % 1 > 0).any():
+        named = some(np.array(network.supply.names)[split].tolist())
+        raise InputError(f"{path}: installs a fraction of {named}; solve it with its integers")
+    chosen = network.with_installed(installed := binaries > 0.5)
+    return replace(
+        matched_plan(chosen, plan.power, plan.emitting_time, slots, str(path)), installed=installed
+    )
 
 
 def _read_legend(model_file: Path) -> dict[str, Any]:
@@ -103,9 +113,9 @@ def _read_legend(model_file: Path) -> dict[str, Any]:
     try:
         legend = json.loads(path.read_bytes())
         name, found = legend["model"], {key: legend[key] for key in ("problem", "mode")}
-        found["labels"] = [(entry["component"], entry["device"]) for entry in legend["variables"]]
+        found["labels"] = list(map(_label, legend["variables"]))
         fixed = legend.get("fixed", ())
-        found["fixed"] = {(entry["component"], entry["device"]): entry["value"] for entry in fixed}
+        found["fixed"] = {_label(entry): entry["value"] for entry in fixed}
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path}: not an export's side file; export again, or remove it") from None
     if fault := format_fault(legend.get("format")):
@@ -119,6 +129,10 @@ def _read_legend(model_file: Path) -> dict[str, Any]:
     if name not in WHOLE_MODELS:
         raise InputError(f"{path}: only a leader or welfare model can be checked, not {name}")
     return found
+
+
+def _label(entry: dict[str, Any]) -> Label:
+    return entry["component"], f"[{entry['beacon']}]" if "beacon" in entry else entry["device"]
 
 
 def _named_in_col(path: Path, network: Network) -> list[Label]:
@@ -147,7 +161,8 @@ def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
             f"the scenario, --set and --mode, or {_EXPORT_IT}"
         )
     device = Labels(model).device
-    return [(v.parent_component().name, device(v)) for v in written.variables.values()]
+    named = ((v.parent_component().name, v) for v in written.variables.values())
+    return [(name, f"[{v.index()}]" if name in OF_BEACONS else device(v)) for name, v in named]
 
 
 def _structure(text: str) -> list[str]:

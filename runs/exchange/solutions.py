@@ -12,7 +12,7 @@ import pyomo.core as pyo
 from beacontrade.data.errors import InputError, some
 from beacontrade.data.network import build_network
 from beacontrade.data.plan import Plan
-from beacontrade.data.reading.schedules import Schedule, matched_plan, slots_of
+from beacontrade.data.reading.schedules import Schedule, matched_beacons, matched_plan, slots_of
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.tables.grids import read_grid
 from beacontrade.decomposition.changed.reading import Reading, is_model
@@ -86,4 +86,9 @@ def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tupl
         raise InputError(f"solution: the model is not solved: {error}") from None
     slots = slots_of(own, plan)
     network = build_network(scenario, options.mode, options.problem)
-    return options, matched_plan(network, plan.power, plan.emitting_time, slots, "solution")
+    names = np.array(own.supply.names)[slice(None) if plan.installed is None else plan.installed]
+    installed = matched_beacons(network, names.tolist(), "solution")
+    matched = matched_plan(
+        network.with_installed(installed), plan.power, plan.emitting_time, slots, "solution"
+    )
+    return options, replace(matched, installed=installed)

@@ -76,6 +76,7 @@ def _answer(result: Result) -> Answer:
     return scalars(result) | {
         "warnings": " | ".join(result.warnings),
         "iterations": max((step.iteration for step in result._trace), default=0),
+        "installed": sum(row.installed is not False for row in result._beacons) or None,
         "served": sum(row.served or 0 for row in result._devices) if result._devices else None,
     }
 
@@ -95,7 +96,7 @@ def _contract(scenario: Scenario, settings: ContractSettings) -> Answer:
     if point is not None:
         score = evaluate(network, point.plan)
         answer |= earnings(scenario, network, point.plan, settings.problem)
-        answer["cost"] = score.energy_bill
+        answer["cost"] = score.cost
         answer["throughput_mbit"] = float(network.count @ score.throughput)
     status = "scheduled" if point else "no_schedule"
     return answer | {
@@ -139,14 +140,16 @@ _CONTRACT_COLUMNS = (
     ),
 )
 TASKS: dict[Task, TaskKind] = {
-    "solve": TaskKind(Options, _solve, _scalar_fields(Result, "iterations", "served"), _PROFITS),
+    "solve": TaskKind(
+        Options, _solve, _scalar_fields(Result, "iterations", "served", "installed"), _PROFITS
+    ),
     "anarchy": TaskKind(
         AnarchySettings, _anarchy, _scalar_fields(Anarchy, "equilibria"), ("price_of_anarchy",)
     ),
     "replay": TaskKind(
         ReplaySettings,
         _replay,
-        _scalar_fields(Result, "iterations", "served", *_REPLAYED),
+        _scalar_fields(Result, "iterations", "served", "installed", *_REPLAYED),
         ("mean_profit", "failing_share"),
     ),
     "contract": TaskKind(ContractSettings, _contract, _CONTRACT_COLUMNS, _PROFITS),

@@ -51,7 +51,7 @@ class Sweep:
         self._problems: dict[str, int] = {}
         self._located = functools.cache(self._locate)
         self._draws = self._fixed_draws()
-        self._names_beacons = len(part.scenario.beacons) > 1
+        self._names_beacons = len(beacons_of(part.scenario)) > 1
         self.points = list(self._enumerate())
         drawn = drawn_keys(self._draws) if self._draws else ()
         for path in (*part.axes, *part.fixed):
@@ -105,7 +105,9 @@ class Sweep:
         if spec is None or draws is None:
             return []
         has_moved = spec.area == "site" and draws.area not in ("site", site_area(scenario))
-        is_left = spec.rician_k_db is not None and self._names_beacons and len(scenario.beacons) < 2
+        is_left = (
+            spec.rician_k_db is not None and self._names_beacons and len(beacons_of(scenario)) < 2
+        )
         return [draws.area] * has_moved + ["named beacons"] * is_left
 
     def _make_variant(self, changes: str) -> tuple[Scenario, Network, str]:
@@ -202,6 +204,8 @@ def _settings(part: Part, values: dict[str, Any], scenario: Scenario, network: N
         refuse_reliability(scenario, f"the task {part.file.task}")
     if part.file.task != "anarchy" or method != "direct":
         check_method(method, scenario, network)
-    if part.file.task == "contract" and network.optional.any():
-        raise InputError("optional: the task contract serves every device; set optional to false")
+    if part.file.task == "contract" and "optional" in network.nonsmooth_keys:
+        raise InputError(
+            "optional: the task contract takes every device and beacon; set optional to false"
+        )
     return settings

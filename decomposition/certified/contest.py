@@ -1,0 +1,35 @@
+"""One of many searches on networks that differ only in their beacons, and share the best plan."""
+
+import math
+from dataclasses import dataclass
+
+from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.models.fixed_price import FixedPriceModel
+from beacontrade.models.reference import Reference
+from beacontrade.solvers.outcome import Solution
+
+Start = tuple[Order, Solution]
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """The best solve of one search, from which a search on a like network sets out."""
+
+    price: float
+    probe: Probe
+    start: Start | None
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """Only a value above the `rival` matters. Beacons enter the `model` through Params alone."""
+
+    rival: float
+    yardstick: Yardstick
+    scale: Reference
+    model: FixedPriceModel | None
+    hint: Hint | None = None
+    most_nodes: float = math.inf
+    # Whether only a bound is wanted: as low as the rival, or else nearly as low as it can be.
+    wants_bound: bool = False

@@ -1,0 +1,110 @@
+"""Search the price for one choice of beacons, or for the envelope of many."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from beacontrade.data.arrays import Flags
+from beacontrade.data.forms import INSTALLED
+from beacontrade.data.network import Network
+from beacontrade.data.plan import Plan
+from beacontrade.decomposition.certified import tolerances
+from beacontrade.decomposition.certified.contest import Contest, Hint
+from beacontrade.decomposition.certified.incumbent import Goal
+from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.placement.choices import Choices, is_of_choice
+from beacontrade.decomposition.placement.envelope import Envelopes
+from beacontrade.decomposition.placement.guide import Guide
+from beacontrade.decomposition.run import Run
+from beacontrade.models.fixed_price import FixedPriceModel
+from beacontrade.models.reference import reference
+
+
+class Lead(NamedTuple):
+    """A hint, with the network on which it was found and the model that its start fits."""
+
+    hint: Hint
+    network: Network
+    model: FixedPriceModel | None
+
+
+class Finding(NamedTuple):
+    """`bound` is −∞ where no plan exists."""
+
+    bound: float
+    plan: Plan | None
+    lead: Lead | None
+
+
+class Judge:
+    def __init__(self, run: Run, network: Network, goal: Goal, yardstick: Yardstick) -> None:
+        self._yardstick = yardstick
+        self._run, self._goal, self._problem = run, goal, run.options.problem
+        self.rules = [rule for rule in network.rules if is_of_choice(rule)]
+        self._network = replace(
+            network, rules=tuple(r for r in network.rules if r not in self.rules)
+        )
+        self._envelopes = Envelopes(self._network, self._problem)
+        self._scale = reference(network, self._problem)
+        self._models: dict[bool, FixedPriceModel | None] = {}
+
+    def of_choice(
+        self, installed: Flags, rival: float, lead: Lead | None, *, is_guess: bool
+    ) -> Finding:
+        network = self._network.with_installed(installed)
+        most = tolerances.GUESS_NODES if is_guess else math.inf
+        found = self._search(
+            network,
+            Contest(rival, self._yardstick, self._scale, self._model(False), None, most),
+            lead,
+        )
+        return found._replace(plan=found.plan and replace(found.plan, installed=installed))
+
+    def of_choices(self, choices: Choices, rival: float, lead: Lead | None) -> Finding:
+        is_bounded, network = self._envelopes.bounds_objective, self._envelopes.of(choices)
+        contest = Contest(
+            rival,
+            self._yardstick,
+            self._scale,
+            self._model(True),
+            None,
+            tolerances.BOUNDING_NODES,
+            True,
+        )
+        found = self._search(
+            network, contest if is_bounded else replace(contest, rival=-math.inf), lead
+        )
+        is_known = is_bounded or found.bound == -math.inf
+        return Finding(found.bound if is_known else math.inf, None, found.lead)
+
+    def guide(self, lead: Lead) -> Guide:
+        return Guide(self._network, self._problem, lead.hint, lead.network)
+
+    def _search(self, network: Network, contest: Contest, lead: Lead | None) -> Finding:
+        if lead is not None:
+            start = lead.hint.start if lead.model is contest.model else None
+            contest = replace(contest, hint=replace(lead.hint, start=start))
+        search = Search(
+            self._run, network, self._goal, is_quiet=True, may_walk_away=False, contest=contest
+        )
+        verdict, hint = search.verdict(), search.hint()
+        bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
+        bound = -math.inf if verdict.status == "infeasible" else bound
+        return Finding(bound, verdict.plan, hint and Lead(hint, network, contest.model))
+
+    def _model(self, is_relaxed: bool) -> FixedPriceModel | None:
+        """One for all choices and one for all envelopes, or the same if their rows are the same."""
+        own, relaxed = self._network, self._envelopes.network
+        is_same = (own.spills == relaxed.spills).all() and len(own.forms) == len(relaxed.forms)
+        is_relaxed &= not is_same
+        if is_relaxed not in self._models:
+            network = relaxed if is_relaxed else own
+            self._models[is_relaxed] = None
+            if not any(INSTALLED in form.names() for form in network.forms):
+                free = replace(
+                    network, supply=replace(network.supply, rents=0 * network.supply.rents)
+                )
+                model = self._models[is_relaxed] = FixedPriceModel(free, self._problem, self._scale)
+                self._run.translate(model.model)
+        return self._models[is_relaxed]
