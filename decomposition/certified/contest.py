@@ -1,7 +1,7 @@
 """One of many searches on networks that differ only in their beacons, and share the best plan."""
 
-import math
 from dataclasses import dataclass
+from typing import Literal
 
 from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.yardstick import Yardstick
@@ -30,6 +30,5 @@ class Contest:
     scale: Reference
     model: FixedPriceModel | None
     hint: Hint | None = None
-    most_nodes: float = math.inf
-    # Whether only a bound is wanted: as low as the rival, or else nearly as low as it can be.
-    wants_bound: bool = False
+    # Short of a proof, one may want only a bound, or only a plan that beats the rival.
+    wants: Literal["proof", "bound", "plan"] = "proof"

@@ -165,7 +165,7 @@ class Search:
 
     def _rounding_closes(self, probe: Probe, *, is_whole: bool) -> bool:
         """Look for a plan near a probe, and say whether the cutoff has risen."""
-        if not self._network.optional.any() or (self._contest and self._contest.wants_bound):
+        if not self._network.optional.any() or (self._contest and self._contest.wants == "bound"):
             return False
         before, best = self.cutoff, self._best
         allowed = tolerances.FREE_ROUNDINGS + tolerances.ROUNDING_SHARE * self._nodes
@@ -194,22 +194,22 @@ class Search:
 
     def _solved(self, node: Node, order: Order) -> Node:
         probes = self._prober.solve(order, node.probes)
-        if self._contest and self._contest.wants_bound:
-            self._settle_for_less(probes)
         if probes and order.wants_profit and not self._best.trades:  # A plan, in case of a stop.
             self._rounding_closes(probes[0], is_whole=False)
+        if self._contest and self._contest.wants != "proof":
+            self._settle_for_less(self._contest, probes)
         if not any(p.is_infeasible or p.order.wants_profit == order.wants_profit for p in probes):
             node = node.with_failure()
         return node.with_probes(order.power, probes)
 
-    def _settle_for_less(self, probes: list[Probe]) -> None:
-        """No bound falls below a solve's own, so one above the rival need not be tight."""
-        assert self._contest is not None
-        rival = self._contest.rival - self._yardstick.certain
-        for value in (p.ceiling for p in probes if p.order.wants_profit and not p.is_infeasible):
+    def _settle_for_less(self, contest: Contest, probes: list[Probe]) -> None:
+        """Once the rival is out of reach, or is beaten, the rest need not be tight."""
+        rival, reached = contest.rival - self._yardstick.certain, [self._best.value]
+        if contest.wants == "bound":  # No bound falls below a solve's own.
+            reached += [p.ceiling for p in probes if p.order.wants_profit and not p.is_infeasible]
+        for value in filter(math.isfinite, reached):
             lead = min(value - rival, tolerances.MOST_LEAD * (abs(value) + self._scale.money))
-            if math.isfinite(value):
-                self._best.rival = max(self._best.rival, value + tolerances.LEAD_SHARE * lead)
+            self._best.rival = max(self._best.rival, value + tolerances.LEAD_SHARE * lead)
 
     def hint(self) -> Hint | None:
         probes = [*self._prober.remembered(), *self._rounder.remembered()]
@@ -232,7 +232,7 @@ class Search:
         if self._goal != "optimum" or not most:
             has_choice = network.optional.any()
             most = tolerances.MAX_ADMISSION_NODES if has_choice else tolerances.MAX_NODES
-        most = int(min(most, self._contest.most_nodes)) if self._contest else most
+        most = tolerances.CONTEST_NODES.get(self._contest.wants, most) if self._contest else most
         return min(most, tolerances.WILD_NODES) if wild_values(network) else most
 
     def _plant(self) -> None:

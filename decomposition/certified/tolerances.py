@@ -132,11 +132,14 @@ NEWTON_TOLERANCE = ROUNDING / 100
 
 # Where the beacons go
 
-# A bound above the rival is sought to this share of its lead, which counts up to the second share
-# of the money at stake, and in at most so many solves.
-LEAD_SHARE, MOST_LEAD, BOUNDING_NODES = 0.3, 0.1, 6
-# A choice that is only a guess gets so many solves, and guesses get this share of all solves.
-GUESS_NODES, GUESSING_SHARE = 10, 0.15
+# Once a bound or a plan leads the rival, it is sought only to this many times its lead, which
+# counts up to the second share of the money at stake. Each gets at most so many solves.
+LEAD_SHARE, MOST_LEAD = 5.0, 0.05
+CONTEST_NODES = {"bound": 6, "plan": 8}
+# A choice is first held against so many of the latest solves, besides its parent's.
+RECENT_DUALS = 5
+# Guesses get this share of all solves.
+GUESSING_SHARE = 0.15
 
 # Giving up, and memory
 

@@ -1,8 +1,9 @@
 """Search the price for one choice of beacons, or for the envelope of many."""
 
 import math
+from collections import deque
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.forms import INSTALLED
@@ -16,6 +17,7 @@ from beacontrade.decomposition.certified.yardstick import Yardstick
 from beacontrade.decomposition.placement.choices import Choices, is_of_choice
 from beacontrade.decomposition.placement.envelope import Envelopes
 from beacontrade.decomposition.placement.guide import Guide
+from beacontrade.decomposition.placement.screening import screened
 from beacontrade.decomposition.run import Run
 from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.models.reference import reference
@@ -47,31 +49,24 @@ class Judge:
         )
         self._envelopes = Envelopes(self._network, self._problem)
         self._scale = reference(network, self._problem)
+        self._recent: deque[Lead | None] = deque(maxlen=tolerances.RECENT_DUALS)
         self._models: dict[bool, FixedPriceModel | None] = {}
 
     def of_choice(
         self, installed: Flags, rival: float, lead: Lead | None, *, is_guess: bool
     ) -> Finding:
         network = self._network.with_installed(installed)
-        most = tolerances.GUESS_NODES if is_guess else math.inf
+        wants: Any = "plan" if is_guess else "proof"
         found = self._search(
             network,
-            Contest(rival, self._yardstick, self._scale, self._model(False), None, most),
+            Contest(rival, self._yardstick, self._scale, self._model(False), None, wants),
             lead,
         )
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))
 
     def of_choices(self, choices: Choices, rival: float, lead: Lead | None) -> Finding:
         is_bounded, network = self._envelopes.bounds_objective, self._envelopes.of(choices)
-        contest = Contest(
-            rival,
-            self._yardstick,
-            self._scale,
-            self._model(True),
-            None,
-            tolerances.BOUNDING_NODES,
-            True,
-        )
+        contest = Contest(rival, self._yardstick, self._scale, self._model(True), None, "bound")
         found = self._search(
             network, contest if is_bounded else replace(contest, rival=-math.inf), lead
         )
@@ -82,6 +77,20 @@ class Judge:
         return Guide(self._network, self._problem, lead.hint, lead.network)
 
     def _search(self, network: Network, contest: Contest, lead: Lead | None) -> Finding:
+        known = [
+            (
+                each.hint.probe.dual,
+                each.network.backscatter_rate(each.network.received(each.hint.probe.power)),
+            )
+            for each in (lead, *self._recent)
+            if each
+            and each.hint.probe.order.wants_profit
+            and each.model is contest.model is not None
+        ]
+        if known and contest.rival > -math.inf:
+            bound = screened(network, self._problem, known) + network.certain_value
+            if bound <= contest.rival:
+                return Finding(bound, None, None)
         if lead is not None:
             start = lead.hint.start if lead.model is contest.model else None
             contest = replace(contest, hint=replace(lead.hint, start=start))
@@ -91,7 +100,9 @@ class Judge:
         verdict, hint = search.verdict(), search.hint()
         bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
         bound = -math.inf if verdict.status == "infeasible" else bound
-        return Finding(bound, verdict.plan, hint and Lead(hint, network, contest.model))
+        lead = hint and Lead(hint, network, contest.model)
+        self._recent.append(lead)
+        return Finding(bound, verdict.plan, lead)
 
     def _model(self, is_relaxed: bool) -> FixedPriceModel | None:
         """One for all choices and one for all envelopes, or the same if their rows are the same."""

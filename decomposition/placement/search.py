@@ -136,7 +136,7 @@ class Placement:
     def _guess(self, installed: Flags, lead: Lead | None) -> None:
         """Try a choice. While that gives a better plan, go on from there."""
         began, tries = self._run.subproblems, 3 + self._root.size // 4
-        candidates = iter([installed])
+        candidates, best = iter([installed]), self._best.point
         while self.cutoff < math.inf and (choice := next(candidates, None)) is not None:
             before = self._lead
             self._bound_of(choice, lead, is_guess=True)
@@ -146,6 +146,9 @@ class Placement:
                 candidates = itertools.islice(
                     (c for c in near if c.tobytes() not in self._tried), tries
                 )
+        point, is_quick = self._best.point, not self._network.optional.any()
+        if point is not best and point and point.plan.installed is not None and is_quick:
+            self._bound_of(point.plan.installed, self._lead, is_guess=False)
         self._guessed += self._run.subproblems - began
 
     def _bound_of(self, installed: Flags, lead: Lead | None, *, is_guess: bool) -> float:
