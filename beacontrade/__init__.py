@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from beacontrade.data.scenario import Scenario
     from beacontrade.data.writing.starter import init
     from beacontrade.decomposition.diagnosis.anarchy import Anarchy, anarchy
-    from beacontrade.decomposition.diagnosis.explanation import Explanation, explain
+    from beacontrade.decomposition.diagnosis.explaining import explain
+    from beacontrade.decomposition.diagnosis.explanation import Explanation
     from beacontrade.decomposition.diagnosis.link_budget import link_budget
     from beacontrade.decomposition.prepared import build_model
     from beacontrade.decomposition.reliability.replaying import Replay
@@ -76,7 +77,8 @@ _HOMES = {
     "data.scenario": ["Scenario"],
     "data.writing.starter": ["init"],
     "decomposition.diagnosis.anarchy": ["Anarchy", "anarchy"],
-    "decomposition.diagnosis.explanation": ["Explanation", "explain"],
+    "decomposition.diagnosis.explanation": ["Explanation"],
+    "decomposition.diagnosis.explaining": ["explain"],
     "decomposition.diagnosis.link_budget": ["link_budget"],
     "decomposition.solving": ["solve"],
     "decomposition.prepared": ["build_model"],

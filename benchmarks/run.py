@@ -26,6 +26,7 @@ from beacontrade.data.network import build_network
 from beacontrade.runs.exchange.instances import (
     floored_network,
     mixed_site,
+    placement_site,
     random_site,
     scattered_network,
     with_demands,
@@ -49,7 +50,7 @@ def certified(
 
 
 def ratio(one: float, other: float) -> str:
-    return f"{one:.2g} s against {other:.2g} s: {one / other:.2g} times the time"
+    return f"{plainly(one, 2)} s against {plainly(other, 2)} s: a ratio of {one / other:.2f}"
 
 
 def floors() -> Rows:
@@ -236,18 +237,51 @@ def admission() -> Rows:
     yield work, ratio(chosen.seconds, fixed.seconds)
 
 
+def placement() -> Rows:
+    for owners, unlike in (("like", False), ("unlike", True)):
+        counts = sorted(
+            certified(placement_site(20, 12, seed, unlike=unlike))().subproblems
+            for seed in range(10)
+        )
+        found = "median {:g}; the highest are {} and {}".format(
+            statistics.median(counts), *counts[-2:]
+        )
+        yield f"10 sites of 12 places with {owners} owners, 20 devices: subproblems", found
+    for seed in range(2):
+        rough, fine = (
+            solve(placement_site(60, 25, seed), gap=gap, time_limit=300) for gap in (1e-2, 1e-4)
+        )
+        yield (
+            f"25 places, 60 devices, seed {seed}: subproblems to a gap of 1%, and of 0.01%",
+            f"{rough.subproblems:,} and {fine.subproblems:,} ({fine.status} in {fine.seconds:.0f} s)",
+        )
+    large = solve(placement_site(100, 49), time_limit=120)
+    yield "49 places, 100 devices, in 120 s", f"{large.status}, with a gap of {large.gap:.2g}"
+    for places, devices, gap in ((9, 20, 1e-4), (25, 60, 0.05)):
+        ours = certified(scenario := placement_site(devices, places, 2), gap)()
+        yield (
+            f"{places} places to a gap of {gap:g}, with 10 times as long for SCIP",
+            beside_scip(scenario, ours, 10),
+        )
+
+
+def beside_scip(scenario: Scenario, ours: Result, factor: float) -> str:
+    theirs = solve(scenario, "scip", time_limit=factor * ours.seconds)
+    share = (theirs.objective or 0) / (ours.objective or 1)
+    gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.2g}"
+    return f"{ours.seconds:.2g} s; after {theirs.seconds:.0f} s, SCIP has {share:.1%} of our value and {gap}"
+
+
 def against_scip() -> Rows:
     for work, scenario in {
         "45 devices": scattered_network(45),
         "5 optional devices": random_site(5, optional=True),
         "60 optional devices": random_site(60, beacons=4, optional=True),
     }.items():
-        ours = certified(scenario)()
-        theirs = solve(scenario, "scip", time_limit=100 * ours.seconds)
-        share = (theirs.objective or 0) / (ours.objective or 1)
-        gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.2g}"
-        found = f"after {theirs.seconds:.3g} s, SCIP has {share:.1%} of the optimum and {gap}"
-        yield f"{work}, with 100 times as long for SCIP", f"{ours.seconds:.2g} s; {found}"
+        yield (
+            f"{work}, with 100 times as long for SCIP",
+            beside_scip(scenario, certified(scenario)(), 100),
+        )
 
 
 def memory() -> Rows:
@@ -257,11 +291,12 @@ def memory() -> Rows:
         "A site of 200 devices and 18 beacons": "random_site(200, beacons=18)",
         "A site of 2,000 devices and 18 beacons": "random_site(2000, beacons=18)",
         "The same with a reliability": f"random_site(2000, beacons=18).with_values({keys})",
+        "100 places and 1,000 devices, for 60 s": "placement_site(1000, 100), time_limit=60",
     }.items():
         _, peak, said = in_own_process(
             "from beacontrade.runs.exchange.instances import *\n"
             f"result = beacontrade.solve({call})\n"
-            "print(f'{result.status} in {result.seconds:.2g} s')"
+            "print(f'{result.status} in {result.seconds:.0f} s')"
         )
         yield f"{work}: peak memory", f"{peak:.2f} GB; {said}"
 
@@ -293,7 +328,10 @@ def study(values: int, jobs: int) -> tuple[float, float, str]:
 def studies() -> Rows:
     two, one = (study(100, jobs) for jobs in (2, 1))
     yield "A study of 1,000 points: two workers against one", ratio(two[0], one[0])
-    yield "Its peak memory against that of 100 points", f"{two[1] / study(10, 2)[1]:.2f} times"
+    yield (
+        "Peak memory of 10,000 points against 1,000",
+        f"{study(1000, 2)[1]:.2f} GB against {two[1]:.2f} GB",
+    )
 
 
 def main() -> None:
@@ -311,6 +349,7 @@ def main() -> None:
         reliability,
         sites,
         admission,
+        placement,
         against_scip,
         memory,
         other_methods,

@@ -1,16 +1,16 @@
 """Score a plan in NumPy. It shares no algebra with the Pyomo models, so each checks the other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.quantities import Quantities
-from beacontrade.data.schema import DEMAND, loosening_sign
+from beacontrade.data.schema import DEMAND
 from beacontrade.data.supply import Supply
 from beacontrade.data.workload import time_scales
 
@@ -171,15 +171,3 @@ def _excess(small: Floats | float, large: Floats | float, floor: float = 0.0) ->
         return np.zeros(fails.shape)
     size = np.maximum(np.maximum(np.abs(small), np.abs(large)), floor)
     return np.where(fails, np.fmin(np.subtract(small, large) / size, 2), 0.0)
-
-
-def at_a_limit(network: Network, plan: Plan, within: float = 1e-3) -> Flags:
-    """The served rows that would break a limit, or be held by it, if it were this much tighter."""
-    tighter = {
-        key: values + within if key.endswith("_db") else values * (1 - loosening_sign(key) * within)
-        for key, values in network.limits.items()
-    }
-    now, then = evaluate(network, plan), evaluate(replace(network, limits=tighter), plan)
-    is_capped = then.throughput < now.throughput * (1 - within / 100)
-    is_capped &= now.tx_power >= network.limits["max_tx_power_w"] * (1 - within)
-    return np.asarray((then.worst_by_device > TOLERANCE) | is_capped)

@@ -18,6 +18,7 @@ _LIMITS = {
     "min_throughput_mbit": "throughput floor",
     "max_throughput_mbit": "demand",
 }
+TINY_MONEY = 1e-4
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
 
 
@@ -40,6 +41,11 @@ def rate(mbit: float, digits: int = 3) -> str:
 
 def a_month(money: float, digits: int = 3) -> str:
     return f"{plainly(money * SECONDS_IN_MONTH, digits)} a month"
+
+
+def money(value: float, beside: float) -> str:
+    """For a second, or for a month if the sum beside it is next to nothing in a second."""
+    return a_month(value) if 0 < abs(beside or value) < TINY_MONEY else f"{value:.3g} per s"
 
 
 def in_units(key: str, value: float, digits: int = 3) -> str:

@@ -10,6 +10,7 @@ from beacontrade.cli.layout import MOST_ROWS, facts, money, number, percent, say
 from beacontrade.data.errors import some
 from beacontrade.data.version import FORMAT
 from beacontrade.data.wording import limit_words, plainly, prefixed, rate
+from beacontrade.data.wording import money as in_words
 
 if TYPE_CHECKING:
     from beacontrade import Anarchy, Check, Comparison, Replay, Result, Study
@@ -73,6 +74,7 @@ def _totals(found: Result) -> None:
                 f"of the frame; {emitting} in {found.frame_s:g} s",
             ),
             money("Cost", found.cost),
+            money("  for energy", found.energy_bill if found.energy_bill != found.cost else None),
             *(profits if found.problem != "cost" else ()),
             ("Throughput", found.throughput_mbit, "Mbit/s"),
             ("Upper bound", found.upper_bound, gap),
@@ -83,8 +85,19 @@ def _totals(found: Result) -> None:
 
 def _beacons(found: Result, most: int | None) -> None:
     say()
-    rows = [(short(row.name), row.power_w, row.eirp_dbm, row.profit) for row in found._beacons]
-    table(["beacon", "power W", "EIRP dBm", "owner's profit per s"], rows, most, ALL_ROWS)
+    rows = [
+        (
+            short(row.name),
+            row.power_w,
+            row.eirp_dbm,
+            "-" if row.profit is None else in_words(row.profit, found.objective or 0),
+        )
+        for row in found._beacons
+        if row.installed
+    ]
+    if len(rows) < len(found._beacons):
+        say(f"Install beacons in {len(rows)} of {len(found._beacons)} places:")
+    table(["beacon", "power W", "EIRP dBm", "owner's profit"], rows, most, ALL_ROWS)
     if found.problem == "welfare":
         say("  All answer one price; a planner who set each power freely could do better.")
 

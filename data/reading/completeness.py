@@ -1,6 +1,5 @@
 """Check that a scenario's keys, each legal by itself, are complete and fit together."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -123,7 +122,7 @@ class Completeness:
 def with_grid_area(settings: Settings, devices: Sequence[Device]) -> Settings:
     """The grid's area is by default that around the devices. Raises ValueError."""
     assert settings.beacon_grid is not None
-    area = {}
+    area: dict[str, float] = {}
     for axis in "xy":
         spots = [getattr(row, f"{axis}_m") for row in (*devices, settings.device_defaults)]
         if spots := [spot for spot in spots if spot is not None]:
@@ -131,7 +130,8 @@ def with_grid_area(settings: Settings, devices: Sequence[Device]) -> Settings:
     area |= settings.beacon_grid.model_dump(exclude_none=True)
     if len(area) < len(BeaconGrid.model_fields):
         raise ValueError("needs devices with x_m and y_m, over which to lay it")
-    if (places := math.prod(grid_shape(grid := BeaconGrid(**area)))) > MOST_PLACES:
+    across, up = grid_shape(grid := BeaconGrid(**area))
+    if (places := across * up) > MOST_PLACES:
         raise ValueError(
             f"has {places:,.0f} places, and {MOST_PLACES:,} is the most; raise spacing_m"
         )

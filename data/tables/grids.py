@@ -176,6 +176,8 @@ def _chosen(every: list[Sheet], source: str, score: HeaderScore, wanted: str | N
         return False
 
     visible = [sheet for sheet in every if sheet.is_visible]
+    if {"contract", "schedule"} <= (titled := {sheet.title: sheet for sheet in visible}).keys():
+        return titled["schedule"]  # A result of ours, whose other sheets only restate it.
     first, *others = list(filter(holds_a_table, visible)) or visible[:1]
     if others:
         warn(

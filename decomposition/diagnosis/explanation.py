@@ -1,47 +1,23 @@
-"""`explain`: the link budget, and why the answer is what it is."""
+"""What `explain` returns."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
-from beacontrade.data.arrays import Floats
-from beacontrade.data.choices import Kind, Mode, Problem
-from beacontrade.data.errors import apart
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.choices import Kind
 from beacontrade.data.notebook import Presentable
-from beacontrade.data.plan import Plan
-from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import POWER_LIMIT
-from beacontrade.data.shortfalls import Shortfall, hopeless
-from beacontrade.data.version import FORMAT
-from beacontrade.data.wording import a_month
-from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
-from beacontrade.decomposition.diagnosis.break_even import break_even
-from beacontrade.decomposition.diagnosis.infeasibility import Infeasibility
-from beacontrade.decomposition.diagnosis.link_budget import Emitter, Link, emitters, links
-from beacontrade.decomposition.diagnosis.remedies import fewest_to_leave_out
-from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
+from beacontrade.data.shortfalls import Shortfall
+from beacontrade.decomposition.diagnosis.advice import Advice
+from beacontrade.decomposition.diagnosis.link_budget import Emitter, Link
+from beacontrade.decomposition.diagnosis.places import Place
 from beacontrade.decomposition.diagnosis.shadow_prices import (
     ShadowPrice,
-    beacon_or_device,
-    priced_rule,
-    shadow_prices,
 )
-from beacontrade.decomposition.diagnosis.unserved import Unserved, unserved_rows
-from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.methods import decide, reliable_result, solve_scenario
-from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.diagnosis.unserved import Unserved
 from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.explaining import Reachable, reachable
-from beacontrade.decomposition.result import Result, amended, solved_plan
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-from beacontrade.decomposition.solving import solve_reading, stated_network
-from beacontrade.models.draft import Model
+from beacontrade.decomposition.reliability.explaining import Reachable
+from beacontrade.decomposition.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,6 +71,19 @@ class Explanation(Record, Presentable):
 
     _reachable: tuple[Reachable, ...] = field(default=(), repr=False)
 
+    _advice: tuple[Advice, ...] = field(default=(), repr=False)
+    _places: tuple[Place, ...] = field(default=(), repr=False)
+
+    @property
+    def advice(self) -> pd.DataFrame:
+        """The few changes that gain most, each for a group of like devices, by solving again."""
+        return frame(self._advice, Advice)
+
+    @property
+    def places(self) -> pd.DataFrame:
+        """What each installed beacon adds, and what each unused place would."""
+        return frame(self._places, Place)
+
     @property
     def reachable(self) -> pd.DataFrame:
         """Where a reliability cannot be met, the one that each failing device could have."""
@@ -144,170 +133,3 @@ class Explanation(Record, Presentable):
     def remedies(self) -> pd.DataFrame:
         """The nearest feasible values. Make all the changes of any one `option`."""
         return frame(self._remedies, Change)
-
-
-def explain(
-    scenario: ScenarioLike | Model,
-    *,
-    problem: Problem = "leader",
-    mode: Mode = "joint",
-    solver: str = "embedded",
-    time_limit: float | None = None,
-) -> Explanation:
-    """Solve, then price the binding limits, name those in conflict, or find the break-even.
-
-    `time_limit` is in seconds, for all of that. What was found by then is returned.
-    A changed model from `build_model` gets the answer, and its own rows get shadow prices.
-    """
-    settings = {"problem": problem, "mode": mode}
-    settings = settings_of(scenario, problem, mode) if is_model(scenario) else settings
-    options = checked_options(**settings, solver=solver, time_limit=time_limit)
-    run, findings, nominal = Run(options), dict[str, Any](), None
-    if is_model(scenario):
-        reading = read_model(scenario)
-        scenario, result = reading.scenario, solve_reading(reading, options)
-        nominal = stated_network(reading)
-        if result.interrupted:
-            raise KeyboardInterrupt
-    else:
-        scenario = as_scenario(scenario)
-        result = solve_scenario(scenario, options)
-    network, plan = solved_plan(result)
-    stated = build_network(scenario, options.mode, options.problem) if nominal is None else nominal
-    has_promises = scenario._table.uses("reliability")
-    try:
-        if has_promises and plan is None and not result.stopped_by:
-            findings = _why_unreliable(run, scenario, stated, network)
-            result = amended(result, message=findings.pop("cause", result.message))
-        elif result.status == "infeasible":
-            findings = _why_infeasible(run, network)
-            result = amended(result, message=findings["message"])
-        elif plan is not None:
-            is_idle = result.status == "no_trade"
-            findings = _why_no_trade(run, network) if is_idle else _what_binds(run, network, plan)
-            if network.optional.any():
-                findings["_unserved"] = tuple(unserved_rows(run, network, plan))
-            if has_promises:
-                findings |= _reliability_cost(run, stated, result, findings["message"])
-    except OutOfTime:
-        said = findings.get("message", result.message)
-        findings["message"] = f"{said} Time ran out before all of it was explained."
-    except SolverBroke as error:
-        findings["message"] = f"The solver failed while explaining the result: {error}"
-    whole = build_network(scenario)
-    findings |= {"_link_budget": links(scenario, whole), "_beacons": emitters(whole)}
-    findings.setdefault("message", result.message)
-    return Explanation(format=FORMAT, result=result, **findings)
-
-
-def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
-    idle = (plan.backscatter_time + plan.active_time) * network.device_count < 1e-6
-    idle &= plan.served_in(network) > 0
-    of_limits = shadow_prices(run, network, plan)
-    prices = [*(priced_rule(*each) for each in rule_prices(run, network, plan)), *(of_limits or ())]
-    prices.sort(key=lambda p: -abs(p.shadow_price * p.value) if network.rules else 0)
-    if network.minimises:
-        prices = [p._replace(shadow_price=-p.shadow_price, all_rows=-p.all_rows) for p in prices]
-    message = f"Limits that bind: {len(prices)}." if prices else "No limit binds."
-    if plan.price is not None:
-        message = "A rule holds the price above what buys the power, so only rules are priced."
-    elif of_limits is None:
-        message = f"No shadow prices: the solve for multipliers failed ({run.last_message})."
-    cannot_spill = set(network.names[~network.spills])
-    full = [p.device for p in prices if p.key == "max_energy_j" and p.device in cannot_spill]
-    if full:
-        message += (
-            f" The full store of {full[0]} holds the beacon back for everybody; if it can "
-            "waste what it cannot store, give it spills = true."
-        )
-    return {
-        "message": message,
-        "_shadow_prices": tuple(prices),
-        "_idle_devices": tuple(map(IdleDevice, network.names[idle], network.kinds[idle])),
-    }
-
-
-def _reliability_cost(run: Run, stated: Network, result: Result, said: str) -> dict[str, Any]:
-    verdict = decide(run, stated)
-    run.pass_on_stop()
-    if verdict.status != "optimal" or verdict.plan is None:
-        return {}
-    free = run.score(stated, verdict.plan).value
-    cost = free - (-1 if stated.minimises else 1) * (result.objective or 0)
-    words = f"The reliability costs {cost:.4g} per s, or {a_month(cost)}"
-    verb = "cost" if stated.minimises else "earn"
-    words += f": {cost / abs(free or 1):.1%} of what steady channels would {verb}."
-    return {"reliability_cost": cost, "message": f"{words} {said}"}
-
-
-def _why_unreliable(
-    run: Run, scenario: Scenario, stated: Network, design: Network
-) -> dict[str, Any]:
-    """If the site has no plan even in steady channels, that is the cause."""
-    trials = Trials(run)
-    if trials.conflicts(stated):
-        found = _why_infeasible(run, stated)
-        return found | {"cause": found["message"]}
-
-    def solve(reliability: Floats) -> Result:
-        with run.with_options(gap=0.05):
-            result = reliable_result(run, scenario, stated, reliability)
-        run.pass_on_stop()
-        return result
-
-    gone, _ = fewest_to_leave_out(trials, design, hopeless(design) & ~design.optional)
-    rows = reachable(stated, design, Fading.of(scenario), gone > 0, solve)
-    worst, message = rows[0], "No lower reliability was found that the site can meet."
-    if worst.could_have is not None:
-        others = f", and {len(rows) - 1:,} more need less too" * (len(rows) > 1)
-        message = f"{worst.device} could have a reliability of {100 * worst.could_have:g}%{others}."
-    return {"message": f"The reliability cannot be met. {message}", "_reachable": tuple(rows)}
-
-
-def _why_no_trade(run: Run, network: Network) -> dict[str, Any]:
-    value = break_even(run, network) if (network.weight * network.sends).any() else None
-    message = "No benefit_per_mbit was found at which a trade pays."
-    if value is not None:
-        needed, now = apart(value, network.benefit, 5)
-        message = f"A trade pays once benefit_per_mbit is above {needed}; it is {now}."
-    return {"message": message, "break_even_benefit_per_mbit": value}
-
-
-def _why_infeasible(run: Run, network: Network) -> dict[str, Any]:
-    found = Infeasibility(run, network)
-    found.study(in_brief=False)
-    if run.interrupted:
-        raise KeyboardInterrupt
-    devices = {name: row for row, name in enumerate(network.names)}
-
-    bounds = {rule.key: rule.bound for rule in network.rules}
-
-    def limit(key: str, row: int) -> tuple[str, str | None, float]:
-        if key in bounds:
-            return key, None, bounds[key]
-        whose = beacon_or_device(network, key, row)
-        if key == POWER_LIMIT:
-            key, value = network.supply.cap_of(row)
-            return key, whose, value
-        return key, whose, float(network.limits[key][row])
-
-    def row_of(key: str, name: str) -> int:
-        return network.supply.names.index(name) if key == POWER_LIMIT else devices.get(name, -1)
-
-    beacons, gone = range(len(network.supply)), np.flatnonzero(found.left_out * found.serves_some())
-    return {
-        "message": found.message(),
-        "_shortfalls": tuple(found.shortfalls),
-        "_leave_out": tuple(LeftOut(network.names[row], int(found.left_out[row])) for row in gone),
-        "_conflict": tuple(
-            Conflict(*limit(key, each))
-            for key, row in found.items
-            for each in (beacons if key == POWER_LIMIT else [row])
-        ),
-        "_remedies": tuple(
-            Change(number, *limit(remedy.key, row_of(remedy.key, name)), value)
-            for number, option in enumerate(found.options, 1)
-            for remedy in option
-            for name, value in remedy.values.items()
-        ),
-    }

@@ -65,7 +65,8 @@ def link_budget(
 def emitters(network: Network) -> tuple[Emitter, ...]:
     supply = network.supply
     levels = (or_none(supply.eirp_dbm(caps).round(10)) for caps in (supply.caps, supply.legal_caps))
-    return tuple(map(Emitter, supply.names, supply.caps.tolist(), *levels))
+    every = map(Emitter, supply.names, supply.caps.tolist(), *levels)
+    return tuple(beacon for beacon in every if beacon.max_power_w)
 
 
 def links(scenario: Scenario, network: Network) -> tuple[Link, ...]:

@@ -100,7 +100,7 @@ class Judge:
         verdict, hint = search.verdict(), search.hint()
         bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
         bound = -math.inf if verdict.status == "infeasible" else bound
-        lead = hint and Lead(hint, network, contest.model)
+        lead = Lead(hint, network, contest.model) if hint else None
         self._recent.append(lead)
         return Finding(bound, verdict.plan, lead)
 

@@ -232,7 +232,7 @@ class Placement:
     def _without_profit(self) -> Verdict:
         """Choices that lose were cut off unsolved, so it is still open whether any has a plan."""
         whole, point = self._presolved.whole, self._best.point
-        plan = point and self._presolved.restore(point.plan)
+        plan = self._presolved.restore(point.plan) if point else None
         if plan is None and not (plan := (found := certify(self._run, whole, "feasibility")).plan):
             return found
         return Verdict("no_trade", "No choice of beacons earns more than zero.", plan, 0.0)

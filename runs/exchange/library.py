@@ -1,5 +1,6 @@
 """`library`: a seeded test set for global solvers, with certified optima."""
 
+import functools
 import itertools
 import json
 import os
@@ -8,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import SECTIONS
 from beacontrade.data.version import FORMAT
@@ -15,7 +17,12 @@ from beacontrade.data.writing.files import OutputFolder, csv_bytes
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
 from beacontrade.runs.exchange.exporting import exported_files
-from beacontrade.runs.exchange.instances import random_site, scattered_network, two_peak_network
+from beacontrade.runs.exchange.instances import (
+    placement_site,
+    random_site,
+    scattered_network,
+    two_peak_network,
+)
 from beacontrade.runs.exchange.scoreboard import solu_file
 
 GAP, ADMISSION_GAP = 1e-6, 1e-5
@@ -23,6 +30,8 @@ SIZES = (3, 6, 12, 45, 150, 1000, 3000, 10_000)
 TWO_PEAK_SIZES = (3, 5, 12, 45, 150)
 # Optional devices, and the beacons over them.
 ADMISSION_SIZES = {5: 1, 8: 2, 12: 1, 30: 2, 60: 4}
+# Devices, and the places over them.
+PLACEMENT_SIZES = {4: 3, 6: 4, 12: 6, 20: 9, 30: 12}
 
 
 def write_library(
@@ -44,9 +53,10 @@ def write_library(
     scenarios = [two_peak_network(size, seed) for size in TWO_PEAK_SIZES if size <= largest]
     scenarios += [scattered_network(size, seed) for size in SIZES if size <= largest]
     scenarios += [_admission(size, seed) for size in ADMISSION_SIZES if size <= largest]
+    scenarios += [_with_places(size, seed) for size in PLACEMENT_SIZES if size <= largest]
     files, optima, index = {}, {}, []
     for done, scenario in enumerate(scenarios, 1):
-        gap = ADMISSION_GAP if scenario._table.uses("optional") else GAP
+        gap = ADMISSION_GAP if "optional" in build_network(scenario).nonsmooth_keys else GAP
         name, result = scenario.name, solve_scenario(scenario, Options(gap=gap))
         # Walking away is no point of the exported model, so only `optimal` gives its optimum.
         optima[name] = (result.status, result.objective if result.status == "optimal" else None)
@@ -63,13 +73,21 @@ def write_library(
 
 
 def _admission(size: int, seed: int) -> Scenario:
+    draw = functools.partial(random_site, size, beacons=ADMISSION_SIZES[size], optional=True)
+    return _paying(draw, seed, f"admission-{size}-{seed}")
+
+
+def _with_places(size: int, seed: int) -> Scenario:
+    draw = functools.partial(placement_site, size, PLACEMENT_SIZES[size], unlike=True)
+    return _paying(draw, seed, f"places-{size}-{seed}")
+
+
+def _paying(draw: Callable[[int], Scenario], seed: int, name: str) -> Scenario:
     """The first draw on which a trade pays, since a few far devices may not."""
-    draws = (
-        random_site(size, seed + 10**6 * attempt, beacons=ADMISSION_SIZES[size], optional=True)
-        for attempt in itertools.count()
+    draws = (draw(seed + 10**6 * attempt) for attempt in itertools.count())
+    return replace(
+        next(s for s in draws if solve_scenario(s, Options(gap=0.5)).objective), name=name
     )
-    paying = (site for site in draws if solve_scenario(site, Options(gap=0.5)).objective)
-    return replace(next(paying), name=f"admission-{size}-{seed}")
 
 
 def _as_toml(scenario: Scenario) -> bytes:

@@ -12,6 +12,7 @@ from beacontrade.decomposition.diagnosis.explanation import Explanation
 from beacontrade.decomposition.records import scalars
 from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
 from beacontrade.decomposition.timetable import Slot, timetable
+from beacontrade.runs.exchange.result_sheets import readable_sheets
 from beacontrade.runs.figures.saving import Drawings, write_then_draw
 
 _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png", "convergence.png")
@@ -39,7 +40,8 @@ _MONEY = (
 
 def check_result_folder(folder: str | os.PathLike[str], *, force: bool) -> None:
     OutputFolder(folder, "solve").check(
-        [*_NAMES, "timetable.csv", "timetable.png", "map.png", "price.png"], force=force
+        [*_NAMES, "timetable.csv", "timetable.png", "map.png", "price.png", "beacons.png"],
+        force=force,
     )
 
 
@@ -61,12 +63,12 @@ def write_result(
         for row in solved._devices
     ]
     times = list(timetable(solved._devices, solved.emitting_time or 0, solved.frame_s))
+    # These are for programs, and keep their keys.
     sheets: dict[str, Any] = {
         "contract": [("field", "value", "unit"), *_facts(solved)],
         "schedule": [_SCHEDULE, *slots],
         "beacons": [BeaconRow._fields, *solved._beacons],
         "warnings": [("warning",), *((warning,) for warning in solved.warnings)],
-        "timetable": [Slot._fields, *times],
     }
     files = {
         "result.json": as_json(solved.to_dict()),
@@ -77,16 +79,16 @@ def write_result(
             ((*step[:7], FORMAT, *step[7:]) for step in solved._trace),
         ),
     }
-    files["result.xlsx"] = workbook_bytes(sheets)
+    files["result.xlsx"] = workbook_bytes(readable_sheets(solved, times) | sheets)
     if solved is not result:
         files["explanation.json"] = as_json(result.to_dict())
     return write_then_draw(OutputFolder(folder, "solve"), files, lambda: _drawings(result), force)
 
 
 def _drawings(result: Result | Explanation) -> Drawings:
-    from beacontrade.runs.figures.gallery import drawings_of
+    from beacontrade.runs.figures.gallery import worth_a_file
 
-    return {f"{name}.png": draw for name, draw in drawings_of(result).items()}
+    return {f"{name}.png": draw for name, draw in worth_a_file(result).items()}
 
 
 def _facts(result: Result) -> list[tuple[str, Any, str]]:

@@ -11,9 +11,10 @@ from beacontrade.data.errors import collected
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.explanation import Explanation
 from beacontrade.decomposition.reliability.replaying import Replay
-from beacontrade.decomposition.result import Result, is_changed, scenario_of
-from beacontrade.runs.figures.convergence_figure import convergence_figure
+from beacontrade.decomposition.result import Result, is_changed, scenario_of, solved_plan
+from beacontrade.runs.figures.convergence_figure import convergence_figure, has_path
 from beacontrade.runs.figures.frame_figure import frame_figure
+from beacontrade.runs.figures.number_figure import number_figure
 from beacontrade.runs.figures.price_figure import price_figure
 from beacontrade.runs.figures.replay_figure import replay_figure
 from beacontrade.runs.figures.site_map import has_map, site_map
@@ -41,6 +42,11 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
     """How to draw each figure of an answer, so that one may fail alone."""
     result = subject.result if isinstance(subject, Explanation) else subject
     blamed = {row.device for row in getattr(subject, "_leave_out", ())}
+    unused = (
+        row.name
+        for row in getattr(subject, "_places", ())
+        if not row.installed and row.adds is not None
+    )
     drawings = {
         "frame": functools.partial(frame_figure, result),
         "convergence": functools.partial(convergence_figure, result),
@@ -49,10 +55,21 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
         drawings["timetable"] = functools.partial(timetable_figure, result)
     if (scenario := scenario_of(result)) is not None:
         if has_map(scenario):
-            drawings["map"] = functools.partial(site_map, scenario, result, blamed)
+            drawings["map"] = functools.partial(
+                site_map, scenario, result, blamed, next(unused, None)
+            )
         if result.beacon_power_w and not result.interrupted and not is_changed(result):
             drawings["price"] = functools.partial(price_figure, result)
+            if solved_plan(result)[0].supply.optional.any():
+                drawings["beacons"] = functools.partial(number_figure, result)
     return dict(drawings)
+
+
+def worth_a_file(subject: Result | Explanation) -> dict[str, Callable[[], Figure]]:
+    """Without those that could only say in words that there is nothing to draw."""
+    result = subject.result if isinstance(subject, Explanation) else subject
+    is_blank = {"frame": not result.beacon_power_w, "convergence": not has_path(result)}
+    return {name: draw for name, draw in drawings_of(subject).items() if not is_blank.get(name)}
 
 
 def _of_study(manifest: dict[str, Any], results: pd.DataFrame) -> dict[str, Figure]:

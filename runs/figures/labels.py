@@ -5,6 +5,7 @@ from typing import Any, get_args
 from beacontrade.data.choices import Kind
 from beacontrade.data.reading.text import printable
 from beacontrade.data.schema import SECONDS_IN_MONTH, unit_of
+from beacontrade.data.wording import TINY_MONEY
 
 _PER_SECOND = {
     "leader_profit": "Leader's profit",
@@ -86,7 +87,7 @@ def axis_label(path: str) -> str:
 def money_axis(key: str, typical: float) -> tuple[float, str]:
     """A factor and a label, in the period or the unit of energy that keeps the numbers readable."""
     label = axis_label(key)
-    if not 0 < abs(typical) < 1e-3 or key == "own_objective":
+    if not 0 < abs(typical) < TINY_MONEY or key == "own_objective":
         return 1.0, label
     if key == "price":
         return 3.6e6, label.replace("per J", "per kWh")

@@ -17,6 +17,8 @@ from beacontrade.runs.figures.labels import axis_label
 ROWS = 8
 _HEADLINE = ("price", "beacon_power_w", "emitting_time", "leader_profit", "follower_profit")
 _FINDINGS = (
+    "advice",
+    "places",
     "shortfalls",
     "leave_out",
     "conflict",

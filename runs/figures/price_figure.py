@@ -1,5 +1,7 @@
 """The objective against the price, under the bound that no plan can pass."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -7,7 +9,7 @@ from beacontrade.decomposition.diagnosis.landscape import landscape
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.run import Run
-from beacontrade.runs.figures.labels import axis_label, plain
+from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
 # The figure's own solves get this long, or a few times what the result took.
@@ -18,10 +20,18 @@ def price_figure(result: Result) -> Figure:
     assert result.beacon_power_w and result.objective is not None
     seconds = max(SECONDS, FACTOR * result.solver_seconds * (result.method == "exact"))
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds))
-    network = solved_plan(result)[0]  # With a reliability, at the margins.
+    network, plan = solved_plan(result)  # With a reliability, at the margins.
+    network = network.with_installed(plan.installed if plan else None)
     found, price = landscape(run, network, result.beacon_power_w), network.supply.price
     prices, edges = (np.array([price(p) for p in each]) for each in (found.powers, found.edges))
     sense, proven = (-1, result.lower_bound) if network.minimises else (1, result.upper_bound)
+    per_joule, x_label = money_axis("price", price(result.beacon_power_w))
+    per_second, y_label = money_axis(objective_key(result), result.objective)
+    prices, edges, proven = per_joule * prices, per_joule * edges, proven and per_second * proven
+    objective, found = (
+        per_second * result.objective,
+        replace(found, values=per_second * found.values, bounds=per_second * found.bounds),
+    )
 
     figure, grid = new_figure(7.5, 4.8)
     axes = grid[0, 0]
@@ -34,18 +44,18 @@ def price_figure(result: Result) -> Figure:
     axes.plot(prices, values, "o", color=COLOURS[0], markersize=4, label="Best plan found")
     if proven is not None:
         axes.axhline(proven, color="0.3", linestyle="--", linewidth=1, label="Bound at all prices")
-    at = result.price or price(result.beacon_power_w)
-    axes.plot(at, result.objective, "*", color="black", markersize=13, label="This result")
+    at = per_joule * (result.price or price(result.beacon_power_w))
+    axes.plot(at, objective, "*", color="black", markersize=13, label="This result")
     if (lacking := np.isnan(values)).any():
         foot = axes.get_xaxis_transform()
         style = {"color": "0.5", "transform": foot, "label": "No plan found"}
         axes.plot(prices[lacking], np.full(lacking.sum(), 0.03), "x", **style)
-    best = float(np.nanmax([sense * result.objective, *found.values, sense * (proven or np.nan)]))
-    worst = max(float(np.nanmin([*found.values, sense * result.objective])), best - 1.3 * abs(best))
-    span = max(best - worst, 1e-3 * abs(best))
+    best = float(np.nanmax([sense * objective, *found.values, sense * (proven or np.nan)]))
+    worst = max(float(np.nanmin([*found.values, sense * objective])), best - 1.3 * abs(best))
+    span = max(best - worst, 1e-5 * abs(best))
     axes.set_ylim(sorted([sense * (best - 1.1 * span), sense * (best + 0.12 * span)]))
-    axes.ticklabel_format(useOffset=False, scilimits=(-3, 5))
+    axes.ticklabel_format(useOffset=False, scilimits=(-6, 9))
     axes.locator_params(axis="x", nbins=6)
-    axes.set(xlabel=axis_label("price"), ylabel=axis_label(objective_key(result)))
+    axes.set(xlabel=x_label, ylabel=y_label)
     add_legend(figure, [axes])
     return figure

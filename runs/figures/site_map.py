@@ -4,7 +4,6 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
@@ -12,17 +11,29 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beacontrade.data.arrays import Flags, Floats, decibels, linear
-from beacontrade.data.evaluator import at_a_limit
 from beacontrade.data.links import beacons_of, gateways_of, place, positions, spreading
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.shortfalls import hopeless
+from beacontrade.data.supply import Supply
 from beacontrade.data.walls import Walls
+from beacontrade.decomposition.diagnosis.link_budget import margins_db
 from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.runs.figures.labels import plain
+from beacontrade.runs.figures.map_labels import Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
-_KINDS = {"active": ("o", COLOURS[0]), "passive": ("s", COLOURS[2]), "hybrid": ("^", COLOURS[3])}
+_KINDS = {"active": "o", "passive": "s", "hybrid": "^"}
+# Margins in dB, and the label and colour of each class that they part. A plan sits on its limits.
+_STEPS = (-0.01, 1, 3, 6)
+_MARGINS = (
+    ("Misses a limit", "#67001f"),
+    ("Margin under 1 dB", "#d6302a"),
+    ("1 to 3 dB", "#c994c7"),
+    ("3 to 6 dB", "#74b9e0"),
+    ("Over 6 dB", "#14558f"),
+    ("Needs no least power", "white"),
+)
 # Pale, so that the devices stand out at every level.
 _SHADES = ListedColormap(np.linspace((1, 1, 1), (0.99, 0.72, 0.3), 256))
 MOST_NAMED = 12
@@ -34,9 +45,15 @@ def has_map(scenario: Scenario) -> bool:
 
 
 def site_map(
-    scenario: Scenario, result: Result | None = None, blamed: Collection[str] = ()
+    scenario: Scenario,
+    result: Result | None = None,
+    blamed: Collection[str] = (),
+    runner_up: str | None = None,
 ) -> Figure:
-    """Without a plan, the beacons are shown at full power. `blamed` has names to mark."""
+    """Without a plan, the beacons are shown at full power.
+
+    `blamed` has devices to mark, and `runner_up` is the unused place that comes nearest to paying.
+    """
     network, spots = (
         build_network(scenario, result.mode if result else "joint"),
         positions(scenario),
@@ -49,28 +66,33 @@ def site_map(
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
     margin = 0.07 * max(*(high - low), 1)
     low, high = low - margin, high + margin
-    figure, grid = new_figure(9.5, 1.7 + 7.6 * np.clip((high - low)[1] / (high - low)[0], 0.3, 1))
-    axes, has_plan = grid[0, 0], bool(result and result.beacon_power_w)
+    figure, grid = new_figure(9.5, 2 + 7.6 * np.clip((high - low)[1] / (high - low)[0], 0.3, 1))
+    axes = grid[0, 0]
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
     axes.set_aspect("equal")
     axes.grid(visible=False)
 
-    power, served, marks = network.max_power, network.count, dict[str, Flags]()
+    power, time, served = network.max_power, network.time_range[1], network.count
     state = "beacons at full power" + (f" ({result.status.replace('_', ' ')})" if result else "")
-    if result and has_plan:
+    misses = hopeless(network) | np.isin(network.names, list(blamed))
+    if result and result.beacon_power_w:
         plan = plan_of(result, network, "result")
-        power, served = plan.power, plan.served_in(network)
-        marks["At a limit"] = at_a_limit(network, plan)
+        network, misses = network.with_installed(plan.installed), np.zeros(len(network), dtype=bool)
+        power, time, served = plan.power, plan.emitting_time, plan.served_in(network)
         state = f"{result.status} plan, {served.sum():,.0f} of {network.device_count:,.0f} served"
-    else:
-        marks["Misses a limit"] = hopeless(network) | np.isin(network.names, list(blamed))
     if unplaced := int(np.isnan(spots[:, 0]).sum()):
         state += f"; {unplaced:,} rows have no position"
     axes.set_title(f"{plain(scenario.name, 40)}: {state}")
     _draw_field(axes, scenario, network.supply.powers(power), low, high)
     _draw_walls(axes, walls)
-    _draw_devices(axes, network, spots, served, marks)
-    _draw_stations(axes, scenario, network.supply.powers(power))
+    margins = margins_db(network, network.received(power), time)
+    _draw_devices(axes, network, spots, served, np.where(misses, -np.inf, margins))
+    labels = _draw_stations(axes, scenario, network.supply, power, runner_up)
+    if len(network) <= MOST_NAMED:
+        labels += [
+            Label(plain(name, 18), spot, 7) for name, spot in zip(network.names, spots, strict=True)
+        ]
+    place_labels(axes, labels, everything[: len(spots) + len(stations)])
     add_legend(figure, [axes])
     return figure
 
@@ -112,45 +134,50 @@ def _draw_walls(axes: Axes, walls: Walls) -> None:
 
 
 def _draw_devices(
-    axes: Axes, network: Network, spots: Floats, served: Floats, marks: dict[str, Flags]
+    axes: Axes, network: Network, spots: Floats, served: Floats, margins: Floats
 ) -> None:
-    size = float(np.clip(7000 / len(network), 7, 45))
+    """The shape is the kind. The colour is by how much the received power could fall."""
+    size = float(np.clip(9000 / len(network), 9, 50))
 
-    def dots(rows: Flags, label: str, scale: float = 1, **style: Any) -> None:
+    def dots(rows: Flags, scale: float = 1, **style: Any) -> None:
         if rows.any():
-            axes.scatter(
-                spots[rows, 0], spots[rows, 1], size * scale, label=label, zorder=3, **style
-            )
+            axes.scatter(spots[rows, 0], spots[rows, 1], size * scale, zorder=4, **style)
 
-    for kind, (marker, colour) in _KINDS.items():
+    classes = np.where(np.isnan(margins), len(_MARGINS) - 1, np.digitize(margins, _STEPS))
+    for kind, marker in _KINDS.items():
         rows = (network.kinds == kind) & (served > 0)
-        dots(rows, kind.capitalize(), marker=marker, color=colour, linewidths=0)
-    for label, rows in marks.items():
-        width = 0.8 if size > 20 else 0.3
-        dots(rows, label, 2.6, facecolors="none", edgecolors="0.15", linewidths=width)
-    dots(served == 0, "Not served", 1.2, marker="x", color="#b2182b", linewidths=1.3)
+        if rows.any():
+            axes.plot([], [], marker, color="0.3", fillstyle="none", label=kind.capitalize())
+        colours = [_MARGINS[number][1] for number in classes[rows]]
+        dots(rows, marker=marker, c=colours, edgecolors="0.15", linewidths=0.4, gid=kind)
+    for number in np.unique(classes[served > 0]):
+        axes.plot([], [], color=_MARGINS[number][1], linewidth=7, label=_MARGINS[number][0])
+    dots(served == 0, 1.2, label="Not served", marker="x", color="black", linewidths=1.3)
     partly = (served > 0) & (served < network.count)
-    dots(partly, "Served in part", 2.6, marker="+", color="#b2182b", linewidths=1)
-    for name, spot in zip(network.names, spots, strict=True) if len(network) <= MOST_NAMED else ():
-        _tag(axes, plain(name, 18), spot, 7, "0.25")
+    dots(partly, 2.6, label="Served in part", marker="+", color="black", linewidths=1)
 
 
-def _draw_stations(axes: Axes, scenario: Scenario, powers: Floats) -> None:
-    beacons = beacons_of(scenario)
-    style: dict[str, Any] = {"linestyle": "none", "markeredgecolor": "white", "zorder": 5}
-    for beacon, power in zip(beacons, powers, strict=True):
-        colour, label = (COLOURS[1], "Beacon") if power else ("0.55", "Beacon, off")
-        axes.plot(*place(beacon)[:2], "*", color=colour, markersize=17, label=label, **style)
-        name = f"{plain(beacon['name'], 16)}: " * (1 < len(beacons) <= MOST_NAMED)
-        _tag(axes, f"{name}{power:.3g} W", place(beacon), 8.5, "black")
+def _draw_stations(
+    axes: Axes, scenario: Scenario, supply: Supply, power: float, runner_up: str | None
+) -> list[Label]:
+    beacons, labels = beacons_of(scenario), []
+    style: dict[str, Any] = {"linestyle": "none", "zorder": 3}
+    for number, (beacon, watts) in enumerate(zip(beacons, supply.powers(power), strict=True)):
+        name, spot = plain(beacon["name"], 16), place(beacon)
+        if supply.installed[number] and not supply.optional[number]:
+            colour, kind = (COLOURS[1], "Beacon") if watts else ("0.55", "Beacon, off")
+            own: dict[str, Any] = {"color": colour, "markersize": 17, "markeredgecolor": "white"}
+            is_named = len(beacons) > 1 and supply.installed.sum() <= MOST_NAMED
+            labels.append(Label(f"{name}: " * bool(is_named) + f"{watts:.3g} W", spot, 8.5))
+        else:
+            own = {"color": "0.45", "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.7}
+            kind = "Place" if supply.optional[number] else "Unused place"
+        if beacon["name"] == runner_up:
+            own |= {"color": COLOURS[1], "markersize": 15, "markeredgewidth": 1.3}
+            kind = "Nearest to paying"
+            labels.append(Label(name, spot, 8.5))
+        axes.plot(*spot[:2], "*", label=kind, **style, **own)
     for gateway in (gateway for gateway in gateways_of(scenario) if "x_m" in gateway):
-        axes.plot(*place(gateway)[:2], "D", color="black", markersize=9, label="Gateway", **style)
-        _tag(axes, plain(gateway["name"], 16), place(gateway), 8.5, "black")
-
-
-def _tag(axes: Axes, text: str, spot: Floats, size: float, colour: str) -> None:
-    halo = [patheffects.withStroke(linewidth=3, foreground="white")]
-    style: dict[str, Any] = {"fontsize": size, "color": colour, "path_effects": halo, "zorder": 6}
-    axes.annotate(
-        text, (spot[0], spot[1]), (0, 9), textcoords="offset points", ha="center", **style
-    )
+        axes.plot(*place(gateway)[:2], "D", color="black", markersize=8, label="Gateway", **style)
+        labels.append(Label(plain(gateway["name"], 16), place(gateway), 8.5))
+    return labels

@@ -254,7 +254,7 @@ def test_the_timetable_reads_back_as_the_plan(name):
     write_result(result := load_result("result.json"), "plan", force=True)
     table = pd.read_csv("plan/timetable.csv")
     assert (
-        len(table) == len(pd.read_excel("plan/result.xlsx", "timetable")) == len(result.timetable)
+        len(table) == len(pd.read_excel("plan/result.xlsx", "Timetable")) == len(result.timetable)
     )
     (emitting,) = table.query("activity == 'emit'").stop_s
     assert emitting == pytest.approx(1.5 * result.emitting_time)

@@ -1,0 +1,49 @@
+"""The best value for each number of beacons."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from beacontrade.decomposition.diagnosis.places import by_number
+from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.result import Result, objective_key, solved_plan
+from beacontrade.decomposition.run import Run
+from beacontrade.runs.figures.labels import money_axis, plain
+from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
+
+# The figure's own searches get this long together.
+SECONDS = 12.0
+
+
+def number_figure(result: Result) -> Figure:
+    network, plan = solved_plan(result)
+    assert plan is not None and plan.installed is not None and result.objective is not None
+    run = Run(Options(problem=result.problem, mode=result.mode, time_limit=SECONDS))
+    numbers, values, bounds, is_impossible = np.array(list(by_number(run, network, plan)), float).T
+    factor, label = money_axis(objective_key(result), result.objective)
+    values, bounds = (factor * (-1 if network.minimises else 1) * each for each in (values, bounds))
+
+    figure, grid = new_figure(7, 4.4)
+    axes = grid[0, 0]
+    axes.set_title(f"{plain(result.scenario, 40)}: the best plan for each number of beacons")
+    axes.plot(numbers, values, "o-", color=COLOURS[0], label="Best plan found")
+    star = plan.installed.sum(), factor * result.objective
+    axes.plot(*star, "*", color="black", markersize=14, label="This result")
+    low, high = axes.get_ylim()
+    axes.plot(numbers, bounds, "_", color=COLOURS[1], markersize=16, label="Bound")
+    axes.set_ylim(np.clip(axes.get_ylim(), 2 * low - high, 2 * high - low))
+    for rows, marker, words in (
+        (is_impossible > 0, "X", "No plan exists"),
+        (np.isnan(values) & (is_impossible == 0), "x", "No plan found in the time"),
+    ):
+        if rows.any():
+            style = {"color": "0.4", "transform": axes.get_xaxis_transform(), "label": words}
+            axes.plot(numbers[rows], np.full(rows.sum(), 0.04), marker, **style)
+    axes.set(
+        xticks=numbers,
+        xlim=(numbers[0] - 0.4, numbers[-1] + 0.4),
+        xlabel="Beacons installed",
+        ylabel=label,
+    )
+    axes.ticklabel_format(axis="y", useOffset=False)
+    add_legend(figure, [axes])
+    return figure
