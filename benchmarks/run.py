@@ -23,6 +23,7 @@ from timing import in_own_process, side_by_side
 
 from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
 from beacontrade.data.network import build_network
+from beacontrade.data.wording import plainly
 from beacontrade.runs.exchange.instances import (
     floored_network,
     mixed_site,
@@ -253,7 +254,7 @@ def placement() -> Rows:
         )
         yield (
             f"25 places, 60 devices, seed {seed}: subproblems to a gap of 1%, and of 0.01%",
-            f"{rough.subproblems:,} and {fine.subproblems:,} ({fine.status} in {fine.seconds:.0f} s)",
+            f"{rough.subproblems:,} and {fine.subproblems:,} ({fine.status}, {fine.seconds:.0f} s)",
         )
     large = solve(placement_site(100, 49), time_limit=120)
     yield "49 places, 100 devices, in 120 s", f"{large.status}, with a gap of {large.gap:.2g}"
@@ -269,7 +270,8 @@ def beside_scip(scenario: Scenario, ours: Result, factor: float) -> str:
     theirs = solve(scenario, "scip", time_limit=factor * ours.seconds)
     share = (theirs.objective or 0) / (ours.objective or 1)
     gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.2g}"
-    return f"{ours.seconds:.2g} s; after {theirs.seconds:.0f} s, SCIP has {share:.1%} of our value and {gap}"
+    found = f"after {theirs.seconds:.0f} s, SCIP has {share:.1%} of our value and {gap}"
+    return f"{plainly(ours.seconds, 2)} s; {found}"
 
 
 def against_scip() -> Rows:

@@ -277,7 +277,7 @@ def study(found: Study) -> None:
     say(f"{manifest['name']}: {statuses}", bold=True)
     say("Distinct points: {computed:,} run now, {reused:,} stored earlier.".format(**manifest))
     for cause, count in list(manifest["infeasible_because"].items())[:3]:
-        say(f"{count:,} infeasible: {cause}")
+        say(f"{count:,} infeasible, at {manifest['infeasible_at'][cause]}: {cause}")
     if "failed" in manifest["statuses"]:
         say("The column message says why points failed. The same command tries them again.")
     say(f"Open {found.folder / 'report.html'}; the table is {found.folder / 'results.csv'}")

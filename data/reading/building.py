@@ -9,11 +9,13 @@ from beacontrade.data.errors import InputError, collected, warn
 from beacontrade.data.reading.curve_columns import FREQUENCY
 from beacontrade.data.reading.curve_files import read_curves
 from beacontrade.data.reading.effects import same_problem, why_no_effect
-from beacontrade.data.reading.overrides import overridden
+from beacontrade.data.reading.overrides import overridden, select
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.units import per_frame_units
 from beacontrade.data.reading.validation import Row, validate
 from beacontrade.data.scenario import Scenario
+
+SAMPLE = 7
 
 
 def inline_rows(devices: Any, source: str) -> list[Row]:
@@ -56,14 +58,44 @@ def idle_overrides(
     """A warning for each override without which the problem is the same."""
     idle = {}
     for path in (path for path in overrides if path != "name" and path not in may_be_idle):
-        others = {key: value for key, value in overrides.items() if key != path}
         with contextlib.suppress(InputError), collected(passes_on=False):
-            without = overridden(document, rows, others)
-            if not same_problem(scenario, build_scenario(*without, "", {})):
+            if len(rows) > SAMPLE and _changes_a_sample(path, document, rows, overrides):
                 continue
-            why = why_no_effect(path, overrides[path], *without)
-            idle[path] = f"{path}: changes nothing, because {why}"
+            without = overridden(document, rows, {k: v for k, v in overrides.items() if k != path})
+            if same_problem(scenario, build_scenario(*without, "", {})):
+                why = why_no_effect(path, overrides[path], *without)
+                idle[path] = f"{path}: changes nothing, because {why}"
     return idle
+
+
+def _changes_a_sample(
+    path: str, document: Mapping[str, Any], rows: Sequence[Row], overrides: Mapping[str, Any]
+) -> bool:
+    """Nearly every override shows in a few rows, which spares building the whole site again."""
+
+    def chosen(path: str, among: Sequence[Row]) -> list[Row]:
+        with contextlib.suppress(InputError):
+            ids = set(map(id, select(path, dict(document), [row.values for row in among])[0]))
+            return [row for row in among if id(row.values) in ids]
+        return []
+
+    own = chosen(path, rows) if path.startswith("devices.") else []
+    spread = (each[:: -(-len(each) // SAMPLE)] for each in (own or rows, rows))
+    sample = list({id(row): row for each in spread for row in each}.values())
+    usable = {
+        key: value
+        for key, value in overrides.items()
+        if (chosen(key, sample) if key.startswith("devices.") else not key.endswith(".devices"))
+    }
+    keys = dict(document)
+    if isinstance(rules := keys.get("rules"), list):  # Those that they name may not be among these.
+        keys["rules"] = [{k: v for k, v in rule.items() if k != "devices"} for rule in rules]
+    with contextlib.suppress(InputError):
+        others = {key: value for key, value in usable.items() if key != path}
+        return not same_problem(
+            *(build_scenario(keys, sample, "", each) for each in (usable, others))
+        )
+    return False
 
 
 def changed_scenario(

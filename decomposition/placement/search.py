@@ -77,6 +77,7 @@ class Placement:
                 stopped_by = "iterations"
             elif self._goal == "optimum" and self._best.trades:
                 self._polish()
+                self._record()
         except (OutOfTime, KeyboardInterrupt) as stop:
             if self._goal != "optimum":
                 raise
@@ -185,10 +186,8 @@ class Placement:
                 is_quiet=True,
                 may_walk_away=False,
             )
-            if (plan := search.verdict().plan) and self._best.offer_plan(
-                replace(plan, installed=installed)
-            ):
-                self._record()
+            if plan := search.verdict().plan:
+                self._best.offer_plan(replace(plan, installed=installed))
 
     @property
     def _solves(self) -> int:

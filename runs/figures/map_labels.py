@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from beacontrade.data.arrays import Floats
 
 # In points: about the width of the map, the room that a marker takes, and the distances tried.
-MAP_WIDTH, MARKER, DISTANCES = 540, 5, (7, 10, 13, 17, 22)
+MAP_WIDTH, MARKER, DISTANCES = 540, 4, (5, 7, 10, 13, 17)
+# Each step further out costs as much as covering so many square points.
+FAR = 12
 
 
 class Label(NamedTuple):
@@ -39,7 +41,9 @@ def place_labels(axes: Axes, labels: list[Label], markers: Floats) -> None:
         is_outside = (
             (tried - half < scale * corners[0]) | (tried + half > scale * corners[1])
         ).any(axis=1)
-        best = int((overlap + 1e6 * is_outside + np.arange(len(tried)) // len(directions)).argmin())
+        best = int(
+            (overlap + 1e6 * is_outside + FAR * (np.arange(len(tried)) // len(directions))).argmin()
+        )
         axes.annotate(
             text,
             (spot[0], spot[1]),

@@ -1,5 +1,6 @@
 """A site from above: the power that arrives, the beacons, the gateways and the devices."""
 
+import itertools
 from collections.abc import Collection
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from beacontrade.data.arrays import Flags, Floats, decibels, linear
+from beacontrade.data.arrays import Flags, Floats, Texts, decibels, linear
 from beacontrade.data.links import beacons_of, gateways_of, place, positions, spreading
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.scenario import Scenario
@@ -24,16 +25,9 @@ from beacontrade.runs.figures.map_labels import Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
 _KINDS = {"active": "o", "passive": "s", "hybrid": "^"}
-# Margins in dB, and the label and colour of each class that they part. A plan sits on its limits.
-_STEPS = (-0.01, 1, 3, 6)
-_MARGINS = (
-    ("Misses a limit", "#67001f"),
-    ("Margin under 1 dB", "#d6302a"),
-    ("1 to 3 dB", "#c994c7"),
-    ("3 to 6 dB", "#74b9e0"),
-    ("Over 6 dB", "#14558f"),
-    ("Needs no least power", "white"),
-)
+_MISSES = "Misses a limit"
+# From the least margin on the site to the largest.
+_MARGIN_COLOURS = ("#d6302a", "#e394c0", "#74b9e0", "#14558f", "#0b2545")
 # Pale, so that the devices stand out at every level.
 _SHADES = ListedColormap(np.linspace((1, 1, 1), (0.99, 0.72, 0.3), 256))
 MOST_NAMED = 12
@@ -143,18 +137,35 @@ def _draw_devices(
         if rows.any():
             axes.scatter(spots[rows, 0], spots[rows, 1], size * scale, zorder=4, **style)
 
-    classes = np.where(np.isnan(margins), len(_MARGINS) - 1, np.digitize(margins, _STEPS))
+    labels, colours = _margin_classes(np.where(served > 0, margins, np.nan))
     for kind, marker in _KINDS.items():
         rows = (network.kinds == kind) & (served > 0)
         if rows.any():
             axes.plot([], [], marker, color="0.3", fillstyle="none", label=kind.capitalize())
-        colours = [_MARGINS[number][1] for number in classes[rows]]
-        dots(rows, marker=marker, c=colours, edgecolors="0.15", linewidths=0.4, gid=kind)
-    for number in np.unique(classes[served > 0]):
-        axes.plot([], [], color=_MARGINS[number][1], linewidth=7, label=_MARGINS[number][0])
+        own = [colours[label] for label in labels[rows]]
+        dots(rows, marker=marker, c=own, edgecolors="0.15", linewidths=0.4, gid=kind)
+    for label in (label for label in colours if label in labels[served > 0]):
+        axes.plot([], [], color=colours[label], linewidth=7, label=label)
+    dots(margins == -np.inf, 3.5, label=_MISSES, facecolors="none", edgecolors="#b2182b")
     dots(served == 0, 1.2, label="Not served", marker="x", color="black", linewidths=1.3)
     partly = (served > 0) & (served < network.count)
     dots(partly, 2.6, label="Served in part", marker="+", color="black", linewidths=1)
+
+
+def _margin_classes(margins: Floats) -> tuple[Texts, dict[str, str]]:
+    """Each row's class, and each class's colour. The classes part the margins that this site has."""
+    labels = np.where(margins == -np.inf, _MISSES, "Needs no least power").astype(object)
+    colours, known = {}, np.isfinite(margins)
+    if known.any():
+        low, high = np.percentile(level := margins[known].round(2), (0, 90))
+        steps = MaxNLocator(3, steps=[1, 2, 3, 5, 10], integer=True).tick_values(
+            low, max(high, low + 1)
+        )
+        names = [f"Margin {a:g} to {b:g} dB" for a, b in itertools.pairwise(steps[:5] + 0.0)]
+        names.append(f"Margin over {steps[:5][-1]:g} dB")
+        labels[known] = np.array(names, dtype=object)[np.digitize(level, steps[1:5])]
+        colours = dict(zip(names, _MARGIN_COLOURS, strict=False))
+    return labels, colours | {_MISSES: "#b2182b", "Needs no least power": "white"}
 
 
 def _draw_stations(

@@ -9,14 +9,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from beacontrade.data.errors import warn
+from beacontrade.data.errors import some, warn
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, csv_bytes
 from beacontrade.runs.figures.saving import Drawings, drawn
 from beacontrade.runs.sweeps.figure_specs import TEXT_FIELDS, figure_specs
-from beacontrade.runs.sweeps.jobs import TASKS, Answer, versions
+from beacontrade.runs.sweeps.jobs import TASKS, versions
 from beacontrade.runs.sweeps.points import Sweep
 from beacontrade.runs.sweeps.store import Store
 from beacontrade.runs.sweeps.study_file import Part, StudyFile
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 TABLE, MEANS, MANIFEST, REPORT = "results.csv", "means.csv", "manifest.json", "report.html"
 TEMPLATES = Path(__file__).parent / "templates"
 ROWS_IN_REPORT = 200
+_CAUSE, _WITHOUT_PLAN = "cause", ("failed", "infeasible")
 _MAIN_FIELDS = (
     "price",
     "beacon_power_w",
@@ -79,17 +80,16 @@ def study_files(
     from beacontrade.runs.paper.summary import verdicts
 
     parts = [sweep.part for sweep in sweeps]
-    answers = {point.key: store.get(point.key) or {} for sweep in sweeps for point in sweep.points}
+    columns = ["study"] * bool(file.include) + _columns(parts)
+    files = {TABLE: csv_bytes(columns, (row for s in sweeps for row in _rows(s, store, columns)))}
     tables = {}
     for sweep in sweeps:
-        own = _columns([sweep.part])
-        tables[sweep.part.file.name] = pd.DataFrame(_rows(sweep, answers, own), columns=own)
-    columns = ["study"] * bool(file.include) + _columns(parts)
-    files = {TABLE: csv_bytes(columns, (row for s in sweeps for row in _rows(s, answers, columns)))}
+        own = [*_columns([sweep.part]), _CAUSE] if file.claims else _columns_shown(sweep.part)
+        tables[sweep.part.file.name] = pd.DataFrame(_rows(sweep, store, own), columns=own)
     if replicated := [part for part in parts if part.file.replications]:
         files[MEANS] = _means(replicated, tables)
     manifest = _manifest(file, parts, tables, counts)
-    manifest["warnings"] = [*warnings, *_other_versions(answers)]
+    manifest["warnings"] = [*warnings, *_other_versions(sweeps, store)]
     manifest |= verdicts(tables) if file.claims else {"claims": []}
 
     files |= drawn(lambda: _drawings(parts, tables))
@@ -131,13 +131,20 @@ def _columns(parts: Sequence[Part]) -> list[str]:
     return list(dict.fromkeys([*_swept(parts), *replication, *fields, *reached, "versions"]))
 
 
-def _rows(
-    sweep: Sweep, answers: Mapping[str, Answer], columns: Sequence[str]
-) -> Iterator[list[Any]]:
+def _columns_shown(part: Part) -> list[str]:
+    """Those that the figures, the means and the report need."""
+    drawn = (key for spec in figure_specs(part).values() for key in (spec.x, *spec.y))
+    wanted = {*part.axes, *_MAIN_FIELDS, *drawn, "replication", "status", "method"}
+    return [column for column in _columns([part]) if column in wanted] + [_CAUSE]
+
+
+def _rows(sweep: Sweep, store: Store, columns: Sequence[str]) -> Iterator[list[Any]]:
+    """One answer is held at a time."""
     names = {"study": sweep.part.file.name, "scenario": sweep.part.scenario.name}
     for point in sweep.points:
-        answer = answers[point.key]
+        answer = store.get(point.key) or {}
         derived = {"gap_reached": answer.get("gap"), "versions": _listed(answer["versions"])}
+        derived[_CAUSE] = answer["message"] if answer["status"] in _WITHOUT_PLAN else None
         values = answer | derived | names | point.coordinates
         yield [values.get(column) for column in columns]
 
@@ -146,16 +153,16 @@ def _listed(found: Mapping[str, str]) -> str:
     return ", ".join(f"{name} {version}" for name, version in found.items())
 
 
-def _other_versions(answers: Mapping[str, Answer]) -> Iterator[str]:
-    ours = versions()
+def _other_versions(sweeps: Sequence[Sweep], store: Store) -> Iterator[str]:
+    ours, keys = versions(), {point.key for sweep in sweeps for point in sweep.points}
     others = Counter(
         _listed({name: own for name, own in answer["versions"].items() if own != ours.get(name)})
-        for answer in answers.values()
+        for answer in filter(None, map(store.get, keys))
     )
     for differing, count in others.items():
         if differing:
             warn(
-                message := f"{count:,} of {len(answers):,} points were computed with {differing}, "
+                message := f"{count:,} of {len(keys):,} points were computed with {differing}, "
                 "unlike this run. To run all points again, pass --recompute, with the same "
                 "versions on every worker"
             )
@@ -184,6 +191,7 @@ def _manifest(
     counts: Mapping[str, int],
 ) -> dict[str, Any]:
     statuses = Counter(status for table in tables.values() for status in table["status"])
+    causes = _causes([(part, tables[part.file.name]) for part in parts], "infeasible")
     return {
         "format": FORMAT,
         "name": file.name,
@@ -191,7 +199,8 @@ def _manifest(
         "points": statuses.total(),
         **counts,
         "statuses": dict(statuses.most_common()),
-        "infeasible_because": _causes(tables.values(), "infeasible"),
+        "infeasible_because": {cause.message: cause.points for cause in causes},
+        "infeasible_at": {cause.message: cause.where for cause in causes},
         "versions": versions(),
         "studies": [
             {
@@ -208,13 +217,27 @@ def _manifest(
     }
 
 
-def _causes(tables: Iterable[pd.DataFrame], status: str) -> dict[str, int]:
-    """The commonest messages of the points with a status. One stands for all that differ from
-    it only in their figures."""
-    said = (text for table in tables for text in table["message"][table["status"] == status])
+class _Cause(NamedTuple):
+    message: str
+    points: int
+    where: str
+
+
+def _causes(tables: Iterable[tuple[Part, pd.DataFrame]], status: str) -> list[_Cause]:
+    """The commonest messages. The first stands for all that differ from it only in their figures."""
     first: dict[str, str] = {}
-    alike = (first.setdefault(re.sub(r"[\d.e+-]*\d", "", text), text) for text in map(str, said))
-    return dict(Counter(alike).most_common(10))
+    places: dict[str, list[str]] = {}
+    for part, table in tables:
+        keys = [key for key in (*part.axes, "replication") if key in table]
+        for text, *values in table[table["status"] == status][[_CAUSE, *keys]].itertuples(
+            index=False
+        ):
+            message = first.setdefault(re.sub(r"[\d.e+-]*\d", "", text), text)
+            shown = (f"{v:g}" if isinstance(v, float) else str(v) for v in values)
+            point = " and ".join(f"{key} = {v}" for key, v in zip(keys, shown, strict=True))
+            places.setdefault(message, []).append(point or "the only point")
+    causes = (_Cause(message, len(at), some(at, 2)) for message, at in places.items())
+    return sorted(causes, key=lambda cause: -cause.points)[:10]
 
 
 def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:
@@ -228,7 +251,7 @@ def _section(part: Part, table: pd.DataFrame) -> dict[str, Any]:
     return {
         "part": part,
         "statuses": Counter(table["status"]).most_common(),
-        "failures": {status: _causes([table], status) for status in ("failed", "infeasible")},
+        "failures": {status: _causes([(part, table)], status) for status in _WITHOUT_PLAN},
         "columns": columns,
         "rows": [
             [text(v) for v in row]

@@ -5,6 +5,7 @@ from networks import changed, quietly
 
 from beacontrade import InputError, InputWarning, load_result, load_scenario, solve
 from beacontrade.data.network import build_network
+from beacontrade.data.reading import building
 from beacontrade.runs.exchange.instances import random_site
 
 SITE = random_site(6, beacons=2)
@@ -121,3 +122,22 @@ def test_a_curve_is_read_as_a_digitiser_saves_it(tmp_path, text):
 def test_a_bad_curve_is_refused(tmp_path, text, said):
     with pytest.raises(InputError, match=said):
         with_curve(tmp_path, text)
+
+
+def test_overrides_do_not_each_build_the_whole_site_again(monkeypatch):
+    sizes, real = [], building.validate
+    monkeypatch.setattr(
+        building,
+        "validate",
+        lambda keys, rows, *more: sizes.append(len(rows)) or real(keys, rows, *more),
+    )
+    overrides = {f"devices.shelf 1-{n}.weight": 3 for n in (1, 3, 4, 5)}
+    overrides |= {
+        "market.cost_linear": 0.03,
+        "devices.kind:active.idle_power_w": 1e-6,
+        "devices.dock*.include": False,
+    }
+    load_scenario("hall", overrides=overrides)
+    assert sum(size > 20 for size in sizes) == 1
+    with pytest.warns(InputWarning, match="shelf 1-3.weight: changes nothing"):
+        load_scenario("hall", overrides=overrides | {"devices.shelf 1-3*.weight": 2})

@@ -33,7 +33,7 @@ FALLING = {"input_dbm": [-20, -12, -8, -2], "efficiency": [0.2, 0.6, 0.1, 0.01]}
 
 
 def awkward_places(seed):
-    """Unlike owners, a curve that falls, devices that cannot spill, and sometimes rules or demands."""
+    """Unlike owners, a curve that falls, devices that cannot spill, and some rules or demands."""
     random = np.random.default_rng([seed, 9])
     site = awkward_site(seed, optional=0.4 * (seed % 4 == 1))
     document = (with_demands(site, seed, 0.1) if seed % 5 == 2 else site).to_dict()
@@ -135,9 +135,10 @@ def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(path))
-    scip.setParams({"limits/gap": 1e-3, "numerics/feastol": 1e-8, "limits/time": 60})
+    scip.setParams({"limits/gap": 1e-3, "numerics/feastol": 1e-7, "limits/time": 10})
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(best.objective, rel=1.2e-3)
+    assert (scip.getDualbound() - best.objective) * (-1 if problem == "cost" else 1) > -1e-6
     values = {variable.name: scip.getVal(variable) for variable in scip.getVars()}
     columns = Path("places.col").read_text("ascii").split()
     lines = [
@@ -163,8 +164,8 @@ def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
 def test_other_methods_models_and_files_carry_the_choice():
     best = solve(SMALL)
     assert 0 < best.beacons.installed.sum() < 3
-    assert solve(SMALL, "scip", gap=1e-2).objective == pytest.approx(best.objective, rel=1e-2)
-    assert solve(SMALL, "bonmin", time_limit=10).objective <= best.upper_bound
+    assert solve(SMALL, "scip", time_limit=5).objective == pytest.approx(best.objective, rel=1e-2)
+    assert solve(SMALL, "bonmin", time_limit=5).objective <= best.upper_bound
     assert {"map.png", "beacons.png"} <= {file.name for file in write_result(best, "plan")}
     for stored in ("plan", "plan/schedule.csv", "plan/result.xlsx"):
         assert check(SMALL, stored).objective == pytest.approx(best.objective)
@@ -233,7 +234,7 @@ def test_places_come_from_a_table_and_a_grid_and_keep_a_reliability():
     scenario = quietly(document)
     assert scenario.beacons[0].rent == pytest.approx(1 / 3600)
     assert list(link_budget(scenario, "beacons").name)[:2] == ["door", "grid 1-1"]
-    assert len(link_budget(changed(scenario, {"beacon_grid.spacing_m": 2}), "beacons")) > 6
+    assert len(link_budget(changed(scenario, {"beacon_grid.spacing_m": 2}), "beacons")) == 5
     assert quietly(scenario.to_dict()) == scenario
     depot = solve("depot", problem="cost")
     assert depot.status == "verified" and 0 < depot.beacons.installed.sum() < len(depot.beacons)

@@ -1,5 +1,7 @@
 """What a person sees: the map, the price figure, the workbook, fonts and notebook pages."""
 
+from collections import Counter
+
 import numpy as np
 import openpyxl
 import pytest
@@ -21,10 +23,12 @@ def test_the_hall_is_certified_and_its_map_shows_whom_it_serves(tmp_path):
     result = solve(init(tmp_path, site=True)[0])
     shown, gone = dots(result.figures()["map"]), (result.devices.served == 0).sum()
     assert result.status == "optimal" and shown["Not served"] == gone > 0
-    assert sum(shown[kind] for kind in ("Active", "Passive", "Hybrid")) + gone == len(
-        result.devices
-    )
-    assert 0 < shown["At a limit"] < len(result.devices) - gone
+    axes = result.figures()["map"].axes[0]
+    marked = [c for c in axes.collections if c.get_gid() in ("active", "passive", "hybrid")]
+    assert sum(len(c.get_offsets()) for c in marked) + gone == len(result.devices)
+    colours = Counter(tuple(colour) for c in marked for colour in c.get_facecolors())
+    assert len(colours) > 2 and max(colours.values()) < 0.7 * len(result.devices)
+    assert max(text.zorder for text in axes.texts) < min(c.zorder for c in marked)
 
 
 def test_an_infeasible_sites_map_marks_the_device_at_fault():
