@@ -63,7 +63,13 @@ def read_plan(model: Model) -> Plan:
 
 
 def as_it_stands(network: Network, means: Plan) -> Plan:
-    """Another solver's answer. A count is rounded only within that solver's usual tolerance."""
+    """Another solver's answer. Counts and empty slots are rounded within its usual tolerance."""
+    noise = TOLERANCE * min(time_scales(network)) / 10
+    scattering, sending = (
+        np.where((-noise < slots) & (slots < 0), 0, slots)
+        for slots in (means.backscatter_time, means.active_time)
+    )
+    means = replace(means, backscatter_time=scattering, active_time=sending)
     served = nearly_whole(means.served_in(network))
     factor = network.count / np.where(served > 0, served, network.count)
     plan = replace(

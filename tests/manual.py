@@ -16,7 +16,11 @@ TABLES = {
     "`[radio]`": (schema.Radio, None),
     "`[market]`": (schema.Market, None),
     "`[beacon]`": (schema.Beacon, None),
-    "`[[beacons]]`: those of `[beacon]`, and": (schema.NamedBeacon, schema.Beacon),
+    "`[[beacons]]`, and the table in `beacon_table`: those of `[beacon]`, and": (
+        schema.NamedBeacon,
+        schema.Beacon,
+    ),
+    "`[beacon_grid]`": (schema.BeaconGrid, None),
     "`[gateway]`": (schema.Gateway, None),
     "`[[gateways]]`: those of `[gateway]`, and": (schema.NamedGateway, schema.Gateway),
     "`[[walls]]`, and the table in `wall_table`": (schema.Wall, None),

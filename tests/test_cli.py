@@ -56,8 +56,8 @@ def test_json_is_alone_on_stdout_even_with_warnings_and_a_talking_solver(cli):
         (["solve", CASES / "hungry-devices.toml"], 3, "lower min_energy_j to"),
         (["explain", CASES / "deaf-gateway.toml"], 3, "Any one option"),
         (["explain", CASES / "far-beacon.toml"], 0, "A trade pays once"),
-        (["explain", "paper"], 0, "one W more of max_power_w earns"),
-        (["explain", CASES / "snr-floor.toml"], 0, "one dB less of min_snr_db in all rows earns"),
+        (["explain", "paper"], 0, "10% more power for the beacons earns"),
+        (["explain", CASES / "snr-floor.toml"], 0, "1 dB lower required SNR for all devices earns"),
         (["anarchy", "paper", "--starts", "2"], 0, "Price of anarchy"),
         (["export", "paper", "-o", "model.lp"], 2, ".nl, .gms, .bar"),
         (["compare", "paper", "--method", "exact,direct"], 0, "direct"),
@@ -106,7 +106,7 @@ def test_names_stay_text_everywhere(cli, tmp_path):
 def test_out_replaces_only_our_own_files_and_only_by_force(cli, tmp_path):
     out = tmp_path / "out"
     assert cli("solve", "paper", "--out", out).returncode == 0
-    written = {"result.json", "schedule.csv", "trace.csv", "frame.png", "convergence.png"}
+    written = {"result.json", "schedule.csv", "trace.csv", "frame.png"}
     written |= {"result.xlsx", "price.png", "timetable.csv", "timetable.png"}
     assert {file.name for file in out.glob("[!.]*")} == written
     assert "--force" in cli("solve", "warehouse", "--out", out).stderr

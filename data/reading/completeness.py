@@ -129,7 +129,7 @@ def with_grid_area(settings: Settings, devices: Sequence[Device]) -> Settings:
             area |= {f"{axis}0_m": min(spots), f"{axis}1_m": max(spots)}
     area |= settings.beacon_grid.model_dump(exclude_none=True)
     if len(area) < len(BeaconGrid.model_fields):
-        raise ValueError("needs devices with x_m and y_m, over which to lay it")
+        raise ValueError("its area is missing; give x0_m to y1_m, or devices with x_m and y_m")
     across, up = grid_shape(grid := BeaconGrid(**area))
     if (places := across * up) > MOST_PLACES:
         raise ValueError(

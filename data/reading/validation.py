@@ -60,7 +60,7 @@ def validate(
         f"{source}: device_defaults.{key}: {why}" for key, why in _crossed(defaults, defaults)
     ]
 
-    of_rows: list[RowFault] = [(row, key, why) for row in rows for key, why in row.unread.items()]
+    of_rows: list[RowFault] = []
     checked = [(row, device) for row in rows if (device := _checked(Device, row, of_rows))]
     if settings and settings.beacon_grid:
         try:
@@ -107,12 +107,13 @@ def by_cause(faults: Iterable[RowFault]) -> list[str]:
 
 def valid_entries(table: type[Table], rows: Sequence[Row]) -> tuple[list[Any], list[str]]:
     """The values of the rows that fit a table of the scenario, and the faults of the others."""
-    found = [(row, key, why) for row in rows for key, why in row.unread.items()]
+    found: list[RowFault] = []
     return [row.values for row in rows if _checked(table, row, found)], by_cause(found)
 
 
 def _checked(table: type[Entry], row: Row, found: list[RowFault]) -> Entry | None:
     """Units are looked for only in a row that fails without them, since most rows have none."""
+    found += [(row, key, why) for key, why in row.unread.items()]
     with contextlib.suppress(ValidationError):
         return table.model_validate(row.values)
     values, unread = without_units(row.values)

@@ -46,11 +46,14 @@ def advice(run: Run, network: Network, plan: Plan, prices: Iterable[ShadowPrice]
         size = 1 if price.key.endswith("_db") else STEP * abs(price.value)
         hopes[price.key, group] += size * (abs(price.shadow_price) or abs(price.all_rows))
     found, base = [], _optimum(run, held) if hopes else np.nan
-    for key, group in sorted(hopes, key=lambda entry: -hopes[entry])[:TRIED]:
-        variant, entry = _changed(held, key, group, groups == group)
+    tried = sorted(hopes, key=lambda entry: -hopes[entry])[:TRIED]
+    for key, group in tried:
+        variant, entry = _changed(held, key, group, (groups == group) | (group is None))
         gain = _optimum(run, variant) - base
         if gain > 3 * GAP * abs(base - held.certain_value):
             found.append(entry._replace(gain=gain))
+        elif (key, None) not in tried and sum(each == key for each, _ in hopes) > 1:
+            tried.append((key, None))  # Another group may hold the same corner.
     return sorted(found, key=lambda entry: -entry.gain)[:GIVEN]
 
 
@@ -66,10 +69,13 @@ def _changed(network: Network, key: str, group: str | None, rows: Flags) -> tupl
     if key == POWER_LIMIT:
         step, whose = np.minimum(STEP * values, network.supply.legal_caps - values), "the beacons"
     else:
-        step, whose = np.where(rows & ~np.isnan(values), STEP * abs(values), 0), repr(group)
-    amount = f"{STEP:.0%} {'more' if sign > 0 else 'less'}"
+        step, whose = (
+            np.where(rows & ~np.isnan(values), STEP * abs(values), 0),
+            repr(group) if group else "all devices",
+        )
+    amount = f"{STEP:.0%} {'more' if sign > 0 else 'lower'}"
     if key.endswith("_db"):
-        step, amount = (step > 0) * 1.0, "1 dB less"
+        step, amount = (step > 0) * 1.0, "1 dB lower"
     number = int(np.count_nonzero(step))
     change = f"{amount} {limit_words(key)} for {whose}" + f" ({number:,} rows)" * (
         number > 1 and bool(group)

@@ -10,7 +10,6 @@ from beacontrade.data.arrays import Flags, Floats, linear
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DEMAND
 from beacontrade.decomposition.reliability.channels import Channels, quantile
 from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
 
@@ -41,12 +40,6 @@ class Margins:
     def undone(self) -> "Margins":
         return Margins(1 / self.received, 1 / self.gateway)
 
-    def at_least(self, other: "Margins") -> "Margins":
-        """The larger margins of both. The gateway's counts with the other, as in a tag's SNR."""
-        received = np.minimum(self.received, other.received)
-        both = np.minimum(self.received * self.gateway, other.received * other.gateway)
-        return Margins(received, both / received)
-
 
 def first_margins(
     network: Network, channels: Channels, risk: Floats, split: float, powers: Floats
@@ -66,9 +59,8 @@ class Fit(NamedTuple):
     """The margins at which a plan's promises are just kept, and how it fares with its own."""
 
     margins: Margins
-    # How often each row keeps its promise, and the throughput that it could promise.
+    # How often each row keeps its promise.
     kept: Floats
-    could_promise: Floats
 
 
 def fitted(
@@ -79,15 +71,20 @@ def fitted(
     risk: Floats,
     split: float,
     watch: Callable[[], None],
+    at_least: Margins | None = None,
 ) -> Fit:
-    """A row without slots, or whose limits take all its risk, gets the margins of a tag."""
+    """A row without slots, or whose limits take all its risk, gets the margins of a tag.
+
+    With `at_least`, neither the margin on the received power nor the sum of both gets smaller.
+    """
     margins, rows = Margins.none(network), channels.fading.promises & network.sends
     kept, could = np.ones(len(network)), np.full(len(network), np.nan)
     by_snr = np.full(len(network), np.inf)
     for found in outcomes(network, plan, channels, rows):
         watch()
         row, own = found.row, float(risk[found.row])
-        factor = margins.received[row] = quantile(found.received_factor, split * own)
+        factor = quantile(found.received_factor, split * own)
+        factor = margins.received[row] = min(factor, at_least.received[row]) if at_least else factor
         kept[row], could[row] = found.share_with(promised[row]), quantile(found.carried, own)
         if could[row] <= 0 or SNR in found.misses:
             product = found.received_factor * found.gateway_factor
@@ -98,7 +95,10 @@ def fitted(
     matched = _gateway_factors(margins.on(network), margins, plan, could)
     is_matched = rows & np.isfinite(matched)
     margins.gateway[is_matched] = np.fmin(matched, by_snr)[is_matched]
-    return Fit(margins, kept, np.minimum(could, np.nan_to_num(network.limits[DEMAND], nan=np.inf)))
+    if at_least:
+        most = at_least.received * at_least.gateway / margins.received
+        margins = replace(margins, gateway=np.minimum(margins.gateway, most))
+    return Fit(margins, kept)
 
 
 def _gateway_factors(design: Network, margins: Margins, plan: Plan, capacity: Floats) -> Floats:

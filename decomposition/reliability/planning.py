@@ -25,8 +25,9 @@ Solve = Callable[[Network, Plan | None], Result]
 # The share of each device's risk that the limits on its received power get, and if there is then
 # no plan, the others that are tried.
 SPLITS = (0.85, 0.97, 0.6)
-# The margins move freely for so many rounds, and then only grow, until the last.
-FREE_ROUNDS, MOST_ROUNDS = 4, 24
+# The margins move freely for so many rounds with the same beacons, or until the late round. Then
+# they only grow, until the last.
+FREE_ROUNDS, LATE_ROUND, MOST_ROUNDS = 4, 7, 30
 # They have settled once the promises could rise by no more than this share.
 SETTLED = 2e-3
 # The first plan only shows where the margins lie, and is never the last.
@@ -57,6 +58,7 @@ class Planner:
 
     def _settled(self) -> Result:
         network, held, searched = self._network, None, None
+        installed, same = None, 0
         self.margins = first_margins(
             network, self._design, self._risk, SPLITS[0], network.supply.caps
         )
@@ -70,10 +72,14 @@ class Planner:
             self._last, plan = (result, self.margins), _plan(result)
             searched = result if held is None else searched
             assert searched is not None
-            fit, is_final = self._fit(plan, result), held is None or searched.status != "optimal"
+            # Margins that were fitted to another choice of beacons say little of this one.
+            same = same + 1 if np.array_equal(plan.installed, installed) else 1  # type: ignore[arg-type]
+            installed = plan.installed
+            is_late = same >= FREE_ROUNDS or self._rounds >= LATE_ROUND
+            fit = self._fit(plan, result, only_grows=is_late)
+            is_final = held is None or searched.status != "optimal"
             if not self._is_settled(fit, plan, result):
-                is_late = self._rounds >= FREE_ROUNDS
-                self.margins = fit.margins.at_least(self.margins) if is_late else fit.margins
+                self.margins = fit.margins
                 held = plan if self._has_choices else None
             elif not is_final:
                 held = None
@@ -127,9 +133,11 @@ class Planner:
         )
         return amended(result, status="failed", message=message)
 
-    def _fit(self, plan: Plan, result: Result) -> Fit:
+    def _fit(self, plan: Plan, result: Result, *, only_grows: bool = False) -> Fit:
         parts = self._design, self._risk, self._splits[0], self._run.pass_on_stop
-        return fitted(self._network, plan, _promised(result), *parts)
+        return fitted(
+            self._network, plan, _promised(result), *parts, self.margins if only_grows else None
+        )
 
     def _promising(self, plan: Plan) -> Flags:
         return self._fading.promises & self._network.sends & (plan.served_in(self._network) > 0)
@@ -159,7 +167,7 @@ class Planner:
             self._risk = np.where(
                 fails, np.maximum(self._risk - sampling.error, self._risk / 2), self._risk
             )
-            self.margins = self._fit(plan, result).margins.at_least(self.margins)
+            self.margins = self._fit(plan, result, only_grows=True).margins
             return None
         said = f"Every promise held in {fresh.size:,} fresh channels."
         if searched.status == "optimal":

@@ -153,15 +153,16 @@ def _draw_devices(
 
 
 def _margin_classes(margins: Floats) -> tuple[Texts, dict[str, str]]:
-    """Each row's class, and each class's colour. The classes part the margins that this site has."""
+    """Each row's class, and each class's colour. The classes suit this site's margins."""
     labels = np.where(margins == -np.inf, _MISSES, "Needs no least power").astype(object)
     colours, known = {}, np.isfinite(margins)
     if known.any():
-        low, high = np.percentile(level := margins[known].round(2), (0, 90))
-        steps = MaxNLocator(3, steps=[1, 2, 3, 5, 10], integer=True).tick_values(
+        low, high = np.percentile(level := margins[known].round(2), (5, 90))
+        steps = MaxNLocator(4, steps=[1, 2, 3, 5, 10], integer=True).tick_values(
             low, max(high, low + 1)
         )
         names = [f"Margin {a:g} to {b:g} dB" for a, b in itertools.pairwise(steps[:5] + 0.0)]
+        names[0] = f"Margin under {steps[1]:g} dB"
         names.append(f"Margin over {steps[:5][-1]:g} dB")
         labels[known] = np.array(names, dtype=object)[np.digitize(level, steps[1:5])]
         colours = dict(zip(names, _MARGIN_COLOURS, strict=False))

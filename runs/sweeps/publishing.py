@@ -224,7 +224,7 @@ class _Cause(NamedTuple):
 
 
 def _causes(tables: Iterable[tuple[Part, pd.DataFrame]], status: str) -> list[_Cause]:
-    """The commonest messages. The first stands for all that differ from it only in their figures."""
+    """The commonest messages. One stands for all that differ from it only in their figures."""
     first: dict[str, str] = {}
     places: dict[str, list[str]] = {}
     for part, table in tables:

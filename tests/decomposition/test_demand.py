@@ -155,12 +155,10 @@ def test_the_least_cost_works_with_models_exports_checks_comparisons_and_studies
     runs = compare(scenario, methods=["direct", "exact"], problem="cost", out="table").runs
     assert runs.solved.all() and runs.lower_bound.notna().any()
     assert ",0,1,1," in Path("table/runs.trc").read_text("ascii")
-    found = (
-        explain(scenario, problem="cost").shadow_prices.query("abs(shadow_price) > 1e-3").iloc[0]
-    )
-    nudged = scenario.with_values({f"devices.{found.device}.{found.key}": 0.999 * found.value})
+    found = explain(scenario, problem="cost").shadow_prices.iloc[0]
+    nudged = scenario.with_values({f"device_defaults.{found.key}": 0.999 * found.value})
     change = solve(nudged, problem="cost", gap=1e-7).objective - best.objective
-    assert change == pytest.approx(-1e-3 * found.value * found.shadow_price, rel=0.03)
+    assert change == pytest.approx(-1e-3 * found.value * found.all_rows, rel=0.03)
     Path("s.toml").write_text(
         'format = 1\nscenario = "paper"\nset.problem = "cost"\nsweep.radio.frame_s = [1, 2]',
         "utf-8",
@@ -248,7 +246,7 @@ def test_bad_input_is_named(overrides, said):
             read(overrides)
 
 
-@pytest.mark.parametrize("name", ["depot", "hall", "paper"])
+@pytest.mark.parametrize("name", ["hall", "paper", "warehouse"])
 def test_the_timetable_reads_back_as_the_plan(name):
     solve(changed(load_scenario(name), {"radio.frame_s": 1.5}), gap=0.01).save("result.json")
     write_result(result := load_result("result.json"), "plan", force=True)

@@ -101,7 +101,7 @@ def test_the_search_refutes_a_wrong_bound_of_scips(monkeypatch):
         return replace(real(run, network, program, tuning), point=point, bound=point.value)
 
     def solve_plan(network):
-        return stated.Search(stated.Run(stated.Options()), network).verdict().plan
+        return stated.certify(stated.Run(stated.Options()), network).plan
 
     scenario = changed(case("only-passive"), {"device_defaults.min_snr_db": None})
     monkeypatch.setattr("beacontrade.decomposition.minlp.scip.attempt", mistaken)

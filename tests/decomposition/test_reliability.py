@@ -142,7 +142,7 @@ def kept_elsewhere(scenario, result, draws=60_000):
     ("seed", "problem", "keys"),
     [
         (0, "leader", {}),
-        (7, "welfare", {"rician_k_db": 12}),
+        (3, "welfare", {"rician_k_db": 12}),
         (2, "cost", {"shadowing_correlation": 0.6, "min_snr_db": -8}),
         (5, "leader", {"min_energy_j": 2e-6}),
     ],

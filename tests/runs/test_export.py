@@ -198,11 +198,11 @@ def test_check_refuses_what_is_no_solution(tmp_path, name, content, said):
 def test_the_library_has_true_optima_and_instances_with_two_peaks(tmp_path):
     write_library(tmp_path, largest=6)
     lines = [line.split() for line in (tmp_path / "library.solu").read_text("ascii").splitlines()]
-    assert [mark for mark, _, _ in lines] == ["=opt="] * 5
-    *lines, (_, name, value) = lines
-    assert solve(tmp_path / f"{name}.toml").objective == pytest.approx(float(value), rel=1e-4)
-    assert "using minlp" in (tmp_path / f"{name}.gms").read_text("ascii").lower()
-    for _, name, value in lines:
+    assert [mark for mark, _, _ in lines] == ["=opt="] * 7 and lines[-1][1] == "places-6-0"
+    for _, name, value in lines[4:]:
+        assert solve(tmp_path / f"{name}.toml").objective == pytest.approx(float(value), rel=1e-4)
+        assert "using minlp" in (tmp_path / f"{name}.gms").read_text("ascii").lower()
+    for _, name, value in lines[:4]:
         assert read_gms((tmp_path / f"{name}.gms").read_text("ascii")).maximises
         local = pounce(tmp_path / f"{name}.nl")
         if name.startswith("two-peaks"):

@@ -60,7 +60,9 @@ def test_a_sweep_gives_each_points_own_result_and_a_safe_report(tmp_path):
     labels = [text.get_text() for text in figure.legends[0].texts]
     assert labels == ["Certified", "Direct", "Infeasible", "No trade"]
     assert figure.axes[0].get_xlabel() == "Distance to the beacon (m)"
-    assert "cannot meet" in table.message[6] and "2 infeasible: " in report
+    assert "cannot meet" in table.message[6] and re.search(
+        r"2 infeasible, at .* = .*: .* cannot meet", report
+    )
     assert "<script" not in found._repr_html_()
 
 
