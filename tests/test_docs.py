@@ -6,21 +6,26 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import manual
 import pytest
 import typer
+from networks import changed
 
 import beacontrade
 from beacontrade.cli import app
-from beacontrade.data.schema import DRAWS, LIMITS, NAMED_SECTIONS, SECTIONS
+from beacontrade.data.choices import Coupling, Mode, ModelName, Status
+from beacontrade.data.network import Network
+from beacontrade.data.schema import DRAWS, LIMITS, NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS
+from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.solvers.routes import find_route
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 # These take minutes or need a cluster, so only their flags are checked here.
-ONLY_PARSED = ("study paper", "--scheduler", "hall --out", "depot --out", "explain hall")
+ONLY_PARSED = ("study paper", "--scheduler", "solve depot --out", "replay depot")
 
 
 def text(name):
@@ -74,6 +79,41 @@ def test_the_docs_name_every_key_limit_public_name_and_claim():
     assert not [key for key in rows if f"`{key}[i]`" not in text("mathematics.md")]
     assert not [name for name in beacontrade.__all__ if f"| `{name}" not in text("api.md")]
     assert not [claim.text for claim in CLAIMS if claim.text not in text("paper.md")]
+
+
+def test_every_name_of_the_mathematics_is_in_a_model():
+    site = {
+        "devices.*.max_throughput_mbit": 1,
+        "radio.frame_s": 2,
+        "beacons.beacon-1.optional": True,
+    }
+    site |= {"beacon.rent": 0.01, "devices.active-0.count": 2, "devices.*.min_energy_j": 1e-9}
+    site |= {"rules.r.of": "emitting_time", "rules.r.min": 0.01, "rules.r.max": 0.9}
+    scenarios = [changed(random_site(3, beacons=2, optional=True), site), "paper", "warehouse"]
+    models = [beacontrade.build_model(scenario) for scenario in scenarios]
+    models += [beacontrade.build_model("paper", name) for name in get_args(ModelName)]
+    parts = {part.name: part for model in models for part in model.component_objects()}
+    words = {
+        *(word for each in (ModelName, Mode, Status, Coupling) for word in get_args(each)),
+        *NUMERIC_KEYS,
+    }
+    words |= {
+        *dir(Network),
+        *Network.__dataclass_fields__,
+        *beacontrade.__all__,
+        "paper",
+        "doc",
+        "_is",
+    }
+    for name, index in re.findall(r"`(\w+)(\[\w+\])?`", text("mathematics.md")):
+        if name in parts and index:
+            assert parts[name].is_indexed(), name
+        else:
+            assert not index and (name in parts or name in words), name
+    for name in re.findall(
+        r"(?m)^\|.*?`(price|beacon_power|emitting_time)`,", text("mathematics.md")
+    ):
+        assert not parts[name].is_indexed()
 
 
 def test_the_worked_example_adds_a_limit_in_three_places(tmp_path):
