@@ -47,6 +47,7 @@ def run_line(line, cli):
         subprocess.run([find_route("pounce").path, *arguments], check=True, capture_output=True)
 
 
+@pytest.mark.filterwarnings("ignore:list.csv. read the columns")
 @pytest.mark.parametrize("name", PAGES)
 def test_the_examples_run(name, cli):
     names = {}
@@ -83,7 +84,7 @@ def test_the_docs_name_every_key_limit_public_name_and_claim():
 
 def test_every_name_of_the_mathematics_is_in_a_model():
     site = {
-        "devices.*.max_throughput_mbit": 1,
+        "devices.*.max_throughput_mbit": 5,
         "radio.frame_s": 2,
         "beacons.beacon-1.optional": True,
     }
