@@ -132,10 +132,8 @@ def demands() -> Rows:
     for which, spread in (("", False), (", hard to pool", True)):
         scenario = with_demands(floored_network(1000, spread=spread))
         for problem in ("leader", "cost"):
-            ours, network = (
-                certified(scenario, problem=problem),
-                build_network(scenario, problem=problem),
-            )
+            ours = certified(scenario, problem=problem)
+            network = build_network(scenario, problem=problem)
             peer, best = functools.partial(best_profit, network), ours()
             assert abs(abs(peer()) / (best.objective or 0) - 1) < 3e-3, "another problem"
             yield (

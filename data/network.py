@@ -118,6 +118,16 @@ class Network:
     def may_walk_away(self) -> bool:
         return self.objective is None and not self.minimises
 
+    @property
+    def sense(self) -> int:
+        """The factor from what is maximised to what is reported."""
+        return -1 if self.minimises else 1
+
+    @property
+    def bare(self) -> Self:
+        """With the devices' limits alone."""
+        return replace(self, rules=(), objective=None, own_variables=())
+
     @cached_property
     def sends_all(self) -> Flags:
         """The rows whose floor is all the data that they have."""
@@ -158,9 +168,8 @@ class Network:
     @cached_property
     def price_products(self) -> list[Product]:
         """The products that move with the price, in rules that are more than a range."""
-        forms = [rule.body for rule in self.rules if not rule.is_range] + self.forms[
-            len(self.rules) :
-        ]
+        forms = [rule.body for rule in self.rules if not rule.is_range]
+        forms += [self.objective] if self.objective else []
         return list(
             dict.fromkeys(p for form in forms for p in form.products() if moves_with_price(p))
         )
@@ -259,11 +268,15 @@ class Network:
         is_met = self.received(self.max_power) >= enough
         return np.where(is_met, np.minimum(power, self.max_power), power)
 
+    @property
+    def least_received(self) -> Floats:
+        """The least received power that meets all the `POWER_NEEDS`, or NaN."""
+        return np.asarray(np.fmax.reduce([self.received_need(key) for key in POWER_NEEDS]))
+
     @cached_property
     def wake_power(self) -> Floats:
         """The least total power at which each row can be served."""
-        needs = np.fmax.reduce([self.received_need(key) for key in POWER_NEEDS])
-        return np.nan_to_num(self.power_for(needs), posinf=np.inf)
+        return np.nan_to_num(self.power_for(self.least_received), posinf=np.inf)
 
     @cached_property
     def power_range(self) -> tuple[float, float]:

@@ -55,11 +55,9 @@ def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ..
         faults += [f"rules: {times} are named {name!r}; rename all but one"] * (times > 1)
     for given in scenario.rules:
         try:
-            names, kinds, counts = (
-                table.texts("name"),
-                table.texts("kind"),
-                table.column("count", 1),
-            )
+            names = table.texts("name")
+            kinds = table.texts("kind")
+            counts = table.column("count", 1)
             chosen = chosen_rows(given, names, kinds) & sends
             body = whole_form(given.of, supply)
             if given.of in OF_DEVICE:

@@ -89,7 +89,7 @@ def without_waste(network: Network, plan: Plan) -> Plan:
 
 def _shortened(network: Network, plan: Plan, name: str, rows: Flags, wanted: Floats) -> Plan:
     """The slots that keep a device's limits and carry its data are a range. Find its start."""
-    times, bare = getattr(plan, name), replace(network, rules=(), objective=None, own_variables=())
+    times, bare = getattr(plan, name), network.bare
     if not (rows := rows & (times > 0)).any():
         return plan
     allowed = evaluate(bare, plan).worst_by_device

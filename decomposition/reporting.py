@@ -72,8 +72,7 @@ def audited(verdict: Verdict, network: Network, plan: Plan, problem: Problem) ->
         turnover = abs(value - network.certain_value) + reference(network, problem).money
     if value - bound <= BEATEN * turnover + 4 * math.ulp(value):
         return replace(verdict, upper_bound=value)
-    sense = -1 if network.minimises else 1
-    earned, proven = apart(sense * value, sense * bound, 6)
+    earned, proven = apart(network.sense * value, network.sense * bound, 6)
     message = (
         f"The plan reaches {earned}, which beats the bound of {proven}. That is a fault in the "
         "proof, so nothing is certified; the plan itself meets every limit."

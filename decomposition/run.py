@@ -215,3 +215,19 @@ class Run:
         """Note that the clock or the user ended the run, and say which."""
         self.interrupted |= isinstance(stop, KeyboardInterrupt)
         return "interrupt" if self.interrupted else "time"
+
+    def unfinished(
+        self,
+        stopped_by: StoppedBy | None,
+        plan: Plan | None,
+        bound: float | None,
+        stake: float | None = None,
+    ) -> Verdict:
+        """The verdict of a search that was stopped, or gave up, with its gap open."""
+        why = f"Some subproblems could not be solved closely enough ({self.last_message})"
+        why = STOP_WORDS[stopped_by] if stopped_by else why
+        if plan is None:
+            message = f"{why} before any plan was found."
+            return Verdict("failed", message, None, bound, None, stopped_by)
+        status: Status = "limit" if stopped_by else "stalled"
+        return Verdict(status, f"{why}, and the gap is still open.", plan, bound, stake, stopped_by)

@@ -99,9 +99,8 @@ def _with_replay(scenario: Scenario, result: Result, seed: int) -> Result:
     from beacontrade.decomposition.reliability.channels import Fading
     from beacontrade.decomposition.reliability.replaying import replayed
 
-    if (fading := Fading.of(scenario)).promises.any() or not (
-        plan and plan.power and fading.is_random.any()
-    ):
+    fading = Fading.of(scenario)
+    if fading.promises.any() or not (plan and plan.power and fading.is_random.any()):
         return result
     fares = replayed(scenario.name, network, fading, plan, QUICK_DRAWS, seed).message
     advice = "Give them a reliability, or see `beacontrade replay`."

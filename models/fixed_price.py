@@ -64,10 +64,9 @@ class FixedPriceModel:
         """The parts that belong to each optional row."""
         parts = defaultdict(list)
         for family in self.model.component_objects(kind, descend_into=False):
-            for index, part in (
-                family.items() if self.draft.share and family.local_name not in FAMILIES else ()
-            ):
-                parts[index[0] if isinstance(index, tuple) else index].append(part)
+            if self.draft.share and family.local_name not in FAMILIES:
+                for index, part in family.items():
+                    parts[index[0] if isinstance(index, tuple) else index].append(part)
         return parts
 
     def set_price(self, rates: Floats, harvested: Floats, supply: Supply, power: float) -> None:
@@ -152,10 +151,8 @@ def add_rule_terms(draft: Draft) -> None:
         draft.products[factors] = value + model.product_perturbation[n]
     add_own_variables(draft)
     curves, sizes = concave_terms(network), Sizes(network, draft.reference.power)
-    model.argument, model.argument_is = (
-        pyo.Var(range(len(curves))),
-        pyo.Constraint(range(len(curves))),
-    )
+    model.argument = pyo.Var(range(len(curves)))
+    model.argument_is = pyo.Constraint(range(len(curves)))
     for n, curve in enumerate(curves):
         variable, size = model.argument[n], sizes.of_argument(curve)
         variable.setlb(SLIVER**2 * size)

@@ -125,10 +125,9 @@ def loosen(model: Model) -> None:
 
 def pull_towards(model: Model, power: float, emitting_time: float) -> None:
     """Among the contracts with most room in an elastic model, prefer the one nearest to this."""
-    distance = ((model.beacon_power - power) / max(draft_of(model).reference.power, power)) ** 2
-    distance += (
-        (model.emitting_time - emitting_time) / draft_of(model).reference.emitting_time
-    ) ** 2
+    typical = draft_of(model).reference
+    distance = ((model.beacon_power - power) / max(typical.power, power)) ** 2
+    distance += ((model.emitting_time - emitting_time) / typical.emitting_time) ** 2
     model.room.expr -= MARGIN * distance
 
 

@@ -95,7 +95,7 @@ def _needy(network: Network) -> Flags:
 def _equal_slots_at(network: Network, problem: Problem, power: float) -> _Trial:
     """A fee counts as far as its device's needs are met, so a stock counts for those that fit."""
     plan = Plan.equal_slots(network, power)
-    score = evaluate(replace(network, rules=(), objective=None) if network.forms else network, plan)
+    score = evaluate(network.bare if network.forms else network, plan)
     met = 1 - np.max([score.device_violations[key] for key in _NEEDS], axis=0)
     fees = float(network.count @ (network.fee * met * network.optional))
     data = network.benefit * float(network.count @ (network.weight * score.throughput))

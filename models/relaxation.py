@@ -127,11 +127,9 @@ def read_relaxed_plan(model: Model) -> Plan:
     network = model.network
     if network.has_given_slots:
         return plans.read_plan(model)
-    emitting_time, low, high = (
-        model.emitting_time.value,
-        model.low_power.value,
-        model.high_power.value,
-    )
+    emitting_time = model.emitting_time.value
+    low = model.low_power.value
+    high = model.high_power.value
     power = model.emitted_energy.value / emitting_time if emitting_time else low
     return Plan(
         float(min(max(power, low), high)),

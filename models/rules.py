@@ -48,9 +48,8 @@ def term_of(draft: Draft, factors: Product) -> Term:
         beacons = range(len(draft.network.supply)) if first.of is None else [int(first.of)]
         return pyo.quicksum(is_installed(draft, beacon) for beacon in beacons)
     rest = [_factor(draft, factor) for factor in factors]
-    if (
-        TIME in factors and POWER in factors
-    ):  # βP is linear in the joint block, and in the relaxation.
+    if TIME in factors and POWER in factors:
+        # βP is linear in the joint block, and in the relaxation.
         rest = [term for n, term in enumerate(rest) if n not in map(factors.index, (TIME, POWER))]
         rest.insert(0, model.emitted_energy)
     return math.prod(rest[1:], start=rest[0])
@@ -63,9 +62,8 @@ def _factor(draft: Draft, factor: Quantity) -> Term:
     if len(draft.network.supply) > 1 and factor != POWER:
         return draft.price if factor.name == "price" else model.own_power[factor.of]
     if factor.name == "price":
-        return 2 * draft.of_site("cost_quadratic") * model.beacon_power + draft.of_site(
-            "cost_linear"
-        )
+        quadratic, linear = map(draft.of_site, ("cost_quadratic", "cost_linear"))
+        return 2 * quadratic * model.beacon_power + linear
     return model.beacon_power
 
 

@@ -94,10 +94,8 @@ class EmbeddedRoute:
     def _run(self, problem: Subproblem, request: Request, watch: Watch) -> Reply:
         library = _library()
         callbacks, intermediate = _callbacks(problem, watch), _Intermediate(watch.intermediate)
-        x, (request, multipliers, below, above) = (
-            problem.start.copy(),
-            starting_multipliers(problem, request),
-        )
+        x = problem.start.copy()
+        (request, multipliers, below, above) = starting_multipliers(problem, request)
         lower, upper = np.ascontiguousarray(problem.lower), np.ascontiguousarray(problem.upper)
         handle = library.CreateIpoptProblem(
             *(len(x), lower.ctypes.data, upper.ctypes.data),

@@ -101,10 +101,8 @@ def _places(found: Explanation, section: Section) -> None:
 
 def _binding(found: Explanation, section: Section, all_rows: bool) -> None:
     """Like devices share a line, unless all rows are asked for."""
-    names, kinds = (
-        [row.name for row in found._link_budget],
-        [row.kind for row in found._link_budget],
-    )
+    names = [row.name for row in found._link_budget]
+    kinds = [row.kind for row in found._link_budget]
     group_of = {} if all_rows else dict(zip(names, groups_of(names, kinds), strict=True))
     lines: dict[tuple[str, str], list[Any]] = {}
     for price in found._shadow_prices:

@@ -66,7 +66,7 @@ def _totals(found: Result) -> None:
             (
                 "Beacon power",
                 found.beacon_power_w,
-                "W" + f"; {eirp or 0:.3g} dBm EIRP" * bool(eirp),
+                "W" if eirp is None else f"W; {eirp:.3g} dBm EIRP",
             ),
             (
                 "Emitting time",

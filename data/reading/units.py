@@ -11,7 +11,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from beacontrade.data.reading.currencies import parse_currency
-from beacontrade.data.schema import DIPOLE_DBI, LEGAL_LIMIT, MONEY_KEYS, unit_of
+from beacontrade.data.schema import DIPOLE_DBI, LEGAL_LIMIT, MONEY_KEYS, SECONDS_IN_MONTH, unit_of
 
 
 class Unit(NamedTuple):
@@ -44,7 +44,7 @@ _PERIODS = {
     **dict.fromkeys(("h", "hr", "hour"), 3600),
     **dict.fromkeys(("d", "day"), 86_400),
     "week": 604_800,
-    **dict.fromkeys(("mo", "month"), 2_628_000),
+    **dict.fromkeys(("mo", "month"), SECONDS_IN_MONTH),
     **dict.fromkeys(("yr", "year"), 31_536_000),
 }
 _OTHERS = {

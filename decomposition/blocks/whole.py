@@ -99,9 +99,8 @@ class WholeProblem:
         self, start: Plan, tuning: Tuning, warm_from: Solution | None = None
     ) -> Point | None:
         load_plan(self.model, start)
-        if (
-            self.network.nonsmooth_keys
-        ):  # Only `schedule` comes here, and the power settles the pieces.
+        if self.network.nonsmooth_keys:
+            # Only `schedule` comes here, and the power settles the pieces.
             fix_pieces(self.model)
         solution = self.run.solve(self.model, tuning, warm_from)
         point = self.run.score(self.network, read_plan(self.model), solution) if solution else None

@@ -20,10 +20,8 @@ _SHARED_KEYS = ("min_energy_j", "max_energy_j")
 class Pooler:
     def __init__(self, network: Network, gap: float, power: float, *, pools: bool = True) -> None:
         self._network, self._gap, self._first_power = network, gap, power
-        self._pooled, self._width = (
-            poolable(network) & pools,
-            tolerances.POOL_WIDTH * math.sqrt(gap),
-        )
+        self._pooled = poolable(network) & pools
+        self._width = tolerances.POOL_WIDTH * math.sqrt(gap)
         self._batch = 3
         self._pools: Pools | None = None
         self._times: dict[float, float] = {}
@@ -45,14 +43,11 @@ class Pooler:
     def likely_time(self, power: float) -> float:
         """The emitting time that the earlier solves suggest."""
         powers = sorted(self._times)
+        if not powers:
+            network = self._network
+            return float(np.interp(time_scales(network)[0] / 2, (0, 1), network.time_range))
         times = [self._times[known] for known in powers]
-        return (
-            max(float(np.interp(power, powers, times)), ROUNDING)
-            if powers
-            else float(
-                np.interp(time_scales(self._network)[0] / 2, (0, 1), self._network.time_range)
-            )
-        )
+        return max(float(np.interp(power, powers, times)), ROUNDING)
 
     def _release_likely(self, power: float) -> None:
         """The hybrids that backscatter best, and the devices whose stores confine β most."""

@@ -34,7 +34,7 @@ from beacontrade.decomposition.certified.root import climb, relax, root_pays
 from beacontrade.decomposition.certified.rounding import Rounder
 from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
 from beacontrade.decomposition.certified.yardstick import Yardstick
-from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, Verdict
+from beacontrade.decomposition.run import OutOfTime, Run, Verdict
 from beacontrade.models.reference import reference
 
 
@@ -328,23 +328,17 @@ class Search:
     def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
         bound, best, stick = self._upper_bound(), self._best.point, self._yardstick
         known = bound + stick.certain if math.isfinite(bound) else None
-        why = f"Some subproblems could not be solved closely enough ({self._run.last_message})"
-        why = STOP_WORDS[stopped_by] if stopped_by else why
         if best is None:
             if bound == -math.inf:
                 return Verdict("infeasible", "No plan meets the limits.")
             if bound <= self.cutoff:
                 return Verdict("optimal", "No plan beats the rival.", None, known)
-            message = f"{why} before any plan was found."
-            return Verdict("failed", message, None, known, stopped_by=stopped_by)
+            return self._run.unfinished(stopped_by, None, known)
         plan, stake = self._presolved.restore(best.plan), stick.stake(best.value)
         if self._goal != "feasibility" and max(bound, best.value) <= stick.break_even:
             return Verdict("no_trade", "No feasible plan earns more than zero.", plan, 0.0)
         if bound > self.cutoff:
-            message = f"{why}, and the gap is still open."
-            return Verdict(
-                "limit" if stopped_by else "stalled", message, plan, known, stake, stopped_by
-            )
+            return self._run.unfinished(stopped_by, plan, known, stake)
         over = " and all choices of whom to serve" * bool(self._network.optional.any())
         nodes = f"{self._nodes} node{'s' * (self._nodes != 1)}"
         message = f"Certified over all prices{over} in {nodes}."

@@ -34,7 +34,7 @@ def dual_suffix(reading: Reading) -> Any:
 
 def load_duals(reading: Reading, priced: list[tuple[Rule, float]]) -> None:
     """For the user's own rows, in the sense of the user's objective."""
-    suffix, sense = dual_suffix(reading), -1 if reading.network.minimises else 1
+    suffix, sense = dual_suffix(reading), reading.network.sense
     prices = {rule.name: sense * price for rule, price in priced}
     for name, row in reading.rows.items():
         if row is not None and suffix is not None:

@@ -41,7 +41,7 @@ class Ending:
 def solve_as_written(run: Run, reading: Reading) -> Result:
     """The tables score the plan as the understood part of the model does."""
     model, ending = reading.model, _ending(run, reading.model)
-    network = replace(reading.network, rules=(), own_variables=(), objective=None, minimises=False)
+    network = replace(reading.network.bare, minimises=False)
     verdict = Verdict(ending.status, ending.message, stopped_by=ending.stopped_by)
     result = build_result(reading.scenario, run, network, verdict)
     if ending.value is None:

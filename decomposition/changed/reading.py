@@ -161,10 +161,8 @@ class _Reader:
 
     def _bounds(self, built: VariableAsBuilt) -> None:
         variable = built.variable
-        low, high = (
-            pyo.value(built.lower),
-            math.inf if built.upper is None else pyo.value(built.upper),
-        )
+        low = pyo.value(built.lower)
+        high = math.inf if built.upper is None else pyo.value(built.upper)
         least = -math.inf if variable.lb is None else variable.lb
         most = math.inf if variable.ub is None else variable.ub
         fixed_at = variable.value if variable.fixed else None

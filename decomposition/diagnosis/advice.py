@@ -69,17 +69,14 @@ def _changed(network: Network, key: str, group: str | None, rows: Flags) -> tupl
     if key == POWER_LIMIT:
         step, whose = np.minimum(STEP * values, network.supply.legal_caps - values), "the beacons"
     else:
-        step, whose = (
-            np.where(rows & ~np.isnan(values), STEP * abs(values), 0),
-            repr(group) if group else "all devices",
-        )
+        step = np.where(rows & ~np.isnan(values), STEP * abs(values), 0)
+        whose = repr(group) if group else "all devices"
     amount = f"{STEP:.0%} {'more' if sign > 0 else 'lower'}"
     if key.endswith("_db"):
         step, amount = (step > 0) * 1.0, "1 dB lower"
     number = int(np.count_nonzero(step))
-    change = f"{amount} {limit_words(key)} for {whose}" + f" ({number:,} rows)" * (
-        number > 1 and bool(group)
-    )
+    change = f"{amount} {limit_words(key)} for {whose}"
+    change += f" ({number:,} rows)" if group and number > 1 else ""
     return moved(network, {key: step}), Advice(change, key, group, number, 0)
 
 

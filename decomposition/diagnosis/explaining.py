@@ -111,9 +111,8 @@ def explain(
 
 
 def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
-    idle = (plan.backscatter_time + plan.active_time) * network.device_count < 1e-6 * min(
-        time_scales(network)
-    )
+    sliver = 1e-6 * min(time_scales(network)) / network.device_count
+    idle = plan.backscatter_time + plan.active_time < sliver
     idle &= plan.served_in(network) > 0
     of_limits = shadow_prices(run, network, plan)
     prices = [*(priced_rule(*each) for each in rule_prices(run, network, plan)), *(of_limits or ())]
@@ -154,7 +153,7 @@ def _reliability_cost(run: Run, stated: Network, result: Result, said: str) -> d
     if verdict.status != "optimal" or verdict.plan is None:
         return {}
     free = run.score(stated, verdict.plan).value
-    cost = free - (-1 if stated.minimises else 1) * (result.objective or 0)
+    cost = free - stated.sense * (result.objective or 0)
     words = f"The reliability costs {money(cost, free)}"
     verb = "cost" if stated.minimises else "earn"
     words += f": {cost / abs(free or 1):.1%} of what steady channels would {verb}."

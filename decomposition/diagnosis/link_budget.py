@@ -10,7 +10,7 @@ from beacontrade.data.arrays import Flags, Floats, decibels, or_none
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError
 from beacontrade.data.links import beacons_of, gateways_of, wall_loss
-from beacontrade.data.network import POWER_NEEDS, Network, build_network
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.records import frame
@@ -109,5 +109,4 @@ def margins_db(network: Network, received: Floats, emitting_time: float = 1.0) -
         rising = np.maximum.accumulate(curve.outputs)
         to_store[rows] = np.interp(np.nan_to_num(stored[rows]), rising, curve.inputs, right=np.inf)
         to_store[rows[network.backscatters[rows] & np.isnan(stored[rows])]] = np.nan
-    needs = np.fmax.reduce([to_store, *map(network.received_need, POWER_NEEDS)])
-    return decibels(received / needs)
+    return decibels(received / np.fmax(to_store, network.least_received))

@@ -47,10 +47,8 @@ def places(run: Run, network: Network, plan: Plan) -> list[Place]:
     free, supply, found = _without_count(network), network.supply, []
     value = run.score(network, plan).value
     for place in np.flatnonzero(supply.optional).tolist():
-        is_installed, flipped = (
-            bool(plan.installed[place]),
-            plan.installed ^ (np.arange(len(supply)) == place),
-        )
+        is_installed = bool(plan.installed[place])
+        flipped = plan.installed ^ (np.arange(len(supply)) == place)
         other, adds = free.with_installed(flipped), None
         if flipped.any() and (best := certify(run, other, is_quiet=True, may_walk_away=False).plan):
             adds = (run.score(other, best).value - value) * (-1 if is_installed else 1)

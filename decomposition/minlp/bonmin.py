@@ -37,9 +37,8 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
         message = f"Bonmin was stopped by a limit.{found.note}"
         return Verdict("limit", message, point.plan, stopped_by=STOPPED_BY.get(found.ending))
     near = climbed(run, network, point)
-    if near is None or near.value - point.value > KKT_TOLERANCE * abs(
-        point.value - network.certain_value
-    ):
+    noise = KKT_TOLERANCE * abs(point.value - network.certain_value)
+    if near is None or near.value - point.value > noise:
         return Verdict("stalled", f"Bonmin's plan is no local optimum.{found.note}", point.plan)
     message = "Bonmin's plan is a local optimum for its integer choices; a better one may exist."
     return Verdict("local", message + found.note, point.plan)

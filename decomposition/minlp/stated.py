@@ -63,10 +63,8 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
         return Attempt("infeasible", None, None, "")
     written = write_model(model, ".nl")
     run.watch_clock()
-    began, options = (
-        time.perf_counter(),
-        scaled_options(run.options.solver_options, program, money, certain),
-    )
+    began = time.perf_counter()
+    options = scaled_options(run.options.solver_options, program, money, certain)
     try:
         answer = solve_nl(
             program, written.text, list(written.variables), run.deadline - began, tuning, options

@@ -6,7 +6,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import POWER_NEEDS, Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.contest import Hint
 from beacontrade.decomposition.placement.choices import Choices
 
@@ -37,8 +37,7 @@ class Guide:
         each = np.array([[supply.price(total)] for total in totals])
         each = supply.quadratic * self._powers + supply.linear if problem == "welfare" else each
         self._costs = dual.cost_weight * (plan.emitting_time * each * self._powers + supply.rents)
-        needs = np.fmax.reduce([network.received_need(key) for key in POWER_NEEDS])
-        self._needs = np.nan_to_num(needs) * (plan.served_in(network) > 0.5)
+        self._needs = np.nan_to_num(network.least_received) * (plan.served_in(network) > 0.5)
         stake = float(
             self._of_rate.sum() + self._of_harvest.sum() + self._costs.max() * dual.cost_weight
         )

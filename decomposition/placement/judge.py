@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.forms import INSTALLED
@@ -56,12 +56,8 @@ class Judge:
         self, installed: Flags, rival: float, lead: Lead | None, *, is_guess: bool
     ) -> Finding:
         network = self._network.with_installed(installed)
-        wants: Any = "plan" if is_guess else "proof"
-        found = self._search(
-            network,
-            Contest(rival, self._yardstick, self._scale, self._model(False), None, wants),
-            lead,
-        )
+        contest = Contest(rival, self._yardstick, self._scale, self._model(False))
+        found = self._search(network, replace(contest, wants="plan") if is_guess else contest, lead)
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))
 
     def of_choices(self, choices: Choices, rival: float, lead: Lead | None) -> Finding:

@@ -18,7 +18,7 @@ from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
 from beacontrade.decomposition.certified.yardstick import Yardstick
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.placement.judge import Finding, Judge, Lead
-from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, Verdict
+from beacontrade.decomposition.run import OutOfTime, Run, Verdict
 from beacontrade.models.reference import reference
 
 
@@ -125,6 +125,7 @@ class Placement:
         """The plan with no beacon, and then a guess from the most that may be installed."""
         idle = Plan.idle(self._network)
         self._best.offer_plan(replace(idle, installed=np.zeros(self._root.size, dtype=bool)))
+        self._highest = self._best.value  # That choice is in no node.
         if self._frontier.best() is None:
             return
         given, (places, _, most) = self._root.groups
@@ -156,12 +157,8 @@ class Placement:
         known = self._tried.get(key := installed.tobytes())
         if known is not None and (is_guess or known <= self.cutoff):
             return known
-        one = Choices(
-            (
-                Group(np.flatnonzero(installed), *[int(installed.sum())] * 2),
-                Group(np.flatnonzero(~installed), 0, 0),
-            )
-        )
+        on, off = np.flatnonzero(installed), np.flatnonzero(~installed)
+        one = Choices((Group(on, len(on), len(on)), Group(off, 0, 0)))
         found = Finding(-math.inf, None, None)
         if installed.any() and one.may_meet(self._judge.rules):
             # Until a choice has a plan, even one that loses shows where to go on.
@@ -201,28 +198,20 @@ class Placement:
         if self._goal == "optimum" and (point := self._best.point) and not self._is_quiet:
             certain = self._yardstick.certain
             whole = replace(point, value=point.value + certain)
-            self._run.record(self._solves, "node", whole, max(self._bound, point.value) + certain)
+            self._run.record(self._solves, "node", whole, self._bound + certain)
 
     def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
-        stick, best = self._yardstick, self._best.point
-        bound = max(self._bound, self._best.value)
-        if stick.may_walk_away and bound <= stick.break_even:
+        stick, best, bound = self._yardstick, self._best.point, self._bound
+        if stick.may_walk_away and max(bound, self._best.value) <= stick.break_even:
             return self._without_profit()
         known = bound + stick.certain if math.isfinite(bound) else None
-        why = f"Some subproblems could not be solved closely enough ({self._run.last_message})"
-        why = STOP_WORDS[stopped_by] if stopped_by else why
         if best is None:
             if bound == -math.inf:
                 return Verdict("infeasible", "No choice of beacons meets the limits.")
-            return Verdict(
-                "failed", f"{why} before any plan was found.", None, known, None, stopped_by
-            )
+            return self._run.unfinished(stopped_by, None, known)
         plan, stake = self._presolved.restore(best.plan), stick.stake(best.value)
         if bound > self.cutoff:
-            message = f"{why}, and the gap is still open."
-            return Verdict(
-                "limit" if stopped_by else "stalled", message, plan, known, stake, stopped_by
-            )
+            return self._run.unfinished(stopped_by, plan, known, stake)
         over = " and of whom to serve" * bool(self._network.optional.any())
         solves = f"{self._solves:,} solve{'s' * (self._solves != 1)}"
         message = f"Certified over all prices and all choices of beacons{over} in {solves}."

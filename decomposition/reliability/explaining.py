@@ -42,17 +42,14 @@ def reachable(
 
     def lowered(doublings: float) -> Floats:
         eased = 1 - np.minimum(risk * 2**doublings, np.maximum(risk, MOST_RISK))
-        unit = 10 ** (
-            np.floor(np.log10(np.fmax(1 - eased, 1e-9))) - 1
-        )  # The risk keeps two digits.
+        # The risk keeps two digits.
+        unit = 10 ** (np.floor(np.log10(np.fmax(1 - eased, 1e-9))) - 1)
         return np.where(failing, (np.floor(eased / unit + 1e-6) * unit).round(9), wanted)
 
     def works(doublings: float) -> bool:
         values = lowered(doublings)
-        return bool((values[failing] > 0).all()) and solve(values).status in (
-            "verified",
-            "no_trade",
-        )
+        is_positive = bool((values[failing] > 0).all())
+        return is_positive and solve(values).status in ("verified", "no_trade")
 
     low, high = 0.0, math.log2(MOST_RISK / min(float(risk[failing].min()), MOST_RISK))
     is_possible = works(high)

@@ -103,12 +103,11 @@ def fitted(
 
 def _gateway_factors(design: Network, margins: Margins, plan: Plan, capacity: Floats) -> Floats:
     """At which each row's slots carry just this much; NaN where there is no such factor."""
-    design = design.with_installed(plan.installed)
-    bare = replace(design, rules=(), objective=None, own_variables=())
+    design = design.with_installed(plan.installed).bare
 
     def falls_short(level_db: Floats) -> Flags:
         snr = design.snr_per_watt / margins.gateway * linear(level_db)
-        return evaluate(replace(bare, snr_per_watt=snr), plan).capacity < capacity
+        return evaluate(replace(design, snr_per_watt=snr), plan).capacity < capacity
 
     low, high = np.full(len(design), -WIDEST_DB, float), np.full(len(design), WIDEST_DB, float)
     is_within = falls_short(low) & ~falls_short(high)

@@ -171,7 +171,8 @@ class Planner:
             return None
         said = f"Every promise held in {fresh.size:,} fresh channels."
         if searched.status == "optimal":
-            message = f"{said} At its margins, the plan is c{searched.message[1:]}"
+            proof = searched.message[:1].lower() + searched.message[1:]
+            message = f"{said} At its margins, the plan is {proof}"
             return self._with_margins(result, "verified", message, kept)
         message = f"{said} At its margins, a better plan may exist: {searched.message}"
         return self._with_margins(result, searched.status, message, kept, searched.stopped_by)

@@ -30,6 +30,7 @@ from beacontrade.decomposition.reliability.sampling import Sampling, standard_er
 if TYPE_CHECKING:
     import pandas as pd
 
+FEWEST_DRAWS, MOST_DRAWS = 100, 10_000_000
 PERCENTILES = (0.1, 1, *range(5, 100, 5), 99, 99.9)
 # So many devices of a row get channels of their own; the others add to the same spread.
 COPIES = 4

@@ -95,7 +95,7 @@ def check(
     walks_away &= network.may_walk_away
     violation = 0.0 if walks_away else score.max_violation
     best = solve_scenario(scenario, options, network=network)
-    sense, optimum = -1 if network.minimises else 1, proven_optimum(best)
+    sense, optimum = network.sense, proven_optimum(best)
     value = _finite(sense * score.objective(options.problem))
     earned = earnings(scenario, network, plan, options.problem)
     return Check(

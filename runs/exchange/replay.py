@@ -14,12 +14,17 @@ from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.replaying import Replay, Replayed, replayed
+from beacontrade.decomposition.reliability.replaying import (
+    FEWEST_DRAWS,
+    MOST_DRAWS,
+    Replay,
+    Replayed,
+    replayed,
+)
 from beacontrade.models.draft import Model
 from beacontrade.runs.exchange.solutions import read_solution
 from beacontrade.runs.figures.saving import Drawings, write_then_draw
 
-FEWEST_DRAWS, MOST_DRAWS = 100, 10_000_000
 _NAMES = ("replay.json", "replay.csv", "replay.png")
 
 

@@ -72,4 +72,5 @@ def _in_words(result: Result) -> str:
     if not result._trace or result.objective is None:
         return "No step was taken."
     said = f"It took so few steps that there is no path to draw.\n\nPlan: {result.objective:.7g}"
-    return said if result.upper_bound is None else f"{said}\nUpper bound: {result.upper_bound:.7g}"
+    bound = result.lower_bound if result.upper_bound is None else result.upper_bound
+    return said if bound is None else f"{said}\nBound: {bound:.7g}"

@@ -20,7 +20,7 @@ def number_figure(result: Result) -> Figure:
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=SECONDS))
     numbers, values, bounds, is_impossible = np.array(list(by_number(run, network, plan)), float).T
     factor, label = money_axis(objective_key(result), result.objective)
-    values, bounds = (factor * (-1 if network.minimises else 1) * each for each in (values, bounds))
+    values, bounds = (factor * network.sense * each for each in (values, bounds))
 
     figure, grid = new_figure(7, 4.4)
     axes = grid[0, 0]

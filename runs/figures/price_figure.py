@@ -28,10 +28,8 @@ def price_figure(result: Result) -> Figure:
     per_joule, x_label = money_axis("price", price(result.beacon_power_w))
     per_second, y_label = money_axis(objective_key(result), result.objective)
     prices, edges, proven = per_joule * prices, per_joule * edges, proven and per_second * proven
-    objective, found = (
-        per_second * result.objective,
-        replace(found, values=per_second * found.values, bounds=per_second * found.bounds),
-    )
+    objective = per_second * result.objective
+    found = replace(found, values=per_second * found.values, bounds=per_second * found.bounds)
 
     figure, grid = new_figure(7.5, 4.8)
     axes = grid[0, 0]

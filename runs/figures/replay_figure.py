@@ -41,10 +41,8 @@ def _draw_failures(axes: Axes, found: Replay) -> None:
         broken, short = 1 - (row.keeps_limits or 0), 1 - (row.keeps_promise or 0)
         axes.barh(lane, short, 0.7, color="0.85", label="Short of its promise")
         if key := row.fails_most_by:
-            colour, label = (
-                COLOURS[keys.index(key) % len(COLOURS)],
-                f"Misses most often: {limit_words(key)}",
-            )
+            colour = COLOURS[keys.index(key) % len(COLOURS)]
+            label = f"Misses most often: {limit_words(key)}"
             axes.barh(
                 lane, broken, 0.7, xerr=2 * (row.standard_error or 0), color=colour, label=label
             )

@@ -48,10 +48,8 @@ def site_map(
 
     `blamed` has devices to mark, and `runner_up` is the unused place that comes nearest to paying.
     """
-    network, spots = (
-        build_network(scenario, result.mode if result else "joint"),
-        positions(scenario),
-    )
+    network = build_network(scenario, result.mode if result else "joint")
+    spots = positions(scenario)
     stations = [s for s in (*beacons_of(scenario), *gateways_of(scenario)) if "x_m" in s]
     walls = Walls(scenario.walls)
     everything = np.vstack(

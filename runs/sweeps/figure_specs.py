@@ -89,9 +89,8 @@ def _faults(part: Part, spec: FigureSpec) -> Iterator[str]:
     for key, values in kept.items():
         if not values or any(value not in part.axes[key] for value in values):
             yield f"where: {key} is not swept over {values}"
-    if len(roles := [k for k in (spec.x, spec.over, spec.panels, *(spec.series or ())) if k]) > len(
-        set(roles)
-    ):
+    roles = [key for key in (spec.x, spec.over, spec.panels, *(spec.series or ())) if key]
+    if len(roles) > len(set(roles)):
         yield "a key is used twice among x, over, panels and series"
     rest = series_keys(part.axes, spec.model_copy(update={"series": None}))
     if spec.x in part.axes and (

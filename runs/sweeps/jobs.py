@@ -25,7 +25,7 @@ from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.records import scalars
 from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.replaying import replayed
+from beacontrade.decomposition.reliability.replaying import FEWEST_DRAWS, MOST_DRAWS, replayed
 from beacontrade.decomposition.reporting import earnings
 from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.decomposition.run import Run
@@ -55,7 +55,7 @@ class ContractSettings(Table):
 
 
 class ReplaySettings(Options):
-    draws: Annotated[int, Field(ge=100, le=10_000_000)] = 20_000
+    draws: Annotated[int, Field(ge=FEWEST_DRAWS, le=MOST_DRAWS)] = 20_000
 
 
 def _solve(scenario: Scenario, options: Options) -> Answer:

@@ -93,10 +93,8 @@ def replicate(
         x, y = (one + (other - one) * draws("area", "random", 2)).T
         devices = _with(_with(devices, "x_m", x), "y_m", y)
     if spec.rician_k_db is not None:
-        placed, k = (
-            build_network(replace(scenario, devices=tuple(devices))),
-            linear(spec.rician_k_db),
-        )
+        placed = build_network(replace(scenario, devices=tuple(devices)))
+        k = linear(spec.rician_k_db)
 
         def faded(purpose: str, gains: Floats) -> Floats:
             return decibels(gains * rician_power(k, draws(purpose, "standard_normal", 2)))

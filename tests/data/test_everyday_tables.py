@@ -84,10 +84,8 @@ def try_random_form(folder, seed):
     columns = [rendered(key, devices, chance, has_units_row, decimal) for key in keys]
     rows = [["Survey of the north hall"], [], *map(list, zip(*columns, strict=True))]
     if chance.random() < 0.5:
-        label, total = (
-            chance.choice(["Total", "SUM:", "Grand total"]),
-            sum(d["count"] for d in devices),
-        )
+        label = chance.choice(["Total", "SUM:", "Grand total"])
+        total = sum(d["count"] for d in devices)
         rows.append([{"name": label, "count": total}.get(key) for key in keys])
     path = folder / f"devices{suffix}"
     if suffix == ".csv":

@@ -33,10 +33,8 @@ def test_no_solve_inside_an_interval_beats_its_bound(draw):
     compared = with_an_infeasible_end = 0
     for seed in range(36):
         random = np.random.default_rng(seed)
-        problem, mode = (
-            random.choice(["leader", "welfare"]),
-            random.choice(["joint", "tdma"], p=[0.8, 0.2]),
-        )
+        problem = random.choice(["leader", "welfare"])
+        mode = random.choice(["joint", "tdma"], p=[0.8, 0.2])
         network = build_network(draw(seed), str(mode))
         scale, box = reference(network, problem), Box.whole(network)
         solver = PriceSolver(Run(Options(problem=str(problem))), network, scale)

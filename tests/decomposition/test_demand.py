@@ -87,10 +87,8 @@ def needy(seed, size):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_choice_of_devices_at_any_price_beats_the_bound(seed, size, problem):
     scenario, run = needy(seed, size), Run(Options(problem=problem))
-    result, network = (
-        solve_scenario(scenario, run.options),
-        build_network(scenario, "joint", problem),
-    )
+    result = solve_scenario(scenario, run.options)
+    network = build_network(scenario, "joint", problem)
     assert result.status in ("optimal", "infeasible", "no_trade")
     bound = -np.inf if result.status == "infeasible" else result.upper_bound
     bound = -result.lower_bound if bound is None else bound

@@ -20,7 +20,8 @@ from beacontrade.solvers.terms import UnsupportedModelError
 FLOORED = case("fair-share")
 
 
-def test_a_plan_that_beats_its_bound_is_a_fault(monkeypatch):
+@pytest.mark.parametrize("has_places", [False, True])
+def test_a_plan_that_beats_its_bound_is_a_fault(monkeypatch, has_places):
     real = price_solver.read_dual
 
     def too_low(*arguments):
@@ -28,7 +29,8 @@ def test_a_plan_that_beats_its_bound_is_a_fault(monkeypatch):
         return replace(dual, constant=dual.constant - 0.01 * abs(dual.constant))
 
     monkeypatch.setattr(price_solver, "read_dual", too_low)
-    result = solve(FLOORED)
+    places = {"beacon.optional": True, "beacon.rent": 1e-3} if has_places else {}
+    result = solve(FLOORED.with_values(places))
     assert (result.status, result.upper_bound, result.gap) == ("stalled", None, None)
     assert "beats the bound" in result.message and result.max_violation <= 1e-6
 

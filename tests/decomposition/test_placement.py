@@ -73,10 +73,8 @@ def with_only(scenario, chosen):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_result_is_the_best_of_all_choices(seed):
-    scenario, options = (
-        awkward_places(seed),
-        Options(problem=("leader", "welfare", "cost")[seed // 2 % 3]),
-    )
+    scenario = awkward_places(seed)
+    options = Options(problem=("leader", "welfare", "cost")[seed // 2 % 3])
     names = [beacon.name for beacon in scenario.beacons]
     given = {beacon.name for beacon in scenario.beacons if not beacon.optional}
     every = (c for size in range(1, len(names) + 1) for c in itertools.combinations(names, size))

@@ -160,10 +160,8 @@ def test_a_solver_that_never_converges_proves_nothing(method):
 
 
 def test_a_node_limit_and_a_wide_gap_report_the_true_gap():
-    stopped, loose = (
-        solve(case("two-peaks-1"), max_iterations=1),
-        solve(case("two-peaks-1"), gap=0.05),
-    )
+    stopped = solve(case("two-peaks-1"), max_iterations=1)
+    loose = solve(case("two-peaks-1"), gap=0.05)
     assert (stopped.status, loose.status) == ("limit", "optimal")
     for result in (stopped, loose):
         assert result.objective <= TWO_PEAKS_OPTIMUM * (1 + 1e-6) <= result.upper_bound

@@ -165,10 +165,8 @@ def test_a_solve_is_repeated_only_while_that_can_help():
     assert effort.before_branching(probe_of([1] * 4), 1, can_branch=False) is None
     probe, tried = probe_of([1] * 4), []
     while order := effort.last_resort(probe):
-        probe, tried = (
-            replace(probe, order=order),
-            [*tried, (order.prices_absent_rows, order.effort)],
-        )
+        probe = replace(probe, order=order)
+        tried = [*tried, (order.prices_absent_rows, order.effort)]
     assert tried == [(False, 0), (False, 1), (False, 2)]
 
 

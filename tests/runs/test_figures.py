@@ -38,10 +38,8 @@ def test_an_infeasible_sites_map_marks_the_device_at_fault():
 
 def test_the_price_figure_shows_both_peaks_under_the_bound():
     drawn = lines(solve(case("two-peaks-1")).figures()["price"])
-    (prices, values), bound = (
-        drawn["Best plan found"].get_data(),
-        drawn["Bound at that price"],
-    )
+    (prices, values) = drawn["Best plan found"].get_data()
+    bound = drawn["Bound at that price"]
     assert not (np.interp(prices, *bound.get_data()) < values * (1 - 1e-5)).any()
     assert np.isfinite(values).sum() > 20
     assert np.count_nonzero(np.diff(np.sign(np.diff(values))) < 0) >= 1
