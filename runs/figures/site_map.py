@@ -159,7 +159,7 @@ def _margin_classes(margins: Floats) -> tuple[Texts, dict[str, str]]:
         steps = MaxNLocator(4, steps=[1, 2, 3, 5, 10], integer=True).tick_values(
             low, max(high, low + 1)
         )
-        names = [f"Margin {a:g} to {b:g} dB" for a, b in itertools.pairwise(steps[:5] + 0.0)]
+        names = [f"Margin {a:g} to {b:g} dB" for a, b in itertools.pairwise(np.add(steps[:5], 0.0))]
         names[0] = f"Margin under {steps[1]:g} dB"
         names.append(f"Margin over {steps[:5][-1]:g} dB")
         labels[known] = np.array(names, dtype=object)[np.digitize(level, steps[1:5])]
