@@ -11,6 +11,7 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats, Texts
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, apart, suggestion
+from beacontrade.data.fields import PAPER_KINDS
 from beacontrade.data.forms import (
     INSTALLED,
     OF_DEVICE,
@@ -25,7 +26,7 @@ from beacontrade.data.forms import (
 )
 from beacontrade.data.reading.numbers import as_number
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import PAPER_KINDS, RULE_QUANTITIES, NamedRule
+from beacontrade.data.schema import RULE_QUANTITIES, NamedRule
 from beacontrade.data.supply import Supply
 
 _SIDES: tuple[Side, ...] = ("min", "max")

@@ -1,23 +1,36 @@
 """The keys of a scenario, with their meanings, units and ranges."""
 
-import functools
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import suggestion
-from beacontrade.data.version import format_fault
+from beacontrade.data.fields import (
+    Count,
+    Curvature,
+    Decibels,
+    FormatVersion,
+    Fraction,
+    Metres,
+    Name,
+    NonNegative,
+    Positive,
+    PowerTable,
+    Table,
+    as_kind,
+    as_probability,
+    as_text,
+    given,
+    required,
+)
 
-PAPER_KINDS = {"awpd": "active", "pwpd": "passive", "hwpd": "hybrid"}
 POWER_LIMIT, LEGAL_LIMIT = "max_power_w", "max_eirp_dbm"
 FLOOR, DEMAND = "min_throughput_mbit", "max_throughput_mbit"
 # The gain of the half-wave dipole to which an ERP refers.
 DIPOLE_DBI = 2.15
-# Confirming this takes millions of draws.
-MOST_RELIABILITY = 0.9999
 SECONDS_IN_MONTH = 730 * 3600
 Group = Literal["harvesters", "backscatterers", "all"]
 
@@ -31,107 +44,6 @@ class Limit:
 
     group: Group
     is_draw: bool = False
-
-
-def _kind(value: Any) -> Any:
-    word = str(value).strip().lower()
-    kind = PAPER_KINDS.get(word, word)
-    if kind not in get_args(Kind):
-        raise ValueError(f"{value!r} is not a kind; {suggestion(word, get_args(Kind))}")
-    return kind
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
-
-
-def _curved(value: Any) -> Any:
-    if value == 0 and not isinstance(value, bool):
-        raise ValueError(
-            "must be above 0, since with a linear cost no price selects a power; for a cost "
-            "that is as good as linear, use 1e-12"
-        )
-    return value
-
-
-def _probability(value: Any) -> Any:
-    if type(value) in (int, float) and value > 1:
-        raise ValueError(f'is a probability; for {value:g} percent, write "{value:g}%"')
-    if type(value) in (int, float) and value > MOST_RELIABILITY:
-        why = (
-            "nothing is certain in a random channel" if value == 1 else "draws cannot confirm more"
-        )
-        raise ValueError(f"must be at most {MOST_RELIABILITY}, since {why}")
-    return value
-
-
-def _known_format(value: Any) -> Any:
-    if fault := format_fault(value):
-        raise ValueError(fault)
-    return value
-
-
-FormatVersion = Annotated[int, BeforeValidator(_known_format)]
-# The wide outer ranges keep every product of inputs finite.
-Decibels = Annotated[float, Field(ge=-300, le=300)]
-Positive = Annotated[float, Field(gt=0, le=1e30)]
-NonNegative = Annotated[float, Field(ge=0, le=1e30), AfterValidator(abs)]  # No minus zero.
-Fraction = Annotated[float, Field(gt=0, le=1)]
-Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
-Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
-Name = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
-Curvature = Annotated[Positive, BeforeValidator(_curved)]
-
-
-def required(meaning: str) -> Any:
-    return Field(description=meaning, json_schema_extra={"absent": "required"})
-
-
-def given(meaning: str, absent: str = "none") -> Any:
-    """A key that is None unless it is given. `absent` tells the manual what holds then."""
-    return Field(None, description=meaning, json_schema_extra={"absent": absent})
-
-
-class Table(BaseModel):
-    """A frozen table of a TOML file that rejects unknown keys."""
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, strict=True, defer_build=True
-    )
-
-    @classmethod
-    def known_keys(cls) -> list[str]:
-        """Every key that the table takes, with the `_dbm` twin of each `_w` key."""
-        keys = list(cls.model_fields)
-        return keys + [key.removesuffix("_w") + "_dbm" for key in keys if key.endswith("_w")]
-
-
-class PowerTable(Table):
-    """A table whose `_w` keys may be given as `_dbm`."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _dbm_to_watts(cls, values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        for key in _dbm_twins(cls) & values.keys():
-            watts, level = key.removesuffix("_dbm") + "_w", values[key]
-            if watts in values:
-                raise ValueError(f"{watts} and {key} are both given; keep one")
-            if type(level) not in (int, float) or not abs(level) <= 300:
-                raise ValueError(f"{key} must be a number from -300 to 300, not {level!r}")
-            values = {k: v for k, v in values.items() if k != key}
-            values[watts] = 10 ** ((level - 30) / 10)
-        return values
-
-
-@functools.cache
-def _dbm_twins(table: type[Table]) -> frozenset[str]:
-    return frozenset(f"{key[:-2]}_dbm" for key in table.model_fields if key.endswith("_w"))
 
 
 class Placed(PowerTable):
@@ -266,7 +178,7 @@ _TO_LINK = "required, unless there is a position or a measured gain"
 class DeviceValues(Placed):
     """The keys that a device row and `device_defaults` share. None means not given."""
 
-    kind: Annotated[Kind, BeforeValidator(_kind)] | None = given(
+    kind: Annotated[Kind, BeforeValidator(as_kind)] | None = given(
         "`active` harvests and then transmits, `passive` backscatters, and `hybrid` does both",
         "required",
     )
@@ -321,7 +233,7 @@ class DeviceValues(Placed):
     rician_k_db: Annotated[float, Field(ge=-100, le=100)] | None = given(
         "Each link also fades, with this K factor and a mean power of one; -100 is Rayleigh"
     )
-    reliability: Annotated[Fraction, BeforeValidator(_probability)] | None = given(
+    reliability: Annotated[Fraction, BeforeValidator(as_probability)] | None = given(
         "The least probability with which it keeps its limits and delivers its throughput. "
         "It implies `spills`"
     )
@@ -377,7 +289,7 @@ def _quantity(value: Any) -> Any:
 
 
 def _patterns(value: Any) -> Any:
-    return tuple(map(_as_text, value if isinstance(value, list | tuple) else [value]))
+    return tuple(map(as_text, value if isinstance(value, list | tuple) else [value]))
 
 
 def _amount(value: Any) -> Any:
@@ -406,7 +318,7 @@ class Settings(Table):
     """A scenario without its device rows."""
 
     format: FormatVersion
-    name: Annotated[str, BeforeValidator(_as_text)] = "scenario"
+    name: Annotated[str, BeforeValidator(as_text)] = "scenario"
     radio: Radio
     beacon: Beacon = Field(default_factory=Beacon)
     gateway: Gateway = Field(default_factory=Gateway)

@@ -22,13 +22,13 @@ from beacontrade.data.choices import (
     StoppedBy,
 )
 from beacontrade.data.errors import InputError, complaint
+from beacontrade.data.fields import FormatVersion
 from beacontrade.data.network import Network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.schedules import matched_beacons, matched_plan
 from beacontrade.data.reading.text import decode, read_bytes
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import FormatVersion
 from beacontrade.data.writing.files import as_json, write_atomically
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.timetable import Slot, timetable

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.cli.layout import number, percent, say, short, table
-from beacontrade.cli.views import ALL_ROWS, heading, written
+from beacontrade.cli.result_view import heading
+from beacontrade.cli.views import ALL_ROWS, written
 from beacontrade.data.errors import some
 from beacontrade.data.groups import groups_of
 from beacontrade.data.wording import in_units, limit_words, money, prefixed

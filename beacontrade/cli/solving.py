@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import beacontrade
-from beacontrade.cli import flags, views
+from beacontrade.cli import flags, result_view, views
 from beacontrade.cli.explanation_view import explanation
 from beacontrade.cli.terminal import finish, working
 from beacontrade.data.choices import LocalMethod, Method
@@ -73,7 +73,7 @@ def solve(
         )
         meter.writing()
         files = beacontrade.write_result(result, out, force=force) if out else []
-    finish(result, lambda: views.result(result, files, all_rows), as_json, result.status)
+    finish(result, lambda: result_view.result(result, files, all_rows), as_json, result.status)
 
 
 def explain(

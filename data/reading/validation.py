@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import ValidationError
 
 from beacontrade.data.errors import InputError, apart, complaint, some
+from beacontrade.data.fields import Table
 from beacontrade.data.reading.completeness import Completeness, with_grid_area
 from beacontrade.data.reading.numbers import without_units
-from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings, Table
+from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
 
 # The keys that say how a scenario's device table is read. They are used up in reading it.
 TABLE_KEYS = ("device_table", "device_sheet", "device_columns")

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import some, suggestion, warn
+from beacontrade.data.fields import PAPER_KINDS
 from beacontrade.data.reading.unit_words import Stated, in_title
 from beacontrade.data.reading.units import converter, fits, is_unit, split_quantity, unit_of_key
-from beacontrade.data.schema import FLAG_KEYS, LIMITS, PAPER_KINDS, TEXT_KEYS, unit_of
+from beacontrade.data.schema import FLAG_KEYS, LIMITS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.grids import clean
 from beacontrade.data.tables.headers import Header
 from beacontrade.data.tables.sheets import ERROR_TEXT, NO_VALUE

@@ -13,10 +13,10 @@ from pydantic import Field
 
 from beacontrade.data.choices import LocalMethod, Mode, Problem
 from beacontrade.data.evaluator import evaluate
+from beacontrade.data.fields import Fraction, Positive, Table
 from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import BUNDLED, load_scenario
 from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import Fraction, Positive, Table
 from beacontrade.data.version import FORMAT, VERSION
 from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.blocks.whole import WholeProblem
