@@ -168,16 +168,17 @@ def reliability() -> Rows:
         )
         work = f"{size:,} {'optional ' * optional}devices, {beacons} beacons"
         yield f"Reliability of 95% at 3 dB, {work}, against none", ratio(*times)
-    sites = (random_site(30, seed, beacons=1 + seed % 4) for seed in range(10))
-    pairs = [
-        (solve(site).objective, with_blanket_margin(site))
-        for site in (s.with_values(STRONG | SHADOWED) for s in sites)
-    ]
-    gains = [ours / blanket - 1 for ours, blanket in pairs if blanket]
-    only_ours = sum(bool(ours) and not blanket for ours, blanket in pairs)
+
+
+def blanket() -> Rows:
+    """Data is worth so much here that a trade pays with either, and the ratio says something."""
+    keys = STRONG | SHADOWED | {"market.benefit_per_mbit": 3}
+    sites = [random_site(30, seed, beacons=1 + seed % 4).with_values(keys) for seed in range(10)]
+    pairs = [(solve(site).objective or 0, with_blanket_margin(site)) for site in sites]
+    gains = [ours / theirs - 1 for ours, theirs in pairs if theirs]
     yield (
-        "Reliability on 10 sites: the profit, against one margin on every link",
-        f"{min(gains):.0%} to {max(gains):.0%} more; on {only_ours}, that margin leaves no trade",
+        f"Reliability on {len(gains)} sites: the profit, against one margin on every link",
+        f"{min(gains):.0%} to {max(gains):.0%} more",
     )
 
 
@@ -312,12 +313,12 @@ def other_methods() -> Rows:
     yield "`ja`, 45 devices: the embedded Ipopt against POUNCE's executable", ratio(*times)
 
 
-def study(values: int, jobs: int) -> tuple[float, float, str]:
-    """A sweep on 45 devices that are placed anew for each of ten replications."""
+def study(values: int, jobs: int, of_each_kind: int = 15) -> tuple[float, float, str]:
+    """A sweep on devices that are placed anew for each of ten replications."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
         path.write_text(
-            'format = 1\nscenario = "paper"\nset = { "devices.*.count" = 15 }\n'
+            f'format = 1\nscenario = "paper"\nset = {{ "devices.*.count" = {of_each_kind} }}\n'
             f"sweep.market.benefit_per_mbit = {{ from = 0.1, to = 0.5, count = {values} }}\n"
             "replications = { count = 10, beacon_distance_m = [8, 12] }\n",
             encoding="utf-8",
@@ -328,10 +329,8 @@ def study(values: int, jobs: int) -> tuple[float, float, str]:
 def studies() -> Rows:
     two, one = (study(100, jobs) for jobs in (2, 1))
     yield "A study of 1,000 points: two workers against one", ratio(two[0], one[0])
-    yield (
-        "Peak memory of 10,000 points against 1,000",
-        f"{study(1000, 2)[1]:.2f} GB against {two[1]:.2f} GB",
-    )
+    large, small = (study(values, 2, 1)[1] for values in (1000, 100))
+    yield "Peak memory of 10,000 points against 1,000", f"{large:.2f} GB against {small:.2f} GB"
 
 
 def main() -> None:
@@ -347,6 +346,7 @@ def main() -> None:
         demands,
         walls,
         reliability,
+        blanket,
         sites,
         admission,
         placement,

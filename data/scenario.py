@@ -1,5 +1,6 @@
 """A checked scenario, and changed copies of it."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -72,6 +73,12 @@ class Scenario(Presentable):
         from beacontrade.data.reading.building import changed_scenario  # It builds on this class.
 
         return changed_scenario(self, overrides)
+
+    def _with_notes(self, **notes: Any) -> "Scenario":
+        """A copy that differs in what is no part of the problem, and so keeps what was derived."""
+        noted = copy.copy(self)
+        vars(noted).update(notes)
+        return noted
 
     @cached_property
     def _table(self) -> DeviceTable:

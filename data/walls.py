@@ -10,7 +10,7 @@ from beacontrade.data.schema import Wall
 # Two points this near, as a share of a line's or a wall's length, are one.
 TOUCH = 1e-9
 # So many pairs of a line and a wall are held at once.
-BATCH = 200_000
+BATCH = 50_000
 
 
 class Walls:

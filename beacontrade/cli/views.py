@@ -75,10 +75,11 @@ def replay(found: Replay, out: Path | None, all_rows: bool) -> None:
     say(found.message)
     say()
     profits = dict(found._profits)
+    error = 2 * found.profit_standard_error / (abs(found.mean_profit) or 1)
     facts(
         [
             money("Planned profit", found.planned_profit),
-            money("Mean profit", found.mean_profit, f"(± {2 * found.profit_standard_error:.1g})"),
+            money("Mean profit", found.mean_profit, f"(± {error:.1%})"),
             money("5% earn less than", profits[5]),
             money("5% earn more than", profits[95]),
         ]

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from beacontrade.data.errors import InputError, collected, warn
@@ -123,4 +122,4 @@ def changed_scenario(
         if changed.harvesters.get(name) == scenario.harvesters[name]
     }
     warnings = tuple(dict.fromkeys([*kept, *said]))
-    return replace(changed, warnings=warnings, _curve_files=files | dict(changed._curve_files))
+    return changed._with_notes(warnings=warnings, _curve_files=files | dict(changed._curve_files))

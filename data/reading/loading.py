@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -61,7 +60,7 @@ def load_scenario(
         check_frame(scenario, per_frame, source)
         for message in idle_overrides(scenario, document, rows, changes).values():
             warn(message)
-    return replace(scenario, warnings=tuple(said))
+    return scenario._with_notes(warnings=tuple(said))
 
 
 def _document(path: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[str, Any], str, Path]:
