@@ -53,7 +53,9 @@ def load_scenario(
         changes = dict(overrides or {})
         rows, faults = _device_rows(document, source, folder, devices, changes)
         _locate_curves(document, source, folder)
-        faults += _listed_rows(document, source, folder)
+        if of_lists := _listed_rows(document, source, folder):
+            # A beacon that is half read would make every device's link look wrong too.
+            raise InputError(*faults, *of_lists)
         scenario = build_scenario(document, rows, source, changes, faults)
         for slip in slips(scenario):
             warn(f"{source}: {slip}")

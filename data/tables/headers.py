@@ -27,13 +27,15 @@ class Header(NamedTuple):
     rows: list[list[str]]
 
 
-def split_header(grid: Grid, score: HeaderScore, is_known: IsKnown) -> tuple[Header, list[Line]]:
+def split_header(
+    grid: Grid, score: HeaderScore, is_known: IsKnown, usual_columns: str
+) -> tuple[Header, list[Line]]:
     """The header, and the rows below it."""
     head = grid.rows[:HEADER_WITHIN]
     scores = [score(cells) for _, cells in head]
     if not any(scores):
         raise InputError(
-            f"{grid.source}: no header row found; it needs columns such as name and kind"
+            f"{grid.source}: no header row found; it needs columns such as {usual_columns}"
         )
     at = scores.index(max(scores))
     if any(map(clean, head[at][1][MAX_COLUMNS:])):

@@ -26,6 +26,12 @@ from beacontrade.data.tables.vocabulary import Vocabulary
 if TYPE_CHECKING:
     import pandas as pd
 
+_USUAL_COLUMNS = {
+    "devices": "name and kind",
+    "beacons": "name and x_m",
+    "walls": "x0_m and loss_db",
+}
+
 
 def read_table(
     table: str | os.PathLike[str] | pd.DataFrame,
@@ -45,7 +51,7 @@ def read_table(
         grid = read_grid(Path(table), reader.score, sheet)
     else:
         grid = frame_grid(table)
-    header, below = split_header(grid, reader.score, reader.is_known)
+    header, below = split_header(grid, reader.score, reader.is_known, _USUAL_COLUMNS[holds])
     body = [line for line in below if not (line[0] in grid.banners or _is_comment(line[1]))]
     body = _without_repeats(grid, header, body)
     if len(body) > sheets.MAX_ROWS:
@@ -62,8 +68,8 @@ def read_table(
         )
     faults += _stray_cells(grid, header.titles, body)
     rows = _rows(grid, columns, body, reader.refused, faults, takes_any_text=has_known_names)
-    if holds == "devices" and not has_known_names:
-        rows = _without_totals(grid, rows, body)
+    if not has_known_names:
+        rows = _without_totals(grid, rows, body, holds.removesuffix("s"))
     if not rows:
         faults.append(f"{grid.source}: no {holds} below the header; add at least one row")
     _tell_of_layout(grid, below, rows)
@@ -88,24 +94,29 @@ def _without_repeats(grid: Grid, header: Header, body: list[Line]) -> list[Line]
     return [line for line in body if line[0] not in repeats] if repeats else body
 
 
-def _without_totals(grid: Grid, rows: list[Row], body: list[Line]) -> list[Row]:
+def _without_totals(grid: Grid, rows: list[Row], body: list[Line], thing: str) -> list[Row]:
     labels = [
         row.values.get("name") or next(filter(None, map(clean, cells)), "")
         for row, (_, cells) in zip(rows, body, strict=True)
     ]
-    totals = total_rows(rows, labels)
+    # A wall needs no name, so the lack of one is no sign of a total there.
+    named_rows = [
+        row._replace(values={"name": label} | row.values) if thing == "wall" else row
+        for row, label in zip(rows, labels, strict=True)
+    ]
+    totals = total_rows(named_rows, labels)
     sure, doubtful = unlabelled_totals(rows, totals)
     if doubtful:
         named = [f"{body[n][0]} ({labels[n][:30]!r})" for n in doubtful]
         warn(
             f"{grid.source}: row {some(named, 5)} holds the sum of other rows, and is read as a "
-            "device; if it is a total, remove it or name it Total"
+            f"{thing}; if it is a total, remove it or name it Total"
         )
     if totals := totals | sure:
         named = [f"{body[n][0]} ({labels[n][:30]!r})" for n in sorted(totals)]
         warn(
-            f"{grid.source}: left out as totals: row {some(named, 5)}; a device of such a name "
-            "needs its kind, and its own distance or position"
+            f"{grid.source}: left out as totals: row {some(named, 5)}; a {thing} of such a name "
+            f"needs its {'kind, and its own distance or' if thing == 'device' else 'own'} position"
         )
     return [row for n, row in enumerate(rows) if n not in totals]
 

@@ -16,7 +16,7 @@ _WORD = (
 )
 _IS_LABEL = re.compile(rf"\W*(?:{_WORD}|all|all devices)\W*", re.IGNORECASE)
 _HAS_LABEL = re.compile(rf"(?<![^\W_]){_WORD}(?![^\W_])", re.IGNORECASE)
-_LINKS = re.compile(r"[xy]_m|(beacon|gateway)_.*")
+_LINKS = re.compile(r"[xy][01]?_m|(beacon|gateway)_.*")
 # Only so many rows are weighed, since each is compared with all the others.
 MOST_COMPARED = 300
 

@@ -107,3 +107,32 @@ def test_walls_that_no_link_crosses_are_told():
     walls = [dict(zip(KEYS, (1, 1, 2, 2, 3), strict=False))]
     with pytest.warns(InputWarning, match="no link loses anything"):
         load_scenario(load_scenario("paper").to_dict() | {"walls": walls})
+
+
+@pytest.mark.parametrize(
+    ("key", "text"),
+    [
+        (
+            "wall_table",
+            "name,x0_m,y0_m,x1_m,y1_m,loss_db\na,3,-5,3,5,2\nb,4,-5,4,5,3\nTotal,7,-10,7,10,5",
+        ),
+        ("beacon_table", "name,x_m,y_m,rent\na,1,2,0.5\nb,2,2,0.25\nSumme,3,4,0.75"),
+    ],
+)
+def test_a_totals_row_is_no_wall_and_no_beacon(key, text):
+    Path("t.csv").write_text(text, "utf-8")
+    site = quietly(room(**{key: "t.csv"}))
+    assert [each.name for each in site.walls or site.beacons] == ["a", "b"]
+    assert any("left out as totals: row 4" in warning for warning in site.warnings)
+
+
+def test_a_wall_without_a_name_is_kept_though_a_number_of_it_is_a_sum():
+    Path("t.csv").write_text(f"{','.join(KEYS)}\n1,-5,1,5,2\n2,-5,2,5,2\n3,-5,3,5,2", "utf-8")
+    assert len(quietly(room(wall_table="t.csv")).walls) == 3
+
+
+def test_a_bad_cell_of_a_beacon_is_the_only_fault():
+    Path("t.csv").write_text("name,x_m,y_m\na,#REF!,2\nb,2,2", "utf-8")
+    with pytest.raises(InputError, match="row 2, column x_m: holds the error") as raised:
+        quietly(room(beacon_table="t.csv"))
+    assert len(raised.value.faults) == 1
