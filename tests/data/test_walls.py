@@ -109,6 +109,11 @@ def test_walls_that_no_link_crosses_are_told():
         load_scenario(load_scenario("paper").to_dict() | {"walls": walls})
 
 
+def placed_room(**keys):
+    whole = room(**keys)
+    return whole | {"devices": whole["devices"][:1]}
+
+
 @pytest.mark.parametrize(
     ("key", "text"),
     [
@@ -121,7 +126,7 @@ def test_walls_that_no_link_crosses_are_told():
 )
 def test_a_totals_row_is_no_wall_and_no_beacon(key, text):
     Path("t.csv").write_text(text, "utf-8")
-    site = quietly(room(**{key: "t.csv"}))
+    site = quietly(placed_room(**{key: "t.csv"}))
     assert [each.name for each in site.walls or site.beacons] == ["a", "b"]
     assert any("left out as totals: row 4" in warning for warning in site.warnings)
 
@@ -134,5 +139,5 @@ def test_a_wall_without_a_name_is_kept_though_a_number_of_it_is_a_sum():
 def test_a_bad_cell_of_a_beacon_is_the_only_fault():
     Path("t.csv").write_text("name,x_m,y_m\na,#REF!,2\nb,2,2", "utf-8")
     with pytest.raises(InputError, match="row 2, column x_m: holds the error") as raised:
-        quietly(room(beacon_table="t.csv"))
+        quietly(placed_room(beacon_table="t.csv"))
     assert len(raised.value.faults) == 1
