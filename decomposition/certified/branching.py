@@ -97,6 +97,8 @@ def _envelope_matters(probe: Probe, fraction: Floats, gap: float) -> bool:
     why it is served at all, however little the last second earns; one split ends all such.
     """
     is_split, gains = fraction > tolerances.CLEAR_FRACTION, probe.envelope_gains
+    if is_split.any() and (1 - tolerances.ENVELOPE_CUT) * gains.sum() <= probe.order.accuracy:
+        return False  # The probe would hold in the halves too, and so split them without end.
     overhears = probe.overheard > tolerances.OVERHEARD * fraction * probe.means.emitting_time
     overhears &= is_split & (gains > tolerances.OVERHEARD_SHARE * gap)
     if np.count_nonzero(overhears) >= tolerances.MANY_OVERHEAR:

@@ -129,3 +129,8 @@ def test_large_fees_hide_no_waste(method, optional):
 def test_a_hard_choice_of_devices_takes_few_solves(seed):
     result = solve(mixed_site(30, seed))
     assert result.status == "optimal" and result.subproblems <= 400
+
+
+def test_a_gain_within_a_solves_accuracy_does_not_split_the_emitting_time_into_slivers():
+    result = solve(random_site(200, 3, beacons=4, optional=True), max_iterations=100)
+    assert result.status == "optimal"
