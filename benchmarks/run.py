@@ -149,7 +149,7 @@ def walls() -> Rows:
     lines = np.hstack([starts, starts + random.uniform(-5, 5, (500, 2))]).tolist()
     keys = ("x0_m", "y0_m", "x1_m", "y1_m")
     walled = document | {
-        "walls": [dict(zip(keys, line, strict=True), loss_db=0.01) for line in lines]
+        "walls": [dict(zip(keys, line, strict=True), loss_db=1e-9) for line in lines]
     }
     works = (lambda each=each: certified(load_scenario(each))() for each in (walled, document))
     yield (

@@ -14,9 +14,8 @@ from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.certified.presolve import as_held
-from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.reporting import build_result
 from beacontrade.decomposition.result import Result, Step, amended
 from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, SolverBroke, Verdict
@@ -60,6 +59,8 @@ def solve_scenario(
 def _result(run: Run, scenario: Scenario, network: Network, diagnosis: str) -> Result:
     verdict = decide(run, network)
     if diagnosis != "none" and verdict.status == "infeasible":
+        from beacontrade.decomposition.diagnosis.infeasibility import cause_of, summarise
+
         message = (summarise if diagnosis == "full" else cause_of)(run, network)
         verdict = replace(verdict, message=message)
     if verdict.status in ("failed", "stalled", "limit") and (wild := wild_values(network)):

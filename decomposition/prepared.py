@@ -18,7 +18,7 @@ from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.reliability.margins import Margins
 from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.decomposition.run import Point, Run

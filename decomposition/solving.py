@@ -1,23 +1,17 @@
 """`solve`, for a scenario or for a model that a user has changed."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal
 
 from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
-from beacontrade.data.errors import InputError, warn
-from beacontrade.data.network import Network
+from beacontrade.data.errors import InputError
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
-from beacontrade.decomposition.changed import answers
-from beacontrade.decomposition.changed.reading import Reading, is_model, read_model, settings_of
-from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
-from beacontrade.decomposition.methods import LOCAL_METHODS, refuse_reliability, solve_scenario
-from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import Result, Step, amended, mark_changed, solved_plan
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-from beacontrade.models.draft import Model, draft_of
+from beacontrade.decomposition.methods import LOCAL_METHODS, solve_scenario
+from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.result import Result, Step, amended, solved_plan
+from beacontrade.models.draft import Model, is_model
 
 QUICK_DRAWS = 5000
 
@@ -65,8 +59,13 @@ def solve(
             does not understand a change to the model.
     """
     settings = {"problem": problem, "mode": mode}
+    if is_model(scenario):
+        from beacontrade.decomposition.changed.reading import read_model, settings_of
+        from beacontrade.decomposition.changed.solving import solve_reading, with_duals
+
+        settings = settings_of(scenario, problem, mode)
     options = checked_options(
-        **(settings_of(scenario, problem, mode) if is_model(scenario) else settings),
+        **settings,
         method=method,
         coupling=coupling,
         solver=solver,
@@ -85,7 +84,7 @@ def solve(
         with PauseGC():
             reading = read_model(scenario)
             result = solve_reading(reading, options, progress, diagnosis="full")
-        return _with_duals(reading, options, result)
+        return with_duals(reading, options, result)
     scenario = as_scenario(scenario)
     result = solve_scenario(scenario, options, progress, diagnosis="full", is_last=True)
     return _with_replay(scenario, result, seed)
@@ -105,48 +104,3 @@ def _with_replay(scenario: Scenario, result: Result, seed: int) -> Result:
     fares = replayed(scenario.name, network, fading, plan, QUICK_DRAWS, seed).message
     advice = "Give them a reliability, or see `beacontrade replay`."
     return amended(result, message=f"{result.message} {fares} {advice}")
-
-
-def stated_network(reading: Reading) -> Network:
-    """A changed model's network, without the margins at which it was built."""
-    network, margins = reading.understood(), draft_of(reading.model).margins
-    return network if margins is None else margins.undone().on(network)
-
-
-def solve_reading(
-    reading: Reading,
-    options: Options,
-    progress: Callable[[Step], None] | None = None,
-    *,
-    diagnosis: Literal["none", "full"] = "none",
-) -> Result:
-    """Solve a changed model, and load the answer into it."""
-    if reading.faults and options.method in ("direct", "scip"):
-        from beacontrade.decomposition.changed.as_written import solve_as_written
-
-        refuse_reliability(reading.scenario, f"the method {options.method}")
-        return mark_changed(solve_as_written(Run(options), reading))
-    network = stated_network(reading)
-    result = solve_scenario(
-        reading.scenario, options, progress, diagnosis=diagnosis, is_last=True, network=network
-    )
-    if (plan := solved_plan(result)[1]) is not None:
-        answers.load_answer(reading, plan)
-    return mark_changed(result)
-
-
-def _with_duals(reading: Reading, options: Options, result: Result) -> Result:
-    """Fill the model's Suffix `dual`, if it has one, in what time is left."""
-    if (suffix := answers.dual_suffix(reading)) is None or reading.faults:
-        return result
-    suffix.clear()
-    network, plan = solved_plan(result)
-    if plan is None or result.status not in ("optimal", "local", "verified"):
-        return result
-    run = Run(Options(problem=options.problem, mode=options.mode, time_limit=options.time_limit))
-    run.deadline -= result.seconds
-    try:
-        answers.load_duals(reading, rule_prices(run, network, plan))
-    except (OutOfTime, SolverBroke):
-        warn("dual: stays empty, since the solves for shadow prices did not finish")
-    return result

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from beacontrade.data.arrays import Flags, Floats
@@ -139,6 +140,10 @@ def draft_of(model: Model) -> Draft:
     """A clone or an unpickled copy of a model has a draft of its own."""
     draft: Draft = model._draft
     return draft
+
+
+def is_model(subject: object) -> bool:
+    return isinstance(subject, BlockData)
 
 
 def is_ours(model: object) -> bool:

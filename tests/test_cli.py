@@ -86,6 +86,14 @@ def test_help_and_version_import_nothing_heavy(flag):
     assert not any(name in done.stderr for name in ("pyomo", "pandas", "numpy"))
 
 
+def test_a_plain_solve_loads_only_what_it_needs():
+    command = [sys.executable, "-X", "importtime", "-P", "-m", "beacontrade", "solve", "paper"]
+    loaded = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stderr
+    parts = ("changed", "diagnosis", "placement", "reliability", "blocks", "minlp")
+    unneeded = ["data.tables", "matplotlib", *(f"decomposition.{part}" for part in parts)]
+    assert "certified.search" in loaded and not [name for name in unneeded if name in loaded]
+
+
 def test_a_large_network_gets_a_short_table(cli, tmp_path):
     (tmp_path / "large.toml").write_bytes(_as_toml(scattered_network(300)))
     lines = cli("solve", "large.toml", "--out", "out").stdout.splitlines()

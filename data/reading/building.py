@@ -5,8 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from beacontrade.data.errors import InputError, collected, warn
-from beacontrade.data.reading.curve_columns import FREQUENCY
-from beacontrade.data.reading.curve_files import read_curves
 from beacontrade.data.reading.effects import same_problem, why_no_effect
 from beacontrade.data.reading.overrides import overridden, select
 from beacontrade.data.reading.slips import slips
@@ -34,7 +32,11 @@ def build_scenario(
     faults: Sequence[str] = (),
 ) -> Scenario:
     keys, own = overridden(document, rows, overrides)
-    files = read_curves(keys, source)  # Only now is the carrier known, which chooses within them.
+    files = {}
+    if keys.get("harvesters"):  # Only now is the carrier known, which chooses within their files.
+        from beacontrade.data.reading.curve_files import read_curves
+
+        files = read_curves(keys, source)
     settings, devices = validate(keys, own, source, faults)
     return Scenario(**vars(settings), devices=devices, _curve_files=files)
 
@@ -104,7 +106,7 @@ def changed_scenario(
     document = scenario.to_dict()
     rows = inline_rows(document.pop("devices"), scenario.name)
     for name, keys in scenario._curve_files.items():
-        if overrides.keys() & {"radio.carrier_ghz", f"harvesters.{name}.{FREQUENCY}"}:
+        if overrides.keys() & {"radio.carrier_ghz", f"harvesters.{name}.frequency_mhz"}:
             document["harvesters"][name] = dict(keys)
     with collected() as said, per_frame_units() as per_frame:
         changed = build_scenario(document, rows, scenario.name, overrides)

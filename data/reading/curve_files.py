@@ -19,11 +19,10 @@ from beacontrade.data.reading.curve_columns import (
 )
 from beacontrade.data.reading.numbers import as_number, decimal_mark
 from beacontrade.data.reading.units import converter
+from beacontrade.data.reading.validation import FILE_KEYS
 from beacontrade.data.tables.cells import CellReader
 from beacontrade.data.tables.grids import Grid, clean, read_grid
 
-# The keys of a harvester that say how its curve is read. They are used up in reading it.
-FILE_KEYS = ("table", FREQUENCY)
 # A digitiser's first point can lie this far below the axis.
 SLIGHTLY = 0.02
 MOST_POINTS = 10_000

@@ -14,21 +14,25 @@ from beacontrade.data.reading.building import (
     idle_overrides,
     inline_rows,
 )
-from beacontrade.data.reading.curve_files import FILE_KEYS
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.reading.text import read_toml
 from beacontrade.data.reading.units import per_frame_units
-from beacontrade.data.reading.validation import LISTED_TABLES, TABLE_KEYS, Row, valid_entries
+from beacontrade.data.reading.validation import (
+    FILE_KEYS,
+    IGNORE,
+    LISTED_TABLES,
+    TABLE_KEYS,
+    Row,
+    valid_entries,
+)
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import NAMED_SECTIONS, Device
-from beacontrade.data.tables.columns import IGNORE
-from beacontrade.data.tables.grids import SUFFIXES
-from beacontrade.data.tables.rows import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 ScenarioLike = Scenario | str | os.PathLike[str]
 
 
@@ -74,7 +78,7 @@ def _document(path: str | os.PathLike[str] | Mapping[str, Any]) -> tuple[dict[st
             f"scenario: a {kind} was given; give a Scenario, a TOML file or a bundled name"
         )
     file = locate(path, BUNDLED, "scenario")
-    if file.suffix.lower() in SUFFIXES:
+    if file.suffix.lower() in TABLE_SUFFIXES:
         raise InputError(f"{file}: a table, not a scenario; give a scenario and --devices {file}")
     return {"name": file.stem} | read_toml(file), str(path), file.parent
 
@@ -101,6 +105,8 @@ def _device_rows(
             key = "device_columns" if sheet is None else "device_sheet"
             raise InputError(f"{source}: {key}: there is no file of devices for it to apply to")
         return rows, []
+    from beacontrade.data.tables.rows import read_table
+
     sheet = None if sheet is None else str(sheet)
     table_rows, faults = read_table(devices, Device.known_keys(), sheet=sheet, mapping=mapping)
     return rows + table_rows, faults
@@ -112,6 +118,8 @@ def _listed_rows(document: dict[str, Any], source: str, folder: Path) -> list[st
     for key, section in LISTED_TABLES.items():
         if (name := document.pop(key, None)) is None:
             continue
+        from beacontrade.data.tables.rows import read_table
+
         table, path = NAMED_SECTIONS[section], _beside(folder, name, f"{source}: {key}")
         rows, of_header = read_table(path, table.known_keys(), holds=section)
         entries, of_rows = valid_entries(table, rows)

@@ -8,8 +8,7 @@ from typing import Any, get_args
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.fields import PAPER_KINDS
-from beacontrade.data.reading.curve_files import FILE_KEYS
-from beacontrade.data.reading.validation import Row
+from beacontrade.data.reading.validation import FILE_KEYS, Row
 from beacontrade.data.schema import BY_BEACON, LEGAL_LIMIT, LIMITS, NAMED_SECTIONS, SECTIONS, Device
 
 # As false, this key leaves out the rows, beacons or gateways that its path selects.

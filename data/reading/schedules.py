@@ -14,7 +14,6 @@ from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan, nearly_whole
 from beacontrade.data.reading.validation import Row, by_cause
-from beacontrade.data.tables.rows import read_table
 from beacontrade.data.version import format_fault
 
 # A solver leaves a device that it does not serve slots of up to this length.
@@ -37,6 +36,8 @@ class Schedule:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
+        from beacontrade.data.tables.rows import read_table
+
         rows, faults = read_table(path, _KEYS, has_known_names=True)
         unread = [(row, key, why) for row in rows for key, why in row.unread.items()]
         nameless = [(row, "name", "missing") for row in rows if "name" not in row.values]

@@ -15,6 +15,10 @@ from beacontrade.data.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Se
 
 # The keys that say how a scenario's device table is read. They are used up in reading it.
 TABLE_KEYS = ("device_table", "device_sheet", "device_columns")
+# Under `device_columns`, this in place of a key leaves a column out.
+IGNORE = "ignore"
+# The keys of a harvester that say how its curve is read. They are used up in reading it.
+FILE_KEYS = ("table", "frequency_mhz")
 # The keys that name a table of other things, with the list that its rows join.
 LISTED_TABLES = {"wall_table": "walls", "beacon_table": "beacons"}
 TOLD_ONE_BY_ONE = 3

@@ -10,13 +10,13 @@ from beacontrade.data.errors import some, suggestion, warn
 from beacontrade.data.fields import PAPER_KINDS
 from beacontrade.data.reading.unit_words import Stated, in_title
 from beacontrade.data.reading.units import converter, fits, is_unit, split_quantity, unit_of_key
+from beacontrade.data.reading.validation import IGNORE
 from beacontrade.data.schema import FLAG_KEYS, LIMITS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.grids import clean
 from beacontrade.data.tables.headers import Header
 from beacontrade.data.tables.sheets import ERROR_TEXT, NO_VALUE
 from beacontrade.data.tables.vocabulary import Meaning, Vocabulary, slug
 
-IGNORE = "ignore"
 KIND_WORDS = {*get_args(Kind), *PAPER_KINDS}
 FLAG_WORDS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "✓", "wahr", "ja", "vrai"), True)
 FLAG_WORDS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux"), False)

@@ -23,7 +23,6 @@ from beacontrade.data.tables.sheets import HEADER_WITHIN, MAX_COLUMNS, MAX_ROWS,
 if TYPE_CHECKING:
     import pandas as pd
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 # How many of a row's cells are known column names.
 HeaderScore = Callable[[Sequence[Any]], int]
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.base.block import BlockData
 
 from beacontrade.data.errors import InputError
 from beacontrade.data.forms import Form, Rule, Side
@@ -46,10 +45,6 @@ class Reading:
             "(global) take it as it is written.",
             *self.faults,
         )
-
-
-def is_model(subject: object) -> bool:
-    return isinstance(subject, BlockData)
 
 
 def settings_of(model: Model, problem: str, mode: str) -> dict[str, Any]:

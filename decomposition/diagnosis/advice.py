@@ -16,7 +16,7 @@ from beacontrade.data.wording import limit_words, money
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis.shadow_prices import ShadowPrice
 from beacontrade.decomposition.diagnosis.variants import limit_values, moved
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 
 # A limit moves by this share, and one in decibels by one of them.

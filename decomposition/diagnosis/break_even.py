@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 
 STEP = 1e-4

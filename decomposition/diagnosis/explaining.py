@@ -18,7 +18,8 @@ from beacontrade.data.shortfalls import hopeless
 from beacontrade.data.version import FORMAT
 from beacontrade.data.wording import money
 from beacontrade.data.workload import time_scales
-from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
+from beacontrade.decomposition.changed.reading import read_model, settings_of
+from beacontrade.decomposition.changed.solving import solve_reading, stated_network
 from beacontrade.decomposition.diagnosis.advice import advice, in_words
 from beacontrade.decomposition.diagnosis.break_even import break_even
 from beacontrade.decomposition.diagnosis.explanation import (
@@ -46,8 +47,7 @@ from beacontrade.decomposition.reliability.channels import Fading
 from beacontrade.decomposition.reliability.explaining import reachable
 from beacontrade.decomposition.result import Result, amended, solved_plan
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-from beacontrade.decomposition.solving import solve_reading, stated_network
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, is_model
 
 
 def explain(

@@ -11,7 +11,7 @@ from beacontrade.data.forms import Form, Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.placement.choices import ALL_INSTALLED, is_of_choice
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.

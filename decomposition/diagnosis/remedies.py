@@ -15,7 +15,7 @@ from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.diagnosis.conflict import bound_rows, limited_keys
 from beacontrade.decomposition.diagnosis.variants import Trials, loosened
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 
 

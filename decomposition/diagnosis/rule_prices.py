@@ -13,7 +13,7 @@ from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis.power_prices import STEP, PowerPricer
 from beacontrade.decomposition.diagnosis.shadow_prices import WORTH_LISTING
 from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 from beacontrade.models.rules import FAMILIES
 

@@ -14,7 +14,7 @@ from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order
 from beacontrade.decomposition.certified.tolerances import POLISHED
 from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
 

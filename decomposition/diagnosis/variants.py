@@ -12,7 +12,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certified.presolve import Presolved
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import energy_unit
 

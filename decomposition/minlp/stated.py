@@ -11,7 +11,7 @@ from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.held import climb_held
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.placement.search import certify
+from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.models.draft import draft_of

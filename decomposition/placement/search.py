@@ -22,19 +22,6 @@ from beacontrade.decomposition.run import OutOfTime, Run, Verdict
 from beacontrade.models.reference import reference
 
 
-def certify(
-    run: Run,
-    network: Network,
-    goal: Goal = "optimum",
-    *,
-    is_quiet: bool = False,
-    may_walk_away: bool | None = None,
-) -> Verdict:
-    """The certified search, over the choices of beacons too if there are any."""
-    kind = Placement if network.supply.optional.any() else Search
-    return kind(run, network, goal, is_quiet=is_quiet, may_walk_away=may_walk_away).verdict()
-
-
 @dataclass(frozen=True, eq=False)
 class Node:
     """Until it is judged, its bound and its lead are its parent's."""
@@ -221,6 +208,8 @@ class Placement:
         """Choices that lose were cut off unsolved, so it is still open whether any has a plan."""
         whole, point = self._presolved.whole, self._best.point
         plan = self._presolved.restore(point.plan) if point else None
-        if plan is None and not (plan := (found := certify(self._run, whole, "feasibility")).plan):
-            return found
+        if plan is None:
+            search = Placement(self._run, whole, "feasibility", is_quiet=False, may_walk_away=None)
+            if (plan := (found := search.verdict()).plan) is None:
+                return found
         return Verdict("no_trade", "No choice of beacons earns more than zero.", plan, 0.0)

@@ -13,7 +13,8 @@ from beacontrade.data.evaluator import TOLERANCE, Score, evaluate
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.changed.reading import is_model, read_model, settings_of
+from beacontrade.decomposition.changed.reading import read_model, settings_of
+from beacontrade.decomposition.changed.solving import stated_network
 from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.records import Record, frame
@@ -21,8 +22,7 @@ from beacontrade.decomposition.reliability.channels import Fading
 from beacontrade.decomposition.reliability.replaying import promised_score
 from beacontrade.decomposition.reporting import earnings
 from beacontrade.decomposition.result import proven_optimum, shortfall
-from beacontrade.decomposition.solving import stated_network
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, is_model
 from beacontrade.runs.exchange.solutions import read_solution, read_solution_for
 
 if TYPE_CHECKING:

@@ -13,12 +13,7 @@ from beacontrade.data.errors import InputError, some
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import as_json, write_new
-from beacontrade.decomposition.changed.reading import (
-    is_model,
-    objective_of,
-    read_model,
-    settings_of,
-)
+from beacontrade.decomposition.changed.reading import objective_of, read_model, settings_of
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.prepared import (
     WHOLE_MODELS,
@@ -27,7 +22,7 @@ from beacontrade.decomposition.prepared import (
     prepare,
     problem_of,
 )
-from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.draft import Model, draft_of, is_model
 from beacontrade.models.export import WRITERS, broken_constants, write_model
 from beacontrade.models.labels import Labels
 from beacontrade.models.rules import FAMILIES

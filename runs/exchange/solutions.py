@@ -15,10 +15,10 @@ from beacontrade.data.plan import Plan
 from beacontrade.data.reading.schedules import Schedule, matched_beacons, matched_plan, slots_of
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.tables.grids import read_grid
-from beacontrade.decomposition.changed.reading import Reading, is_model
+from beacontrade.decomposition.changed.reading import Reading
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.result import Result, load_result, plan_of
-from beacontrade.models.draft import Model, draft_of, is_ours
+from beacontrade.models.draft import Model, draft_of, is_model, is_ours
 from beacontrade.models.plans import as_it_stands, read_means
 from beacontrade.runs.exchange.sol_files import read_sol
 
