@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from networks import changed, quietly
+from networks import case, changed, quietly
 
 import beacontrade as bt
 from beacontrade.data.curves import Curve
@@ -34,11 +34,11 @@ def test_another_solvers_infeasible_is_shown_by_the_search(method):
 
 
 def test_a_deactivated_limit_of_ours_is_the_scenario_without_it():
-    site = quietly("paper", overrides={"devices.passive.min_throughput_mbit": 0.05})
-    model = bt.build_model(site)
-    model.min_throughput_mbit["passive"].deactivate()
-    assert bt.solve(site).objective < 0.99 * bt.solve("paper").objective
-    assert bt.solve(model).objective == pytest.approx(bt.solve("paper").objective, rel=1e-4)
+    site = case("fair-share")
+    model, free = bt.build_model(site), changed(site, {"devices.*.min_throughput_mbit": None})
+    model.min_throughput_mbit.deactivate()
+    assert bt.solve(site).objective < 0.99 * bt.solve(free).objective
+    assert bt.solve(model).objective == pytest.approx(bt.solve(free).objective, rel=1e-4)
 
 
 def test_a_solved_model_is_checked_with_its_own_variables():
