@@ -268,7 +268,7 @@ def placement() -> Rows:
 def beside_scip(scenario: Scenario, ours: Result, factor: float) -> str:
     theirs = solve(scenario, "scip", time_limit=factor * ours.seconds)
     share = (theirs.objective or 0) / (ours.objective or 1)
-    gap = "no finite gap" if theirs.gap is None else f"a gap of {theirs.gap:.2g}"
+    gap = "no finite gap" if theirs.gap is None else f"a gap of {plainly(theirs.gap, 2)}"
     found = f"after {theirs.seconds:.0f} s, SCIP has {share:.1%} of our value and {gap}"
     return f"{plainly(ours.seconds, 2)} s; {found}"
 

@@ -1,5 +1,7 @@
 """The command line. Each command is a thin call of a public function."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -42,6 +44,9 @@ def _top(
 
 
 def main() -> None:
+    # The libraries make a great many objects that live to the end; sweeping them finds nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     prepare_streams()
     with printing():
         app(prog_name="beacontrade")
