@@ -33,7 +33,8 @@ def page_of(subject: Any) -> str:
     if isinstance(subject, Scenario):
         parts = _scenario(subject)
     elif isinstance(subject, Result):
-        beacons = [_table("beacons", subject.beacons)] * (len(subject._beacons) > 1)
+        installed_first = subject.beacons.sort_values("installed", ascending=False, kind="stable")
+        beacons = [_table("beacons", installed_first)] * (len(subject._beacons) > 1)
         parts = [*_result(subject, subject.message), *beacons, _table("devices", subject.devices)]
     elif isinstance(subject, Explanation):
         tables = (_table(name, getattr(subject, name)) for name in (*_FINDINGS, "link_budget"))
