@@ -17,6 +17,11 @@ SLOTS = ("backscatter_time", "active_time")
 SPARE, HALVINGS, LEAST_PART = 1e-6, 25, 1e-14
 
 
+def sliver_of(network: Network) -> float:
+    """A slot shorter than this is what an interior-point solver leaves of an empty one."""
+    return 1e-6 * min(time_scales(network)) / network.device_count
+
+
 def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
     """Close the slivers that an interior-point solver leaves.
 
@@ -24,7 +29,7 @@ def tidy(network: Network, plan: Plan, problem: Problem, loss: float) -> Plan:
     """
     before = evaluate(network, plan)
     allowed = max(before.max_violation, TOLERANCE / 10)
-    sliver = 1e-6 * min(time_scales(network)) / network.device_count
+    sliver = sliver_of(network)
     for name in SLOTS:
         times = getattr(plan, name)
         closed = np.where(times < sliver, 0.0, times)

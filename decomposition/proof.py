@@ -1,4 +1,4 @@
-"""The one entry to the certified searches."""
+"""Choose the certified search that a network needs."""
 
 from typing import Any
 

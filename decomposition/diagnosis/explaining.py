@@ -15,9 +15,9 @@ from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import POWER_LIMIT
 from beacontrade.data.shortfalls import hopeless
+from beacontrade.data.tidying import sliver_of
 from beacontrade.data.version import FORMAT
 from beacontrade.data.wording import money
-from beacontrade.data.workload import time_scales
 from beacontrade.decomposition.changed.reading import read_model, settings_of
 from beacontrade.decomposition.changed.solving import solve_reading, stated_network
 from beacontrade.decomposition.diagnosis.advice import advice, in_words
@@ -111,8 +111,7 @@ def explain(
 
 
 def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
-    sliver = 1e-6 * min(time_scales(network)) / network.device_count
-    idle = plan.backscatter_time + plan.active_time < sliver
+    idle = plan.backscatter_time + plan.active_time < sliver_of(network)
     idle &= plan.served_in(network) > 0
     of_limits = shadow_prices(run, network, plan)
     prices = [*(priced_rule(*each) for each in rule_prices(run, network, plan)), *(of_limits or ())]
