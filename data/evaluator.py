@@ -66,7 +66,8 @@ class Score:
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def evaluate(network: Network, plan: Plan) -> Score:
+def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Score:
+    """A row with a promise counts for that, whatever it would send in steady channels."""
     network = network.with_installed(plan.installed)
     power, emitting, served = plan.power, plan.emitting_time, plan.served_in(network)
     scattering, sending = plan.backscatter_time, plan.active_time
@@ -83,6 +84,8 @@ def evaluate(network: Network, plan: Plan) -> Score:
     active_rate = network.active_bandwidth * np.log1p(network.snr_per_watt * tx_power) / np.log(2)
     capacity = scattering * network.backscatter_rate(received) + sending * active_rate
     throughput = np.where(capacity > limit[DEMAND], limit[DEMAND], capacity)
+    if promises is not None:
+        throughput = np.where(np.isnan(promises), throughput, promises)
 
     # A slot can be empty, so an excess of time is measured against no less than this.
     period, active_period = time_scales(network)
@@ -127,11 +130,8 @@ def evaluate(network: Network, plan: Plan) -> Score:
     if network.forms:
         quantities = Quantities(network, plan, throughput)
         shared |= {rule.key: np.array(quantities.violation(rule)) for rule in network.rules}
-        for variable, value in zip(network.own_variables, plan.own_in(network), strict=True):
-            outside = max(variable.low - value, value - variable.high, 0)
-            shared[f"{variable.name}.bounds"] = np.array(
-                outside / (variable.high - variable.low or 1)
-            )
+        for number, variable in enumerate(network.own_variables):
+            shared[f"{variable.name}.bounds"] = np.array(quantities.outside_bounds(number))
         own_objective = quantities.value(network.objective) if network.objective else None
 
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.

@@ -26,6 +26,7 @@ OF_DEVICE = ("served", "backscatter_time", "active_time", "throughput_mbit", "he
 OWN = "own"
 # Of one beacon by its number, or of all.
 INSTALLED = "installed"
+ALL_INSTALLED = Quantity(INSTALLED)
 
 # One quantity, or a product of up to two that follow from the price, with or without β.
 Product = tuple[Quantity, ...]
@@ -106,6 +107,8 @@ class Rule:
     bound: float
     # For a scenario's rule, its `of`.
     quantity: str | None = None
+    # For a bound that was given as a share of the devices, that share.
+    share: float | None = None
 
     @property
     def key(self) -> str:
@@ -134,3 +137,19 @@ class OwnVariable(NamedTuple):
     name: str
     low: float
     high: float
+    # How far it lies from `nearest_zero`, once a plan has shown that.
+    size: float | None = None
+
+    @property
+    def nearest_zero(self) -> float:
+        return min(max(0.0, self.low), self.high)
+
+
+def own_number(factors: Product) -> int | None:
+    """Which of the user's variables a term is, if it is one."""
+    return int(factors[0].of or 0) if factors[0].name == OWN else None
+
+
+def whole_bound(side: Side, bound: float) -> float:
+    """For a number of devices or beacons. Rounding it tightens every relaxation."""
+    return float(math.ceil(bound - 1e-9) if side == "min" else math.floor(bound + 1e-9))

@@ -1,8 +1,9 @@
 """A scenario as arrays of coefficients, one entry for each device row."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.curves import BUNDLED_CURVES, Curve
 from beacontrade.data.forms import (
+    ALL_INSTALLED,
     POWER,
     PRICE,
     Form,
@@ -18,6 +20,7 @@ from beacontrade.data.forms import (
     Quantity,
     Rule,
     moves_with_price,
+    whole_bound,
 )
 from beacontrade.data.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
 from beacontrade.data.rules import rules_of
@@ -43,6 +46,15 @@ GIVEN_EMITTING_TIME: dict[Mode, float] = {"tdma": 0.5}
 # A wake-up level that a corner of the supply misses by this share is met there. Levels and caps
 # in whole dBm often coincide but for rounding, and the next watt may cost far more, or not exist.
 ROUNDING = 1e-9
+
+
+class Scale(NamedTuple):
+    """The sizes near which the optimum lies. `value` is that of the objective's terms."""
+
+    power: float
+    emitting_time: float
+    active_time: float
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +102,8 @@ class Network:
     minimises: bool = False
     # Whether a rule may raise the price above the least that buys the power. No model can.
     may_overpay: bool = True
+    # Once a plan has shown the scale, it takes the place of every estimate.
+    scale: Scale | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -187,7 +201,8 @@ class Network:
     @cached_property
     def beacon_gain(self) -> Floats:
         """g_c. With several beacons, the gain on their total at full power."""
-        return self.beacon_gains @ (self.supply.caps / (self.max_power or 1))
+        weights = self.supply.caps if self.max_power else np.ones(len(self.supply))
+        return np.asarray(self.beacon_gains @ (weights / weights.sum()))
 
     @cached_property
     def harvest_gain(self) -> Floats:
@@ -293,6 +308,13 @@ class Network:
             high = min(float(barely_asleep.max(initial=high)), self.max_power)
         return low, high
 
+    @cached_property
+    def installed_range(self) -> tuple[int, int]:
+        """How many beacons the rules allow. Empty if the first is larger."""
+        given = np.count_nonzero(~self.supply.optional)
+        low, high = self.range_of(ALL_INSTALLED, float(given), len(self.supply))
+        return math.ceil(low - ROUNDING), math.floor(high + ROUNDING)
+
     def subset(self, rows: Indices) -> Self:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
@@ -305,6 +327,24 @@ class Network:
             return self
         caps, none = supply.caps * (installed | ~supply.optional), np.zeros(len(supply), dtype=bool)
         return replace(self, supply=replace(supply, caps=caps, optional=none))
+
+    def with_counts(self, count: Floats) -> Self:
+        """Equal slots, and rules on a share of the devices, follow the counts."""
+        _, scattering, sending = _frame(self.mode, count, self.backscatters, self.harvests)
+
+        def recounted(rule: Rule) -> Rule:
+            if rule.share is None:
+                return rule
+            devices = sum(count[self.row_of[str(served.of)]] for (served,) in rule.body.terms)
+            return replace(rule, bound=whole_bound(rule.side, rule.share * devices))
+
+        return replace(
+            self,
+            count=count,
+            given_backscatter_time=scattering,
+            given_active_time=sending,
+            rules=tuple(map(recounted, self.rules)),
+        )
 
     def with_caps(self, caps: Floats) -> Self:
         return replace(self, supply=replace(self.supply, caps=caps))

@@ -47,7 +47,7 @@ class Plan:
     def own_in(self, network: Network) -> Floats:
         if self.own is not None:
             return self.own
-        return np.array([min(max(0.0, low), high) for _, low, high in network.own_variables])
+        return np.array([variable.nearest_zero for variable in network.own_variables])
 
     @classmethod
     def idle(cls, network: Network) -> Self:

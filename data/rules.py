@@ -23,6 +23,7 @@ from beacontrade.data.forms import (
     Rule,
     Side,
     product,
+    whole_bound,
 )
 from beacontrade.data.reading.numbers import as_number
 from beacontrade.data.scenario import Scenario
@@ -113,8 +114,9 @@ def _matching(pattern: str, names: Texts, kinds: Texts) -> Flags:
 
 
 def _sides(given: NamedRule, body: Form, counts: Floats) -> Iterator[Rule]:
+    devices = float(counts.sum())
     bounds = {
-        side: _number(value, given.of, side, float(counts.sum()))
+        side: _number(value, given.of, side, devices)
         for side in _SIDES
         if (value := getattr(given, side)) is not None
     }
@@ -129,13 +131,17 @@ def _sides(given: NamedRule, body: Form, counts: Floats) -> Iterator[Rule]:
         least, most = apart(bounds["min"], bounds["max"])
         raise ValueError(f"min = {least} is above max = {most}; lower it, or raise that")
     for side, bound in bounds.items():
-        if given.of in ("served", INSTALLED):  # They are whole, which tightens every relaxation.
-            bound = math.ceil(bound - 1e-9) if side == "min" else math.floor(bound + 1e-9)
-        yield Rule(given.name, side, body, float(bound), given.of)
+        share = bound / devices if _is_share(getattr(given, side), given.of) and devices else None
+        bound = whole_bound(side, bound) if given.of in ("served", INSTALLED) else bound
+        yield Rule(given.name, side, body, bound, given.of, share)
+
+
+def _is_share(value: float | str, of: str) -> bool:
+    return isinstance(value, str) and of == "served" and value.strip().endswith("%")
 
 
 def _number(value: float | str, of: str, side: Side, devices: float) -> float:
-    is_share = isinstance(value, str) and of == "served" and value.strip().endswith("%")
+    is_share = _is_share(value, of)
     try:
         number = as_number(value, RULE_QUANTITIES[of])
     except ValueError as error:

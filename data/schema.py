@@ -39,11 +39,13 @@ Group = Literal["harvesters", "backscatterers", "all"]
 class Limit:
     """Marks a device key as a limit, and says which devices it applies to.
 
-    A draw is power that a device uses up. All draws share one family of rows.
+    A draw is power that a device uses up. All draws share one family of rows. A limit `fades` if a
+    weak channel can break it: under a reliability, replays judge it, and not the evaluator.
     """
 
     group: Group
     is_draw: bool = False
+    fades: bool = False
 
 
 class Placed(PowerTable):
@@ -237,28 +239,28 @@ class DeviceValues(Placed):
         "The least probability with which it keeps its limits and delivers its throughput. "
         "It implies `spills`"
     )
-    idle_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
-        "Drawn by a harvester all the time", "0"
+    idle_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True, fades=True)] = (
+        given("Drawn by a harvester all the time", "0")
     )
-    circuit_power_w: Annotated[NonNegative | None, Limit("harvesters", is_draw=True)] = given(
-        "Drawn while its active radio is on", "0"
-    )
-    min_received_power_w: Annotated[NonNegative | None, Limit("all")] = given(
+    circuit_power_w: Annotated[
+        NonNegative | None, Limit("harvesters", is_draw=True, fades=True)
+    ] = given("Drawn while its active radio is on", "0")
+    min_received_power_w: Annotated[NonNegative | None, Limit("all", fades=True)] = given(
         "The device wakes only if it receives this much"
     )
-    min_tx_power_w: Annotated[NonNegative | None, Limit("harvesters")] = given(
+    min_tx_power_w: Annotated[NonNegative | None, Limit("harvesters", fades=True)] = given(
         "The least power that its active radio can send at"
     )
     max_tx_power_w: Annotated[Positive | None, Limit("harvesters")] = given(
         "The most power that its active radio can send at"
     )
-    min_energy_j: Annotated[NonNegative | None, Limit("harvesters")] = given(
+    min_energy_j: Annotated[NonNegative | None, Limit("harvesters", fades=True)] = given(
         "The least that it must store in a frame"
     )
     max_energy_j: Annotated[Positive | None, Limit("harvesters")] = given(
         "The most that its store holds"
     )
-    min_snr_db: Annotated[Decibels | None, Limit("backscatterers")] = given(
+    min_snr_db: Annotated[Decibels | None, Limit("backscatterers", fades=True)] = given(
         "The least signal-to-noise ratio of its backscatter link"
     )
     min_throughput_mbit: Annotated[NonNegative | None, Limit("all")] = given(

@@ -5,6 +5,7 @@ where the cost is nearly linear, and with one beacon it is the paper's P.
 """
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.choices import Problem
+from beacontrade.data.forms import TIME, Product, Quantity
 from beacontrade.data.schema import LEGAL_LIMIT, POWER_LIMIT
 
 
@@ -121,7 +123,7 @@ class Supply:
         """The totals whose least price lies in a range. Empty if the first is larger."""
         low = self.total_at(cheapest)
         if self.price(low) < cheapest * (1 - 1e-9):  # Only the power past a jump costs enough.
-            low *= 1 + 1e-6
+            low = low * (1 + 1e-6) or np.inf
         is_empty = cheapest > dearest or dearest < self.price(0)
         return low, -1.0 if is_empty else self.total_at(dearest)
 
@@ -139,3 +141,17 @@ class Supply:
             return stretch.price(total) * total
         powers = stretch.powers(total)
         return float(powers @ (self.quadratic * powers + self.linear))
+
+
+def of_price(
+    supply: Supply, factors: Product, power: float, stretch: Stretch | None = None
+) -> float:
+    """A product that moves with the price, without its β."""
+    stretch = stretch or supply.stretch_at(power)
+    return math.prod(_of_price(stretch, factor, power) for factor in factors if factor != TIME)
+
+
+def _of_price(stretch: Stretch, factor: Quantity, power: float) -> float:
+    if factor.name == "own_power":
+        return float(stretch.powers(power)[int(factor.of or 0)])
+    return stretch.price(power) if factor.name == "price" else power

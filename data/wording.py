@@ -61,3 +61,7 @@ def in_units(key: str, value: float, digits: int = 3) -> str:
 
 def limit_words(key: str) -> str:
     return _LIMITS.get(key, key)
+
+
+def counted(number: int, thing: str) -> str:
+    return f"1 {thing}" if number == 1 else f"{number:,} {thing}s"

@@ -13,6 +13,7 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.forms import TIME
 from beacontrade.data.network import Network
 from beacontrade.data.schema import DEMAND, FLOOR
+from beacontrade.data.supply import of_price
 
 # The power is lowered for as long as the work fits in this share of the time that it may take,
 FULL = 0.5
@@ -20,6 +21,8 @@ FULL = 0.5
 REACHED = 0.75
 # Halving the power must save this share of the cost.
 SAVING = 1e-3
+# Above this share of the frame, a rule's ceiling is resolved at the frame's own scale.
+TINY = 1e-4
 
 
 class Workload(NamedTuple):
@@ -44,9 +47,22 @@ def workload(network: Network) -> Workload | None:
 
 def time_scales(network: Network) -> tuple[float, float]:
     """The emitting period and all active slots, as shares of those on a site with endless data."""
+    if network.scale is not None:
+        return network.scale.emitting_time, network.scale.active_time
     if (work := workload(network)) is None:
-        return 1.0, 1.0
+        return _time_allowed(network), 1.0
     return min(work.emitting_time / FULL, 1.0), min(work.active_time / FULL, 1.0) or 1.0
+
+
+def _time_allowed(network: Network) -> float:
+    """The time at full power that ceilings on β, the energy or the bill allow, if that is tiny."""
+    time = 1.0
+    for rule in network.rules:
+        terms = rule.body.terms.items()
+        if rule.sign * rule.bound > 0 and all(TIME in factors for factors, _ in terms):
+            each = sum(w * of_price(network.supply, key, network.max_power) for key, w in terms)
+            time = min(time, rule.bound / each) if rule.sign * each > 0 else time
+    return time if time < TINY else 1.0
 
 
 def _estimate(network: Network) -> Workload | None:
@@ -78,10 +94,13 @@ def _wanted(network: Network) -> Floats:
         earns = np.full(len(network), not network.minimises)
     demand, floor = np.nan_to_num(network.limits[DEMAND], nan=np.inf), network.limits[FLOOR]
     data = np.where(earns, demand, np.nan_to_num(floor)) * 1.0
-    for rule in (rule for rule in network.rules if rule.quantity == "throughput_mbit"):
-        named = (network.row_of.get(str(factors[0].of)) for factors in rule.body.terms)
-        rows = [row for row in named if row is not None]
-        data[rows] = np.maximum(data[rows], rule.bound / network.count[rows].sum())
+    for rule in network.rules:
+        if rule.body.names() == {"throughput_mbit"} and not rule.body.concave:
+            terms = ((network.row_of.get(str(of)), w) for ((_, of),), w in rule.body.terms.items())
+            if weights := {row: weight for row, weight in terms if row is not None}:
+                rows = list(weights)
+                each = rule.bound / (network.count[rows] @ list(weights.values()))
+                data[rows] = np.maximum(data[rows], each)
     return np.where(network.sends, data, 0)
 
 

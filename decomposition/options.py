@@ -1,10 +1,10 @@
 """The settings of one solve."""
 
-from typing import Annotated, Any, Self, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from beacontrade.data.choices import Coupling, LocalMethod, Method, Mode, Problem
+from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.network import GIVEN_EMITTING_TIME
 
@@ -43,19 +43,6 @@ class Options(BaseModel):
     @property
     def has_start(self) -> bool:
         return self.start_price is not None or self.start_emitting_time is not None
-
-    @property
-    def has_blocks(self) -> bool:
-        return self.method in ("pa", "ja")
-
-    def without_unused(self) -> Self:
-        """With defaults for what the method ignores, so that equal runs have equal options."""
-        unused = [] if self.has_blocks else ["coupling", "tolerance"]
-        if self.method not in get_args(LocalMethod):
-            unused += ["start_price", "start_emitting_time"]
-        if self.method in ("scip", "bonmin"):
-            unused += ["solver"]
-        return self.model_copy(update={key: Options.model_fields[key].default for key in unused})
 
 
 def checked_options(**values: Any) -> Options:

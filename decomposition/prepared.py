@@ -4,11 +4,9 @@ import os
 from dataclasses import replace
 from typing import Any, get_args
 
-import numpy as np
-
-from beacontrade.data.arrays import linear
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, apart, suggestion, warn
+from beacontrade.data.margins import Margins
 from beacontrade.data.network import GIVEN_EMITTING_TIME, Network, build_network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
@@ -16,11 +14,10 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.proof import certify
-from beacontrade.decomposition.reliability.margins import Margins
-from beacontrade.decomposition.result import Result, load_result, plan_of
+from beacontrade.decomposition.pipeline import has_promises, solve_scenario
+from beacontrade.decomposition.proof import ask
+from beacontrade.decomposition.result import Result, load_result, margins_of, plan_of
 from beacontrade.decomposition.run import Point, Run
 from beacontrade.models.blocks import contract_model
 from beacontrade.models.dc import anchor_at, dc_model
@@ -107,9 +104,9 @@ def prepare(
     declared: bool = False,
 ) -> Model:
     network, margins = build_network(scenario, options.mode, options.problem), None
-    if scenario._table.uses("reliability"):
+    if has_promises(scenario):
         at = solve_scenario(scenario, options) if at is None else at
-        margins = _margins_of(at if isinstance(at, Result) else load_result(at), network)
+        margins = _verified_margins(at if isinstance(at, Result) else load_result(at), network)
         network = margins.on(network)
         warn("reliability: the model is the ordinary problem at the margins of the verified plan")
     build = _site_model if network.nonsmooth_keys else _smooth_model
@@ -120,15 +117,13 @@ def prepare(
     return model
 
 
-def _margins_of(result: Result, network: Network) -> Margins:
+def _verified_margins(result: Result, network: Network) -> Margins:
     if result.status != "verified":
         raise InputError(
             "reliability: a model needs the margins of a verified plan, but the result is "
             f"{result.status}: {result.message}"
         )
-    rows = {row.name: (row.beacon_margin_db, row.gateway_margin_db) for row in result._devices}
-    levels = np.array([rows.get(name, (0, 0)) for name in network.names], dtype=float)
-    return Margins(*linear(-np.nan_to_num(levels.T)))
+    return margins_of(result, network)
 
 
 def _smooth_model(
@@ -178,7 +173,7 @@ def _site_model(
     run, model = Run(options), whole_model(network, options.problem, declared=declared)
     if at is not None:
         _check_given(run.score(network, at), network)
-    elif (at := certify(run, network, "feasibility").plan) is None:
+    elif (at := ask(run, network, "feasibility").plan) is None:
         warn(_NO_START)
     if at is not None:
         load_plan(model, at)
@@ -189,7 +184,7 @@ def _feasible_point(whole: WholeProblem) -> Point | None:
     """Where the local methods start: a start at the optimum would spoil a comparison."""
     if point := start_near(whole, *wanted_contract(whole)):
         return point
-    plan = certify(whole.run, whole.network, "feasibility").plan
+    plan = ask(whole.run, whole.network, "feasibility").plan
     return whole.multipliers_at(whole.run.score(whole.network, plan)) if plan else None
 
 

@@ -24,7 +24,7 @@ def scalars(record: Record) -> dict[str, Any]:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    return {field.name: getattr(record, field.name) for field in fields(record) if field.compare}
 
 
 def _plain(value: Any) -> Any:

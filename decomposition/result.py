@@ -9,8 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pydantic import TypeAdapter, ValidationError
+import numpy as np
+from pydantic import InstanceOf, TypeAdapter, ValidationError
 
+from beacontrade.data.arrays import linear
 from beacontrade.data.choices import (
     Coupling,
     Kind,
@@ -23,7 +25,8 @@ from beacontrade.data.choices import (
 )
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.fields import FormatVersion
-from beacontrade.data.network import Network
+from beacontrade.data.margins import Margins
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.schedules import matched_beacons, matched_plan
@@ -93,6 +96,13 @@ class BeaconRow(NamedTuple):
     installed: bool | None = None
 
 
+class Origin(NamedTuple):
+    """What a result of this process answers. A changed model is more than its scenario says."""
+
+    scenario: Scenario
+    is_changed: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result(Record, Presentable):
     """What was run, what it showed, and the plan. Money and data are for one second."""
@@ -133,6 +143,8 @@ class Result(Record, Presentable):
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)
+    # For the figures that need the site. It is not stored, so a result from a file has none.
+    _origin: InstanceOf[Origin] | None = field(default=None, repr=False, compare=False)
 
     @property
     def objective(self) -> float | None:
@@ -188,46 +200,6 @@ def objective_key(result: Result) -> str:
     return "leader_profit" if result.problem == "leader" else result.problem
 
 
-def remember_scenario(result: Result, scenario: Scenario | None) -> Result:
-    """The map needs the scenario. It is no field, so it is neither stored nor compared."""
-    vars(result)["_solved"] = scenario
-    return result
-
-
-def remember_plan(result: Result, network: Network, plan: Plan | None) -> Result:
-    """With the values of a user's own variables, which no table holds."""
-    vars(result)["_plan"] = network, plan
-    return result
-
-
-def amended(result: Result, **changes: Any) -> Result:
-    """A copy that remembers all that the result does."""
-    copy = replace(result, **changes)
-    vars(copy).update(vars(result) | vars(copy))
-    return copy
-
-
-def solved_plan(result: Result) -> tuple[Network, Plan | None]:
-    """Of a result that was found in this process."""
-    found: tuple[Network, Plan | None] = vars(result)["_plan"]
-    return found
-
-
-def mark_changed(result: Result) -> Result:
-    """It answers a user's model, which its scenario does not state in full."""
-    vars(result)["_changed"] = True
-    return result
-
-
-def is_changed(result: Result) -> bool:
-    return "_changed" in vars(result)
-
-
-def scenario_of(result: Result) -> Scenario | None:
-    """None for a result that was read from a file."""
-    return vars(result).get("_solved")
-
-
 def proven_optimum(result: Result) -> float | None:
     """The objective, if the result shows that no plan does better, at its margins if any."""
     return result.objective if result.status in ("optimal", "no_trade", "verified") else None
@@ -259,6 +231,20 @@ def plan_of(result: Result, network: Network, source: str, *, at_its_price: bool
     return replace(plan, installed=installed)
 
 
+def margins_of(result: Result, network: Network) -> Margins:
+    rows = {row.name: (row.beacon_margin_db, row.gateway_margin_db) for row in result._devices}
+    levels = np.array([rows.get(name, (0, 0)) for name in network.names], dtype=float)
+    return Margins(*linear(-np.nan_to_num(levels.T)))
+
+
+def solved_plan(result: Result) -> tuple[Network, Plan]:
+    """Of a scenario's result that was found in this process. The network is at its margins."""
+    assert result._origin is not None
+    network = build_network(result._origin.scenario, result.mode, result.problem)
+    network = margins_of(result, network).on(network)
+    return network, plan_of(result, network, "result", at_its_price=True)
+
+
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Open a saved result, or the one in a folder that `solve --out` wrote."""
     file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
@@ -270,7 +256,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(f"{file}: not a saved result: it needs the keys format and status")
     tables = {f"_{key}": document.get(key, ()) for key in ("beacons", "devices", "trace")}
     try:
-        return TypeAdapter(Result).validate_python(document | tables)
+        return TypeAdapter(Result).validate_python(document | tables | {"_origin": None})
     except ValidationError as failure:
         errors = failure.errors()
         # Other faults of a later format would only distract from the one that matters.

@@ -1,16 +1,17 @@
 """`solve`, for a scenario or for a model that a user has changed."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.scenario import Scenario
-from beacontrade.decomposition.methods import LOCAL_METHODS, solve_scenario
+from beacontrade.decomposition.methods import uses
 from beacontrade.decomposition.options import checked_options
-from beacontrade.decomposition.result import Result, Step, amended, solved_plan
+from beacontrade.decomposition.pipeline import Solved, solved
+from beacontrade.decomposition.result import Result, Step
 from beacontrade.models.draft import Model, is_model
 
 QUICK_DRAWS = 5000
@@ -78,22 +79,25 @@ def solve(
         start_emitting_time=start_emitting_time,
         seed=seed,
     )
-    if options.has_start and method not in LOCAL_METHODS:
+    if options.has_start and not uses(options, "start_price"):
         raise InputError(f"start: the method {method} needs none; choose pa, ja or direct")
     if is_model(scenario):
         with PauseGC():
             reading = read_model(scenario)
-            result = solve_reading(reading, options, progress, diagnosis="full")
-        return with_duals(reading, options, result)
-    scenario = as_scenario(scenario)
-    result = solve_scenario(scenario, options, progress, diagnosis="full", is_last=True)
-    return _with_replay(scenario, result, seed)
+            found = solve_reading(reading, options, progress, diagnosis="full")
+        return with_duals(reading, options, found)
+    found = solved(as_scenario(scenario), options, progress, diagnosis="full")
+    try:
+        return _with_replay(found, seed)
+    except KeyboardInterrupt:
+        return replace(found.result, interrupted=True)
 
 
-def _with_replay(scenario: Scenario, result: Result, seed: int) -> Result:
+def _with_replay(found: Solved, seed: int) -> Result:
     """Say how a plan without promises fares in the scenario's random channels."""
-    uses, (network, plan) = scenario._table.uses, solved_plan(result)
-    if not (uses("shadowing_db") or uses("rician_k_db")) or result.interrupted:
+    scenario, network, verdict, result = found
+    plan, has = verdict.plan, scenario._table.uses
+    if not (has("shadowing_db") or has("rician_k_db")) or result.interrupted:
         return result
     from beacontrade.decomposition.reliability.channels import Fading
     from beacontrade.decomposition.reliability.replaying import replayed
@@ -103,4 +107,4 @@ def _with_replay(scenario: Scenario, result: Result, seed: int) -> Result:
         return result
     fares = replayed(scenario.name, network, fading, plan, QUICK_DRAWS, seed).message
     advice = "Give them a reliability, or see `beacontrade replay`."
-    return amended(result, message=f"{result.message} {fares} {advice}")
+    return replace(result, message=f"{result.message} {fares} {advice}")

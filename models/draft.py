@@ -13,6 +13,7 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.forms import Form, Product
+from beacontrade.data.margins import Margins
 from beacontrade.data.network import Network
 from beacontrade.data.scenario import Scenario
 from beacontrade.models.clock import watch_clock
@@ -69,7 +70,7 @@ class Draft:
     # Of a whole model that a user was given: what it was built from, and its parts as built.
     scenario: Scenario | None = None
     as_built: Any = None  # An Inventory
-    margins: Any = None  # With a reliability, the Margins at which it was built.
+    margins: Margins | None = None  # With a reliability, those at which it was built.
     _inputs: dict[str, Any] = field(default_factory=dict)
 
     def declare(self, name: str, doc: str, values: float | Mapping[Any, float]) -> Any:

@@ -17,8 +17,8 @@ from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.forms import TIME, Concave
 from beacontrade.data.network import Network
-from beacontrade.data.quantities import Sizes, of_price
-from beacontrade.data.supply import Supply
+from beacontrade.data.sizes import Sizes
+from beacontrade.data.supply import Supply, of_price
 from beacontrade.models import frame
 from beacontrade.models.draft import Draft, Model, Term, names, new_draft
 from beacontrade.models.inputs import SLIVER

@@ -74,3 +74,15 @@ DEVICE_INPUTS = {
     ),
     **{limit_name(key): _limit(key) for key in LIMITS if key not in POWER_NEEDS},
 }
+
+
+def _power_for(key: str) -> Callable[[Network], Floats]:
+    return lambda network: network.power_for(network.received_need(key))
+
+
+# The Params of the devices that follow from those above.
+DERIVED_INPUTS: dict[str, Callable[[Network], Floats]] = {
+    "given_backscatter_time": lambda n: n.given_backscatter_time,
+    "given_active_time": lambda n: n.given_active_time,
+    **{f"power_for_{limit_name(key)}": _power_for(key) for key in POWER_NEEDS},
+}

@@ -9,12 +9,17 @@ from typing import Any, NamedTuple, Self
 import pyomo.core as pyo
 
 
+def kind_of(variable: Any) -> str:
+    """Its domain, but for the bounds. One with holes, such as {0, 10}, is neither kind."""
+    return "continuous" if variable.is_continuous() else "integer" if variable.is_integer() else ""
+
+
 class VariableAsBuilt(NamedTuple):
     variable: Any
     # A bound may be a Param, and then follows it.
     lower: Any
     upper: Any
-    is_continuous: bool
+    kind: str
     fixed_at: float | None
 
 
@@ -33,7 +38,7 @@ class Inventory:
     def of(cls, model: Any) -> Self:
         parts = model.component_data_objects
         variables = [
-            VariableAsBuilt(v, v.lower, v.upper, v.is_continuous(), v.value if v.fixed else None)
+            VariableAsBuilt(v, v.lower, v.upper, kind_of(v), v.value if v.fixed else None)
             for v in parts(pyo.Var)
         ]
         rows = [

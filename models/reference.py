@@ -11,7 +11,7 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import MARKUP, NO_CURVE, Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.quantities import Sizes
+from beacontrade.data.sizes import Sizes
 from beacontrade.data.workload import Workload, time_scales, workload
 
 TYPICAL_EFFICIENCY = 0.3
@@ -57,9 +57,12 @@ def reference(network: Network, problem: Problem) -> Reference:
     so neither says by itself what counts as small.
     """
     known = _known.setdefault(network, {})
+    if (scale := network.scale) is not None:
+        return Reference(scale.power, scale.value, 0.0, scale.emitting_time, scale.active_time)
     if problem not in known:
         work = workload(network)
         found = _descend(network, problem) if work is None else _of_work(network, problem, work)
+        found = found if network.max_power else Reference(1.0, 1.0, 0.0)  # Nothing is at stake.
         known[problem] = found if network.objective is None else _of_objective(network, found)
     return known[problem]
 
@@ -74,8 +77,7 @@ def _of_work(network: Network, problem: Problem, work: Workload) -> Reference:
 def _of_objective(network: Network, usual: Reference) -> Reference:
     assert network.objective is not None
     power = abs(float(np.clip(usual.power, *network.power_range)) or usual.power)
-    sizes = Sizes(network, power)
-    size = sizes.of_form(network.objective, sizes.of_own) or 1.0
+    size = Sizes(network, power).of_form(network.objective) or 1.0
     return replace(usual, power=power, turnover=size, optional_fees=0.0)
 
 
@@ -120,4 +122,5 @@ def _descend(network: Network, problem: Problem) -> Reference:
         if is_fading and not (less.met == 1 and _needy(network).any()):
             break
         here = less
-    return here.reference
+    time = time_scales(network)[0]
+    return replace(here.reference, turnover=time * here.reference.turnover, emitting_time=time)

@@ -18,7 +18,7 @@ from beacontrade.data.forms import (
     Quantity,
     Rule,
 )
-from beacontrade.data.quantities import Sizes
+from beacontrade.data.sizes import Sizes
 from beacontrade.models.draft import Draft, Term
 from beacontrade.models.places import is_installed
 
@@ -81,7 +81,7 @@ def add_own_variables(draft: Draft) -> None:
     if own := draft.network.own_variables:
         sizes = Sizes(draft.network, draft.reference.power)
         bounds = {n: (variable.low, variable.high) for n, variable in enumerate(own)}
-        starts = {n: min(max(0.0, low), high) for n, (low, high) in bounds.items()}
+        starts = {n: variable.nearest_zero for n, variable in enumerate(own)}
         variables = pyo.Var(
             list(bounds), bounds=bounds, initialize=starts, doc="A user's, in its unit"
         )
@@ -110,7 +110,7 @@ def add_rules(draft: Draft, rules: list[Rule]) -> None:
         model.add_component(family, rows := pyo.Constraint(list(own), doc=doc))
         for name, rule in own.items():
             size = sizes.of_rule(rule)
-            body = expression(draft, rule.body * rule.sign)
+            body = _body(draft, rule)
             if not pyo.is_potentially_variable(body):  # It must still be a row that can break.
                 body = body + MonomialTermExpression(
                     (0, next(iter(model.component_data_objects(pyo.Var))))
@@ -119,6 +119,15 @@ def add_rules(draft: Draft, rules: list[Rule]) -> None:
             bound = bounds[name] if rule.sign > 0 else -bounds[name]
             rows[name] = body == bound if name in equations else body <= bound
             draft.set_scale(rows[name], size)
+
+
+def _body(draft: Draft, rule: Rule) -> Term:
+    """The one owner's profit is βaP², with the Param for a, so that it follows a new value."""
+    if draft.is_declared and rule.quantity == "follower_profit" and len(draft.network.supply) == 1:
+        model = draft.model
+        profit = draft.of_site("cost_quadratic") * model.emitted_energy * model.beacon_power
+        return profit if rule.sign > 0 else -profit
+    return expression(draft, rule.body * rule.sign)
 
 
 def rule_rows(model: Any) -> list[Any]:

@@ -58,7 +58,7 @@ def add_dispatch(draft: Draft) -> list[Term]:
         powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
     names_price = any(PRICE in each for form in draft.network.forms for each in form.products())
     if draft.problem != "welfare" or names_price:
-        draft.price = _price(draft)
+        draft.price = _price(draft, filled)
     return powers
 
 
@@ -77,7 +77,7 @@ def cost_per_second(draft: Draft, powers: list[Term]) -> Term:
     return sum(power * (a[m] * power + b[m]) for m, power in enumerate(powers))
 
 
-def _price(draft: Draft) -> Term:
+def _price(draft: Draft, filled: list[Term]) -> Term:
     model, stretches = draft.model, draft.network.supply.stretches
     starts = np.array([stretch.start_price for stretch in stretches])
     rises = np.array([stretch.price_slope * stretch.length for stretch in stretches])
@@ -89,12 +89,10 @@ def _price(draft: Draft) -> Term:
             ("price_rise", "What the price gains along a piece", rises),
         )
     )
-    if len(stretches) == 1:
-        return jump[0] + rise[0] / draft.of_site("max_power") * draft.offered
     doc = "The price of full power, in money per J"
     highest = draft.declare("highest_price", doc, float(starts[-1] + rises[-1]))
-    opened = [1, *model.stretch_open.values()]
-    price = sum(jump[n] * opened[n] + rise[n] * fill for n, fill in model.stretch_fill.items())
+    opened = [1, *getattr(model, "stretch_open", {}).values()]
+    price = sum(jump[n] * opened[n] + rise[n] * fill for n, fill in enumerate(filled))
     doc = "p, in shares of the highest price"
     return highest * _as_variables(draft, "price", {0: price / highest}, 1, doc)[0]
 

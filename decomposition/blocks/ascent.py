@@ -1,6 +1,6 @@
 """The local methods: block ascent for PA and JA, and Ipopt alone for `direct`."""
 
-from beacontrade.data.choices import StepName, StoppedBy
+from beacontrade.data.choices import StepName
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.blocks.ja import ja_blocks
 from beacontrade.decomposition.blocks.pa import pa_blocks
@@ -10,9 +10,8 @@ from beacontrade.decomposition.run import (
     CAUTIOUS,
     COLD,
     LOOSE,
-    STOP_WORDS,
+    STOPS,
     WARM,
-    OutOfTime,
     Point,
     Verdict,
 )
@@ -37,24 +36,21 @@ class Ascent:
         self._note = ""
 
     def verdict(self) -> Verdict:
-        self._run.record(0, "start", self.best)
         try:
+            self._run.record(0, "start", self.best)
             if self._options.method == "direct" or self._whole.network.has_given_slots:
                 is_kkt = self._release()
             elif not self._climb():
-                return self._stopped_by("iterations")
+                return self._run.unfinished("iterations", self.best.plan)
             else:
                 is_kkt = self._whole.passes_kkt(self.best)
                 if not is_kkt and self._options.coupling == "priced":
                     is_kkt = self._release()
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            return self._stopped_by(self._run.why_stopped(stop))
+        except STOPS as stop:
+            return self._run.unfinished(self._run.why_stopped(stop), self.best.plan)
         if is_kkt:
             return Verdict("local", "Passes the KKT test; a better plan may exist.", self.best.plan)
         return Verdict("stalled", f"{self._note}The plan fails the KKT test.", self.best.plan)
-
-    def _stopped_by(self, cause: StoppedBy) -> Verdict:
-        return Verdict("limit", f"{STOP_WORDS[cause]}.", self.best.plan, stopped_by=cause)
 
     def _climb(self) -> bool:
         """Cycle through the blocks. False if the iterations ran out first."""

@@ -8,7 +8,7 @@ from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.certified.search import Search
+from beacontrade.decomposition.proof import ask
 from beacontrade.decomposition.run import Run, Verdict
 
 # Below this share of the typical turnover, a local plan may be the empty one in disguise.
@@ -18,11 +18,12 @@ CLEARLY_PROFITABLE = 1e-6
 def solve_locally(run: Run, network: Network) -> Verdict:
     low, high = network.power_range
     if low > high:
-        return Search(run, network, "trade").verdict()
+        return ask(run, network, "trade")
     whole, options = WholeProblem(run, network), run.options
     contract = wanted_contract(whole)
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
     start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
+    run.hold(start)
     clear_profit = CLEARLY_PROFITABLE * whole.scale.money
     if not network.may_walk_away:  # Nobody walks away, so any plan is a start.
         clear_profit = -math.inf
@@ -30,7 +31,7 @@ def solve_locally(run: Run, network: Network) -> Verdict:
         return Ascent(whole, start).verdict()
 
     # Climbing towards an empty plan is slow, so ask first whether anything can earn.
-    proof = Search(run, network, "trade").verdict()
+    proof = ask(run, network, "trade")
     if proof.status in ("no_trade", "infeasible"):
         return proof
     earning = proof.plan if proof.status == "optimal" else None
@@ -50,7 +51,8 @@ def solve_locally(run: Run, network: Network) -> Verdict:
             f"{network.supply.price(earning.power):.6g} and emitting time "
             f"{earning.emitting_time:.6g}"
         )
-    run.trace.clear()
+    run.retrace()
+    run.hold(run.score(network, earning))
     again = Ascent(whole, whole.multipliers_at(run.score(network, earning))).verdict()
     return _noted(again, "The usual start led to no profit, so the certified search gave one.")
 

@@ -13,7 +13,8 @@ from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.probes import Probe
-from beacontrade.decomposition.certified.tolerances import MOST_ZOOMS, NARROWEST, PROVEN_EXCESS
+from beacontrade.decomposition.certified.tolerances import MOST_ZOOMS, NARROWEST
+from beacontrade.decomposition.tolerances import PROVEN_EXCESS
 
 
 class Outlook:

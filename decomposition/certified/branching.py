@@ -13,6 +13,7 @@ from beacontrade.decomposition.certified.cells import cell_edges
 from beacontrade.decomposition.certified.nodes import Node
 from beacontrade.decomposition.certified.probes import Probe
 from beacontrade.decomposition.certified.tolerances import FARTHEST, MARGIN, SLIM_MARGIN
+from beacontrade.decomposition.tolerances import PROVEN_EXCESS
 
 
 def blocking_probe(
@@ -32,7 +33,7 @@ def blocking_probe(
     if (probe := max(ends, key=ceilings.__getitem__, default=None)) is None:
         return None
     if not wants_profit:
-        return probe if ceilings[probe] >= -tolerances.PROVEN_EXCESS else None
+        return probe if ceilings[probe] >= -PROVEN_EXCESS else None
     own = min(ceilings[probe], top.bound)
     is_blocking = own - best >= tolerances.BLOCKING_SHARE * (top.bound - best)
     return probe if own > cutoff and is_blocking else None

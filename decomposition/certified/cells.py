@@ -12,7 +12,7 @@ import numpy as np
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import MARKUP, Network
-from beacontrade.data.quantities import of_price
+from beacontrade.data.supply import of_price
 from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 from beacontrade.decomposition.certified.probes import Order, Probe
-from beacontrade.decomposition.certified.yardstick import Yardstick
 from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.models.reference import Reference
 from beacontrade.solvers.outcome import Solution
@@ -26,7 +25,6 @@ class Contest:
     """Only a value above the `rival` matters. Beacons enter the `model` through Params alone."""
 
     rival: float
-    yardstick: Yardstick
     scale: Reference
     model: FixedPriceModel | None
     hint: Hint | None = None

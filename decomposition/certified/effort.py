@@ -7,30 +7,33 @@ from beacontrade.data.network import ROUNDING
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.probes import Order, Probe
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.gap import GapMeasure
+from beacontrade.decomposition.tolerances import CLEAN, NEGLIGIBLE
 
 
 @dataclass(frozen=True)
 class Effort:
     """`best` is the value to beat, and `efforts` the number of Ipopt's settings to try."""
 
-    yardstick: Yardstick
+    measure: GapMeasure
     money: float
     efforts: int
 
     def accuracy(self, bound: float, best: float) -> float:
         """A solve far from the answer need only be rough, since any multipliers give a bound."""
-        loosest, stick = tolerances.LOOSEST * self.money, self.yardstick
+        loosest, measure = tolerances.LOOSEST * self.money, self.measure
         if best == -math.inf:
             return loosest
-        finest = tolerances.FINEST_SHARE * max(stick.gap * stick.stake(best), 2 * stick.zero)
+        finest = tolerances.FINEST_SHARE * max(
+            measure.gap * measure.denominator(best), 2 * measure.resolution
+        )
         return max(finest, min(tolerances.LOOSENESS * (bound - best), loosest))
 
     def first(self, power: float, box: Box, bound: float, best: float) -> Order:
         return Order(power, box, self.accuracy(bound, best))
 
     def least_excess(self, power: float, box: Box) -> Order:
-        accuracy = tolerances.NEGLIGIBLE * self.money / 2
+        accuracy = NEGLIGIBLE * self.money / 2
         return Order(power, box, accuracy, wants_profit=False)
 
     def before_branching(self, probe: Probe, best: float, *, can_branch: bool) -> Order | None:
@@ -39,7 +42,7 @@ class Effort:
         if not order.wants_profit:
             return replace(order, effort=0) if probe.is_outdated else None
         finer = replace(order, accuracy=self.accuracy(probe.ceiling, best), effort=0)
-        may_close = not can_branch or probe.ceiling - self.yardstick.cutoff(best) < order.accuracy
+        may_close = not can_branch or probe.ceiling - self.measure.cutoff(best) < order.accuracy
         is_inexact = order.accuracy > tolerances.WORTH_REFINING * finer.accuracy
         return finer if probe.is_outdated or (may_close and is_inexact) else None
 
@@ -52,7 +55,7 @@ class Effort:
 
     def pays_penalty(self, probe: Probe, *, clearly: bool = False) -> bool:
         """Whether a solve for profit has more excess than its barrier explains."""
-        noise = max(tolerances.CLEAN, probe.order.accuracy / self.money)
+        noise = max(CLEAN, probe.order.accuracy / self.money)
         return probe.excess > noise * (1 if clearly else tolerances.EXCESS_SHARE)
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.certified.probes import Probe
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Point, Run
 
 # What ends the search: a plan within the gap, any profitable plan, or any plan at all.
@@ -19,11 +19,11 @@ class Incumbent:
         self,
         run: Run,
         network: Network,
-        yardstick: Yardstick,
+        measure: GapMeasure,
         goal: Goal = "optimum",
         rival: float = -math.inf,
     ) -> None:
-        self._run, self._network, self._yardstick, self._goal = run, network, yardstick, goal
+        self._run, self._network, self._measure, self._goal = run, network, measure, goal
         self.point: Point | None = None
         # A value that is as good as reached elsewhere.
         self.rival = rival
@@ -34,11 +34,11 @@ class Incumbent:
 
     @property
     def to_beat(self) -> float:
-        return max(self.value, self._yardstick.walking_away, self.rival)
+        return max(self.value, self._measure.walking_away, self.rival)
 
     @property
     def trades(self) -> bool:
-        return self.value > self._yardstick.break_even
+        return self.value > self._measure.break_even
 
     @property
     def cutoff(self) -> float:
@@ -47,11 +47,11 @@ class Incumbent:
             return self.rival
         if self._goal == "feasibility" or (self._goal == "trade" and self.trades):
             return math.inf
-        return max(self._yardstick.cutoff(self.value), self.rival)
+        return max(self._measure.cutoff(self.value), self.rival)
 
     def wants_profit(self, bound: float) -> bool:
         """Once no profit is possible, all that is left to learn is whether any plan exists."""
-        return self._goal != "feasibility" and bound > self._yardstick.break_even
+        return self._goal != "feasibility" and bound > self._measure.break_even
 
     def falls_short_of(self, probe: Probe) -> bool:
         is_moot = self.point is None and self.rival == -math.inf

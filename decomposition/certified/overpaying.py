@@ -9,8 +9,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from beacontrade.data.choices import Status
-from beacontrade.data.forms import OWN, Form, OwnVariable, Product, Quantity, Rule
+from beacontrade.data.choices import Problem, Status
+from beacontrade.data.forms import OWN, PRICE, Form, OwnVariable, Product, Quantity, Rule
 from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.rules import whole_form
 from beacontrade.decomposition.run import Run, Verdict
@@ -25,56 +25,59 @@ class Offer:
 
     power: float
     least_price: float
+    prices: tuple[float, float]
     network: Network
 
     def restore(self, verdict: Verdict) -> Verdict:
-        if (plan := verdict.plan) is None or plan.own is None or not plan.energy:
+        if (plan := verdict.plan) is None:
             return verdict
-        price = self.least_price + float(plan.own[0]) / plan.energy
+        on_top = float(plan.own_in(self.network)[0]) / plan.energy if plan.energy else 0.0
+        price = min(max(self.least_price + on_top, self.prices[0]), self.prices[1])
         return replace(verdict, plan=replace(plan, price=price, own=None))
 
 
+def may_pay_more(network: Network, problem: Problem) -> bool:
+    """Welfare knows only the least price of each power."""
+    return problem != "welfare" and network.may_overpay and bool(_floors(network))
+
+
+def _floors(network: Network) -> list[Rule]:
+    return [r for r in network.rules if r.quantity in _PAYMENTS and r.side == "min" and r.bound]
+
+
 def offers(network: Network, powers: tuple[float, float]) -> Iterator[Offer]:
-    asked = [r for r in network.rules if r.quantity in _PAYMENTS and r.side == "min" and r.bound]
     supply, following = network.supply, [s.start_price for s in network.supply.stretches[1:]]
     for power, dearest in zip(
-        [*supply.knots, network.max_power], [*following, math.inf], strict=True
+        [*supply.knots.tolist(), network.max_power], [*following, math.inf], strict=True
     ):
-        price = supply.price(power)
-        if (
-            asked
-            and network.may_overpay
-            and powers[0] <= power <= powers[1]
-            and dearest > price * (1 + ROUNDING)
-        ):
-            most = max(rule.bound * (power if rule.quantity == "price" else 1) for rule in asked)
-            yield Offer(float(power), price, _paying_on_top(network, dearest, 2 * most))
+        least = supply.price(power)
+        low, high = network.range_of(PRICE, least, dearest)
+        if powers[0] <= power <= powers[1] and low <= high and high > least * (1 + ROUNDING):
+            most = max(r.bound * (power if r.quantity == "price" else 1) for r in _floors(network))
+            yield Offer(power, least, (low, high), _paying_on_top(network, low, high, 2 * most))
 
 
-def _paying_on_top(network: Network, dearest: float, most: float) -> Network:
+def _paying_on_top(network: Network, cheapest: float, dearest: float, most: float) -> Network:
     bill = whole_form("energy_bill", network.supply) + _ON_TOP
     energy = whole_form("emitted_energy_j", network.supply)
-    rules = [Rule("\0jump", "max", bill + energy * -dearest, 0.0)] if dearest < math.inf else []
-    for rule in network.rules:
-        if rule.quantity == "price":
-            rule = replace(rule, body=bill + energy * -rule.bound, bound=0.0)
-        elif rule.quantity in _PAYMENTS:
-            rule = replace(rule, body=rule.body + _ON_TOP)
-        rules.append(replace(rule, quantity=None))
+    rules = [Rule("\0price", "min", bill + energy * -cheapest, 0.0)]
+    if dearest < math.inf:
+        rules.append(Rule("\0jump", "max", bill + energy * -dearest, 0.0))
+    for rule in (rule for rule in network.rules if rule.quantity != "price"):
+        body = rule.body + _ON_TOP if rule.quantity in _PAYMENTS else rule.body
+        rules.append(replace(rule, body=body, quantity=None))
+    worth = network.benefit * network.weight * ~network.sends_all
     earned: dict[Product, float] = {}
-    for name, weight, fee, is_optional in zip(
-        network.names, network.weight.tolist(), network.fee.tolist(), network.optional, strict=True
+    for name, per_mbit, fee in zip(
+        network.names, worth.tolist(), network.sure_earnings * network.optional, strict=True
     ):
-        earned[Quantity("throughput_mbit", name),] = network.benefit * weight
-        earned[Quantity("served", name),] = fee * bool(is_optional)
+        earned[Quantity("throughput_mbit", name),] = per_mbit
+        earned[Quantity("served", name),] = float(fee)
     return replace(
         network,
         rules=tuple(rules),
         own_variables=(OwnVariable("paid on top", 0.0, most),),
-        objective=Form(
-            earned, float(network.count @ (network.fee * ~network.optional)) - network.supply.rent
-        )
-        + bill * -1,
+        objective=Form(earned, network.certain_value) + bill * -1,
     )
 
 

@@ -10,6 +10,7 @@ from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import DEMAND
 from beacontrade.data.shortfalls import hopeless, most_sent, most_that_fit
+from beacontrade.decomposition.certified.implied_bounds import implied_bounds
 from beacontrade.models.inputs import SLIVER
 
 
@@ -59,26 +60,26 @@ class Presolved:
         return before
 
 
-def presolve(network: Network) -> Presolved:
+def presolve(network: Network, *, shortcuts: bool = True) -> Presolved:
     """What every plan earns is left out too. Data that a device must all send earns as a fee."""
     weight = network.weight * ~network.sends_all
+    shortest, longest = network.range_of(TIME, *network.time_range)
     lean = replace(
         _without_sure_rents(network),
-        limits=network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)},
         fee=network.sure_earnings * network.optional,
         weight=weight if network.benefit else 0 * weight,
+        # A rule may leave no time to emit, but the models' slivers of slots must still fit.
+        time_range=(shortest, 3 * SLIVER if longest == 0 else longest),
+        objective=network.objective and replace(network.objective, constant=0.0),
     )
-    shortest, longest = network.range_of(TIME, *network.time_range)
-    # A rule may leave no time to emit, but the models' slivers of slots must still fit.
-    lean = replace(lean, time_range=(shortest, 3 * SLIVER if longest == 0 else longest))
-    if network.objective is not None:
-        lean = replace(lean, objective=replace(network.objective, constant=0.0))
-    keep, twins = lean.sends & ~_outranked_tags(lean), None
-    if network.optional.any():  # Identical rows would each be branched on, in every order.
-        twins = _twins(lean)
-        keep &= (twins == np.arange(len(network))) & ~(network.optional & hopeless(network))
-        if network.minimises:  # Serving one more earns nothing.
-            keep &= ~network.optional | network.is_singled_out
+    keep, twins = lean.sends.copy(), None
+    if shortcuts:
+        limits = network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)}
+        lean = replace(lean, limits=limits, own_variables=implied_bounds(network))
+        keep &= ~_outranked_tags(lean)
+    if shortcuts and network.optional.any():
+        twins = _twins(lean)  # Identical rows would each be branched on, in every order.
+        keep &= (twins == np.arange(len(network))) & ~_never_served(network)
         lean = replace(lean, count=np.bincount(twins, lean.count, len(network)).astype(float))
         # A stock far beyond what fits would leave each device a share that no solver resolves.
         fit = np.maximum(most_that_fit(lean), 1)
@@ -86,6 +87,12 @@ def presolve(network: Network) -> Presolved:
     keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
+
+
+def _never_served(network: Network) -> Flags:
+    """The optional rows that cannot meet their limits, or that only add to a cost."""
+    only_costs = ~network.is_singled_out & network.minimises
+    return np.asarray(network.optional & (hopeless(network) | only_costs))
 
 
 def _demands(network: Network, weight: Floats) -> Floats:

@@ -43,7 +43,8 @@ class PriceSolver:
     ) -> None:
         self.network, self._run, self._scale = network, run, scale
         self._shared = contest and contest.model
-        self.pooler = Pooler(network, run.options.gap, scale.power, pools=self._shared is None)
+        may_pool = run.shortcuts and self._shared is None  # A shared model has every row.
+        self.pooler = Pooler(network, run.options.gap, scale.power, pools=may_pool)
         self._penalty = tolerances.PENALTY
         self._stated: FixedPriceModel | None = None
         self._starts: deque[Start] = deque(maxlen=tolerances.STARTS_KEPT)

@@ -7,7 +7,8 @@ from beacontrade.decomposition.certified.incumbent import Incumbent
 from beacontrade.decomposition.certified.memory import Memory
 from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order, Probe
-from beacontrade.decomposition.certified.tolerances import EXCESS_SHARE, PROVEN_EXCESS, SOLVES_KEPT
+from beacontrade.decomposition.certified.tolerances import EXCESS_SHARE, SOLVES_KEPT
+from beacontrade.decomposition.tolerances import PROVEN_EXCESS
 
 
 class Prober:

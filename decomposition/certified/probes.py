@@ -9,7 +9,7 @@ from beacontrade.data.choices import Problem
 from beacontrade.data.forms import TIME
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.quantities import of_price
+from beacontrade.data.supply import of_price
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE

@@ -9,21 +9,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.choices import StepName, StoppedBy
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.schema import DEMAND, FLOOR
 from beacontrade.data.shortfalls import hopeless
+from beacontrade.data.wording import counted
 from beacontrade.decomposition.certified import branching, overpaying, tolerances
 from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.bounds import most_revenue
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.ceiling import unprofitable_power
+from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.contest import Contest, Hint
 from beacontrade.decomposition.certified.effort import Effort
-from beacontrade.decomposition.certified.incumbent import Goal, Incumbent
+from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.polishing import Polisher
 from beacontrade.decomposition.certified.presolve import presolve, unreduced, with_served
@@ -32,48 +33,40 @@ from beacontrade.decomposition.certified.prober import Prober
 from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.root import climb, relax, root_pays
 from beacontrade.decomposition.certified.rounding import Rounder
-from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
-from beacontrade.decomposition.certified.yardstick import Yardstick
-from beacontrade.decomposition.run import OutOfTime, Run, Verdict
+from beacontrade.decomposition.certified.tree import Stop
+from beacontrade.decomposition.gap import GapMeasure
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.decomposition.tolerances import POLISHED
 from beacontrade.models.reference import reference
 
 
-class Search:
+class Search(CertifiedSearch[Node]):
     def __init__(
         self,
         run: Run,
         network: Network,
         goal: Goal = "optimum",
         *,
-        is_quiet: bool = False,
         powers: tuple[float, float] = (0.0, math.inf),
         may_walk_away: bool | None = None,
         contest: Contest | None = None,
+        outer: GapMeasure | None = None,
     ) -> None:
-        """A quiet search serves another's question, and stays out of the run's trace.
-
-        With `powers`, the verdict holds for that range of the total power alone. By default the
-        leader may walk away, unless the objective is a user's.
-        """
-        self._run, self._goal, self._is_quiet = run, goal, is_quiet
-        self._contest, problem = contest, run.options.problem
-        self._presolved = unreduced(network) if contest else presolve(network)
-        lean = self._network = self._presolved.network
+        """With `powers`, the verdict holds for that range of the total power alone."""
+        self._contest, self._powers, problem = contest, powers, run.options.problem
+        presolved = unreduced(network) if contest else presolve(network, shortcuts=run.shortcuts)
+        lean = presolved.network
         scale = self._scale = contest.scale if contest else reference(lean, problem)
-        yardstick = Yardstick.of(network, scale, run.options.gap)
-        yardstick = replace(yardstick, outer=contest.yardstick if contest else None)
+        measure = replace(GapMeasure.of(network, run.options.gap, scale.turnover), outer=outer)
         if may_walk_away is not None:
-            yardstick = replace(yardstick, may_walk_away=may_walk_away)
-        self._yardstick, self._powers = yardstick, powers
-        self._best = Incumbent(
-            run, lean, yardstick, goal, contest.rival - yardstick.certain if contest else -math.inf
-        )
+            measure = replace(measure, may_walk_away=may_walk_away)
+        to_pass = contest.rival - measure.certain if contest else -math.inf
+        super().__init__(run, presolved, goal, measure, to_pass)
         self._solver = PriceSolver(run, lean, scale, contest)
-        self._effort = Effort(self._yardstick, scale.money, len(EFFORTS))
+        self._effort = Effort(measure, scale.money, len(EFFORTS))
         self._prober = Prober(self._solver, self._effort, self._best)
         self._rounder = Rounder(self._solver, problem, self._best)
         self._bounder = Bounder(lean, problem)
-        self._frontier: Frontier[Node] = Frontier()
         # The bound of what is in no node: all of it before the root exists, then what was given up.
         self._unexplored = math.inf
         self._root_solves = 0
@@ -82,56 +75,35 @@ class Search:
         self._most_nodes = self._node_limit()
 
     def verdict(self) -> Verdict:
-        """Search until the goal is met, or the clock or the user says stop."""
-        stopped_by: StoppedBy | None = None
-        try:
-            self._plant()
-            if explore(self._frontier, self) is Stop.WORK_LIMIT:
-                stopped_by = "iterations"
-            elif self._goal == "optimum" and self._best.trades and self._needs_polish():
-                self._polish()
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            if self._goal != "optimum":
-                raise
-            stopped_by = self._run.why_stopped(stop)
-        verdict, whole = self._conclude(stopped_by), self._presolved.whole
-        if whole.rules and self._run.options.problem != "welfare":
-            return self._with_overpaying(verdict)
-        return verdict
-
-    def _with_overpaying(self, verdict: Verdict) -> Verdict:
-        whole, powers = self._presolved.whole, self._powers
-        for offer in overpaying.offers(whole, powers):
+        verdict, whole, measure = super().verdict(), self._presolved.whole, self._measure
+        if not overpaying.may_pay_more(whole, self._run.options.problem):
+            return verdict
+        for offer in overpaying.offers(whole, self._powers):
             if self._goal != "optimum" and verdict.status == "optimal":
                 break
-            walks = self._yardstick.may_walk_away
             search = Search(
-                self._run,
+                self._run.child(),
                 offer.network,
                 self._goal,
-                is_quiet=True,
-                powers=(offer.power,) * 2,
-                may_walk_away=walks,
+                powers=(offer.power, offer.power),
+                may_walk_away=measure.may_walk_away,
+                outer=measure.outer,
             )
             verdict = overpaying.better(self._run, whole, verdict, offer.restore(search.verdict()))
         return verdict
 
-    @property
-    def cutoff(self) -> float:
-        return self._best.cutoff
-
     def reason_to_stop(self) -> Stop | None:
-        self._run.watch_clock()
-        self._prober.patience.note_step(self._upper_bound(), self._best.value)
-        if self._nodes >= self._most_nodes:
+        self._run.watch()
+        self._prober.patience.note_step(self._bound, self._best.value)
+        if self._steps >= self._most_nodes:
             return Stop.WORK_LIMIT
         return Stop.GAVE_UP if self._prober.patience.has_run_out else None
 
     def children(self, node: Node) -> list[Node]:
-        before = self._nodes
+        before = self._steps
         parts = self._worked_on(node)
         children = [child for part in parts for child in self._bounder.bounded(part, self.cutoff)]
-        if self._nodes > before:
+        if self._steps > before:
             self._record("node")
         return children
 
@@ -168,7 +140,7 @@ class Search:
         if not self._network.optional.any() or (self._contest and self._contest.wants == "bound"):
             return False
         before, best = self.cutoff, self._best
-        allowed = tolerances.FREE_ROUNDINGS + tolerances.ROUNDING_SHARE * self._nodes
+        allowed = tolerances.FREE_ROUNDINGS + tolerances.ROUNDING_SHARE * self._steps
         accuracy = self._effort.accuracy(-math.inf if best.trades else probe.ceiling, best.to_beat)
         self._rounder.round(probe, accuracy, may_solve=is_whole or self._rounder.solves < allowed)
         return self.cutoff > before
@@ -204,7 +176,7 @@ class Search:
 
     def _settle_for_less(self, contest: Contest, probes: list[Probe]) -> None:
         """Once the rival is out of reach, or is beaten, the rest need not be tight."""
-        rival, reached = contest.rival - self._yardstick.certain, [self._best.value]
+        rival, reached = contest.rival - self._measure.certain, [self._best.value]
         if contest.wants == "bound":  # No bound falls below a solve's own.
             reached += [p.ceiling for p in probes if p.order.wants_profit and not p.is_infeasible]
         for value in filter(math.isfinite, reached):
@@ -224,7 +196,7 @@ class Search:
         return Hint(self._network.supply.price(best.power), best, start)
 
     @property
-    def _nodes(self) -> int:
+    def _steps(self) -> int:
         return self._root_solves + self._prober.orders
 
     def _node_limit(self) -> int:
@@ -242,13 +214,14 @@ class Search:
         if self._powers[0] == 0:
             self._best.offer_plan(Plan.idle(network))
         is_open = low <= high and high >= 0 and network.time_range[0] <= network.time_range[1]
-        is_open &= not (hopeless(network) & ~network.optional).any()
+        is_open &= not (self._run.shortcuts and (hopeless(network) & ~network.optional).any())
         roots = [Interval(low, high, Box.whole(network))] if is_open else []
-        may_cut = self._yardstick.may_walk_away and network.objective is None
+        # A power at which nothing pays may still have the best plan, unless the leader can leave.
+        may_cut = self._run.shortcuts and self._measure.may_walk_away and network.objective is None
         if roots and self._goal != "feasibility" and may_cut:
             dear = unprofitable_power(whole, self._run.options.problem)
             if dear and low < dear < high:
-                beyond = replace(roots[0], low=dear, bound=self._yardstick.walking_away)
+                beyond = replace(roots[0], low=dear, bound=self._measure.walking_away)
                 roots = [replace(roots[0], high=dear), beyond]
         if roots:
             roots[0] = replace(roots[0], bound=self._relaxed(roots[0]))
@@ -271,6 +244,7 @@ class Search:
         if (
             self._goal == "feasibility"
             or self._contest
+            or not run.shortcuts
             or not root_pays(network)
             or self._solver.pooler.pays()
         ):
@@ -278,25 +252,21 @@ class Search:
         self._root_solves += 1
         bound, plan = relax(run, network, root.low, root.high)
         if plan is not None:
-            self._unexplored = max(bound, self._yardstick.walking_away)
+            self._unexplored = max(bound, self._measure.walking_away)
             best.offer_plan(plan)
-            is_inexact = (
-                self._goal == "optimum" and bound - best.value > tolerances.POLISHED * bound
-            )
+            is_inexact = self._goal == "optimum" and bound - best.value > POLISHED * bound
             if best.wants_profit(bound) and (is_inexact or bound > self.cutoff):
                 best.offer(climb(run, network, plan, root.low, root.high))
             self._record("node")
         return bound
 
-    def _needs_polish(self) -> bool:
-        """One node is the root's own climb, unless fees let the first plan close the gap."""
-        has_power = bool(self._best.point and self._best.point.plan.power and not self._contest)
-        return has_power and (self._nodes > 1 or bool(self._network.optional.any()))
-
     def _polish(self) -> None:
         run, network, best = self._run, self._network, self._best
         assert best.point is not None
         plan = best.point.plan
+        # One node is the root's own climb, unless fees let the first plan close the gap.
+        if self._contest or not plan.power or not (self._steps > 1 or network.optional.any()):
+            return
         served = plan.served_in(network)
         sent, demands = evaluate(network, plan).throughput, network.limits[DEMAND]
         floors = np.where(sent >= demands * (1 - run.options.gap), demands, network.limits[FLOOR])
@@ -305,41 +275,21 @@ class Search:
         is_small = len(network) <= tolerances.FEW_ROWS and not network.nonsmooth_keys
         if fees and fees > tolerances.FEES_DOMINATE * abs(best.value - fees):
             chosen = with_served(sated, served)
-            search = Search(run, chosen.network, is_quiet=True, powers=self._power_range)
+            search = Search(run.child(), chosen.network, powers=self._power_range)
             if found := search.verdict().plan:
                 best.offer_plan(chosen.restore(found))
         elif not (is_small and best.offer(climb(run, network, plan, *self._power_range))):
             is_large = len(network) > tolerances.MANY_ROWS
-            share = tolerances.LARGE_POLISH * run.options.gap if is_large else tolerances.POLISHED
-            worth = share * self._yardstick.stake(best.value)
+            share = tolerances.LARGE_POLISH * run.options.gap if is_large else POLISHED
+            worth = share * self._measure.denominator(best.value)
             polisher = Polisher(self._solver, run.options.problem, best, self._power_range)
             polisher.polish([*self._prober.remembered(), *self._rounder.remembered()], worth)
         self._record("release")
 
-    def _record(self, step: StepName) -> None:
-        if self._goal == "optimum" and (point := self._best.point) and not self._is_quiet:
-            certain = self._yardstick.certain
-            whole = replace(point, value=point.value + certain)
-            self._run.record(self._nodes, step, whole, self._upper_bound() + certain)
-
-    def _upper_bound(self) -> float:
+    @property
+    def _bound(self) -> float:
         return max(self._unexplored, self._bounder.highest, self._frontier.bound)
 
-    def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
-        bound, best, stick = self._upper_bound(), self._best.point, self._yardstick
-        known = bound + stick.certain if math.isfinite(bound) else None
-        if best is None:
-            if bound == -math.inf:
-                return Verdict("infeasible", "No plan meets the limits.")
-            if bound <= self.cutoff:
-                return Verdict("optimal", "No plan beats the rival.", None, known)
-            return self._run.unfinished(stopped_by, None, known)
-        plan, stake = self._presolved.restore(best.plan), stick.stake(best.value)
-        if self._goal != "feasibility" and max(bound, best.value) <= stick.break_even:
-            return Verdict("no_trade", "No feasible plan earns more than zero.", plan, 0.0)
-        if bound > self.cutoff:
-            return self._run.unfinished(stopped_by, plan, known, stake)
-        over = " and all choices of whom to serve" * bool(self._network.optional.any())
-        nodes = f"{self._nodes} node{'s' * (self._nodes != 1)}"
-        message = f"Certified over all prices{over} in {nodes}."
-        return Verdict("optimal", message, plan, bound + stick.certain, stake)
+    def _certified_over(self) -> str:
+        over = " and all choices of whom to serve" if self._network.optional.any() else ""
+        return f"all prices{over} in {counted(self._steps, 'node')}"

@@ -1,27 +1,11 @@
-"""Every tolerance of the certified search, and every share or count that steers it.
+"""The shares and counts that steer the certified search.
 
-Only those under "What is claimed" can change a status. The others change how long it takes.
+A poor value makes it slow, or makes it give up. What a status claims stands in
+`decomposition/tolerances.py`.
 """
 
-from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.data.network import ROUNDING
-
-# What is claimed
-
-# A plan becomes the incumbent only this near to its limits. At the evaluator's own tolerance it
-# could earn visibly more than the true optimum.
-CLEAN = TOLERANCE / 100
-# No plan exists where every plan exceeds some limit by this share. It lies below `CLEAN`, so that
-# either a plan or a proof is in reach, and no lower than what counts as rounding in the inputs.
-PROVEN_EXCESS = ROUNDING
-# A profit below this share of the typical turnover is lost in the solver's last digits.
-NEGLIGIBLE = 1e-8
-# A plan that is returned may break a limit by the evaluator's tolerance, and so pass a true bound
-# by about this share of the turnover. Any more is a fault.
-BEATEN = 10 * TOLERANCE
-# The search closes this share of the gap that was asked for. The rest is room for `tidy`.
-GAP_USED = 0.99
-TIDYING_SHARE = (1 - GAP_USED) / 3
+from beacontrade.decomposition.tolerances import CLEAN
 
 # How exactly a subproblem is solved. Any multipliers give a bound, so this costs no rigour.
 
@@ -92,10 +76,9 @@ ENVELOPE_CUT = 0.3
 
 # Rounding takes at most this share of the solves, beyond the first few.
 ROUNDING_SHARE, FREE_ROUNDINGS = 0.15, 2
-# The last digits of the price are sought while they are worth this share of the objective,
-POLISHED = 1e-7
-# in this many solves. Slopes are taken over the first share of the power, and a step goes the
-# second where no solve lies beyond; a gap of 1e-4 leaves the price open by about that much.
+# The last digits of the price are sought in this many solves. Slopes are taken over the first share
+# of the power, and a step goes the second where no solve lies beyond; a gap of 1e-4 leaves the
+# price open by about that much.
 POLISHING_SOLVES, SLOPE_STEP, POLISHING_STEP = 3, 1e-6, 0.01
 # Up to this many rows, a local solve of the whole problem is the cheapest way to those digits.
 FEW_ROWS = 40

@@ -12,8 +12,8 @@ from beacontrade.data.errors import InputError
 from beacontrade.data.evaluator import TOLERANCE
 from beacontrade.decomposition.changed.reading import Reading, objective_of
 from beacontrade.decomposition.minlp.stated import DEFAULT_SECONDS, STOPPED_BY, scaled_options
+from beacontrade.decomposition.pipeline import Solved
 from beacontrade.decomposition.reporting import build_result, plan_fields
-from beacontrade.decomposition.result import Result, remember_scenario
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.draft import Model
 from beacontrade.models.export import broken_constants, write_model
@@ -38,21 +38,21 @@ class Ending:
     stopped_by: StoppedBy | None = None
 
 
-def solve_as_written(run: Run, reading: Reading) -> Result:
+def solve_as_written(run: Run, reading: Reading) -> Solved:
     """The tables score the plan as the understood part of the model does."""
     model, ending = reading.model, _ending(run, reading.model)
     network = replace(reading.network.bare, minimises=False)
     verdict = Verdict(ending.status, ending.message, stopped_by=ending.stopped_by)
     result = build_result(reading.scenario, run, network, verdict)
     if ending.value is None:
-        return result
+        return Solved(reading.scenario, network, verdict, result)
     plan = as_it_stands(network, read_means(model, pyo.value(model.beacon_power)))
     side = "upper_bound" if objective_of(model).sense == pyo.maximize else "lower_bound"
     fields = plan_fields(reading.scenario, network, plan, run.options.problem, verdict)
     fields |= {"own_objective": ending.value, "max_violation": worst_violation(model)}
     if ending.bound is not None and ending.value:
         fields |= {side: ending.bound, "gap": abs(ending.bound / ending.value - 1)}
-    return remember_scenario(replace(result, **fields), reading.scenario)
+    return Solved(reading.scenario, network, verdict, replace(result, **fields))
 
 
 def _ending(run: Run, model: Model) -> Ending:
@@ -60,12 +60,12 @@ def _ending(run: Run, model: Model) -> Ending:
     if broken := broken_constants(model):
         return Ending("infeasible", f"The fixed values break {broken[0]}.")
     before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-    began, run.subproblems = time.perf_counter(), 1
+    began = time.perf_counter()
     try:
         ending = (_with_scip if run.options.method == "scip" else _with_ipopt)(run, model)
     except (SolverSetupError, UnsupportedModelError) as error:
         raise InputError(*str(error).splitlines()) from None
-    run.solver_seconds = time.perf_counter() - began
+    run.count(time.perf_counter() - began)
     for variable, value in before if ending.value is None else ():
         variable.set_value(value, skip_validation=True)
     return ending
@@ -109,7 +109,8 @@ def _with_ipopt(run: Run, model: Model) -> Ending:
 
 
 def _with_scip(run: Run, model: Model) -> Ending:
-    run.solver_label, options, copy = scip_version(), run.options, model.clone()
+    options, copy = run.options, model.clone()
+    scip_version()
     objective = objective_of(copy)
     sense = 1 if objective.sense == pyo.maximize else -1
     # SCIP's tolerances are absolute, and the objective's unit is arbitrary.
@@ -122,7 +123,9 @@ def _with_scip(run: Run, model: Model) -> Ending:
     given = scaled_options(options.solver_options, "scip", size, 0.0)
     seconds = options.time_limit or DEFAULT_SECONDS
     answer = solve_nl("scip", written.text, list(written.variables), seconds, tuning, given)
-    run.interrupted, stopped_by = answer.ending == INTERRUPTED, STOPPED_BY.get(answer.ending)
+    stopped_by = STOPPED_BY.get(answer.ending)
+    if answer.ending == INTERRUPTED:
+        run.why_stopped(KeyboardInterrupt())
     ended = f"SCIP ended ({answer.ending}) {_AS_WRITTEN}"
     if answer.values is None:
         return Ending("failed", f"{ended}, with no plan.", stopped_by=stopped_by)

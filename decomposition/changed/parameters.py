@@ -1,15 +1,20 @@
 """New values of our Params, read back into the network."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from beacontrade.data.arrays import Floats, decibels
+from beacontrade.data.errors import InputError
+from beacontrade.data.forms import Rule
 from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.data.rules import whole_form
+from beacontrade.data.tidying import SLOTS
 from beacontrade.models.draft import Model, draft_of
-from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS, limit_name
+from beacontrade.models.inputs import DERIVED_INPUTS, DEVICE_INPUTS, SITE_INPUTS, limit_name
 
 # By a Param's name, its new value at each index.
 Changes = dict[str, dict[Any, float]]
@@ -18,7 +23,7 @@ _OF_SITE = ("benefit", "backscatter_bandwidth", "active_bandwidth")
 _OF_NEEDS = ("snr_floor", "received_power_floor")
 _OF_RULES = {"rule_floor": "min", "rule_cap": "max"}
 _MAY_BE_ZERO = ("benefit", "cost_linear", "weight", "fee", "rent", *_OF_RULES)
-_DERIVED = "is derived from the beacons or the curves; change those in the scenario"
+_DERIVED = "is derived from other inputs; change those, here or in the scenario"
 
 
 def with_parameters(model: Model, faults: list[str]) -> Network:
@@ -32,7 +37,51 @@ def with_parameters(model: Model, faults: list[str]) -> Network:
                 faults.append(f"{parameter[index].name}: {fault}")
             else:
                 changes.setdefault(name, {})[index] = float(value)
-    return _with_devices(_with_site(draft.network, changes), changes) if changes else draft.network
+    _refuse_halves(changes)
+    network = draft.network
+    if changes:
+        network = _with_rules(_with_devices(_with_site(network, changes), changes), changes)
+    _follow(model, network)
+    return network
+
+
+def _refuse_halves(changes: Changes) -> None:
+    """No method can take an input that is changed in one place, and stays as it was in another."""
+    if "beacon_gain" in changes:
+        raise InputError(
+            "beacon_gain: harvest_gain, active_gain and backscatter_gain are derived from it too; "
+            "change received_power_floor instead, or the link in the scenario"
+        )
+    if alone := changes.get("amplifier_efficiency", {}).keys() - changes.get("active_gain", {}):
+        raise InputError(
+            f"amplifier_efficiency[{min(alone)}]: active_gain is derived from it; change that by "
+            "the same factor, or change amplifier_efficiency in the scenario"
+        )
+
+
+def _follow(model: Model, network: Network) -> None:
+    """Bring what the model derived from its inputs up to date, as if it had been built so."""
+    built = draft_of(model).as_built
+    for name, (parameter, values) in built.parameters.items():
+        for index, value in _derived(network, name, values):
+            if parameter[index].value == values[index]:  # The user's own value wins.
+                parameter[index] = values[index] = value
+    for number, each in enumerate(built.variables if network.has_given_slots else ()):
+        family = getattr(each.variable.parent_component(), "name", "")
+        if family in SLOTS and each.fixed_at is not None and each.variable.value == each.fixed_at:
+            slot = float(getattr(network, f"given_{family}")[network.row_of[each.variable.index()]])
+            each.variable.set_value(slot, skip_validation=True)
+            built.variables[number] = each._replace(fixed_at=slot)
+
+
+def _derived(network: Network, name: str, indices: Iterable[Any]) -> list[tuple[Any, float]]:
+    if side := _OF_RULES.get(name):
+        shares = (r for r in network.rules if r.side == side and r.share is not None)
+        return [(rule.name, rule.bound) for rule in shares if rule.name in indices]
+    if name not in DERIVED_INPUTS:
+        return []
+    values = DERIVED_INPUTS[name](network)
+    return [(device, float(values[network.row_of[device]])) for device in indices]
 
 
 def _fault(network: Network, name: str, index: Any, value: Any) -> str:
@@ -65,9 +114,21 @@ def _with_site(network: Network, changes: Changes) -> Network:
     }
     rents = changes.get("rent", {})
     supply["rents"] = np.array([rents.get(m, rent) for m, rent in enumerate(network.supply.rents)])
+    return replace(network, supply=replace(network.supply, **supply), **own)
+
+
+def _with_rules(network: Network, changes: Changes) -> Network:
+    """The owners' profit has their costs in it."""
     bounds = {(n, side): v for p, side in _OF_RULES.items() for n, v in changes.get(p, {}).items()}
-    rules = (replace(r, bound=bounds.get((r.name, r.side), r.bound)) for r in network.rules)
-    return replace(network, supply=replace(network.supply, **supply), rules=tuple(rules), **own)
+
+    def now(rule: Rule) -> Rule:
+        if rule.quantity == "follower_profit":
+            rule = replace(rule, body=whole_form(rule.quantity, network.supply))
+        if (bound := bounds.get((rule.name, rule.side))) is None:
+            return rule
+        return replace(rule, bound=bound, share=None)
+
+    return replace(network, rules=tuple(map(now, network.rules)))
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -88,10 +149,8 @@ def _with_devices(network: Network, changes: Changes) -> Network:
     limits = {key: now(limit_name(key), values) for key, values in network.limits.items()}
     new_snr = decibels(now("snr_floor", np.full(len(network), np.nan)))
     limits["min_snr_db"] = np.where(np.isnan(new_snr), network.limits["min_snr_db"], new_snr)
-    limits["min_received_power_w"] /= factor("beacon_gain")
     return replace(
-        network,
-        count=now("device_count", network.count),
+        network.with_counts(now("device_count", network.count)),
         weight=now("weight", network.weight),
         fee=now("fee", network.fee),
         efficiency=network.efficiency * harvest,

@@ -17,7 +17,7 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.changed.parameters import with_parameters
 from beacontrade.decomposition.changed.terms import NotConvex, TermReader, check_concave
 from beacontrade.models.draft import Model, draft_of, is_ours
-from beacontrade.models.inventory import VariableAsBuilt
+from beacontrade.models.inventory import VariableAsBuilt, kind_of
 from beacontrade.models.rules import FAMILIES
 from beacontrade.solvers.plugin.coverage import check_coverage
 from beacontrade.solvers.terms import UnsupportedModelError
@@ -136,7 +136,11 @@ class _Reader:
                 self._faults.append(f"{row.name}: our row was edited; {_INSTEAD}")
             elif family in FAMILIES:
                 rule = rules[index, "min" if family == "rule_min" else "max"]
-                self._rules += [rule, *[replace(rule, side="min")] * row.equality]
+                self._rules.append(rule)
+                if row.equality:  # Its one Param is both bounds, unless they are shares.
+                    self._rules.append(
+                        rules[index, "min"] if rule.share else replace(rule, side="min")
+                    )
                 self._rows[index] = None
         return limits
 
@@ -161,11 +165,11 @@ class _Reader:
         least = -math.inf if variable.lb is None else variable.lb
         most = math.inf if variable.ub is None else variable.ub
         fixed_at = variable.value if variable.fixed else None
-        as_built = (low, high, built.fixed_at, built.is_continuous, built.fixed_at is not None)
-        if (least, most, fixed_at, variable.is_continuous(), variable.fixed) == as_built:
+        as_built = (low, high, built.fixed_at, built.kind, built.fixed_at is not None)
+        if (least, most, fixed_at, kind_of(variable), variable.fixed) == as_built:
             return
         name, floor = variable.name, 0 if 0 < low <= draft_of(self._model).sliver else low
-        if variable.is_continuous() != built.is_continuous:
+        if kind_of(variable) != built.kind:
             self._faults.append(f"{name}: its domain was changed")
         elif built.fixed_at is not None and fixed_at != built.fixed_at:
             self._faults.append(f"{name}: the mode fixes it; build a model in the mode joint")

@@ -1,6 +1,8 @@
 """Solve a model that a user has changed, and hand it the answer."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from beacontrade.data.errors import warn
@@ -8,10 +10,10 @@ from beacontrade.data.network import Network
 from beacontrade.decomposition.changed import answers
 from beacontrade.decomposition.changed.reading import Reading
 from beacontrade.decomposition.diagnosis.rule_prices import rule_prices
-from beacontrade.decomposition.methods import refuse_reliability, solve_scenario
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Result, Step, mark_changed, solved_plan
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
+from beacontrade.decomposition.pipeline import Solved, refuse_reliability, solved
+from beacontrade.decomposition.result import Origin, Result, Step
+from beacontrade.decomposition.run import STOPS, Run
 from beacontrade.models.draft import draft_of
 
 
@@ -27,34 +29,41 @@ def solve_reading(
     progress: Callable[[Step], None] | None = None,
     *,
     diagnosis: Literal["none", "full"] = "none",
-) -> Result:
+) -> Solved:
     """Solve a changed model, and load the answer into it."""
     if reading.faults and options.method in ("direct", "scip"):
         from beacontrade.decomposition.changed.as_written import solve_as_written
 
         refuse_reliability(reading.scenario, f"the method {options.method}")
-        return mark_changed(solve_as_written(Run(options), reading))
-    network = stated_network(reading)
-    result = solve_scenario(
-        reading.scenario, options, progress, diagnosis=diagnosis, is_last=True, network=network
-    )
-    if (plan := solved_plan(result)[1]) is not None:
-        answers.load_answer(reading, plan)
-    return mark_changed(result)
+        found = solve_as_written(Run(options), reading)
+    else:
+        network, objection = stated_network(reading), partial(answers.objection, reading)
+        found = solved(
+            reading.scenario,
+            options,
+            progress,
+            diagnosis=diagnosis,
+            network=network,
+            objection=objection,
+        )
+        if found.verdict.plan is not None:
+            answers.load_answer(reading, found.verdict.plan)
+    origin = Origin(reading.scenario, is_changed=True)
+    return found._replace(result=replace(found.result, _origin=origin))
 
 
-def with_duals(reading: Reading, options: Options, result: Result) -> Result:
+def with_duals(reading: Reading, options: Options, found: Solved) -> Result:
     """Fill the model's Suffix `dual`, if it has one, in what time is left."""
+    result, plan = found.result, found.verdict.plan
     if (suffix := answers.dual_suffix(reading)) is None or reading.faults:
         return result
     suffix.clear()
-    network, plan = solved_plan(result)
     if plan is None or result.status not in ("optimal", "local", "verified"):
         return result
     run = Run(Options(problem=options.problem, mode=options.mode, time_limit=options.time_limit))
-    run.deadline -= result.seconds
     try:
-        answers.load_duals(reading, rule_prices(run, network, plan))
-    except (OutOfTime, SolverBroke):
+        rest = run.child(seconds=run.seconds_left - result.seconds)
+        answers.load_duals(reading, rule_prices(rest, found.network, plan))
+    except STOPS:
         warn("dual: stays empty, since the solves for shadow prices did not finish")
     return result

@@ -86,6 +86,8 @@ class TermReader:
             value = _constant(part).constant
             if not low <= value <= (math.inf if high is None else high):
                 raise NotConvex(f"uses {part.name}, which is fixed outside its bounds")
+            if value not in part.domain:
+                raise NotConvex(f"uses {part.name}, which is fixed outside its domain")
             return _constant(part)
         if not part.is_continuous():
             raise NotConvex(f"uses {part.name}, which is not continuous")

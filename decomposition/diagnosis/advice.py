@@ -81,9 +81,8 @@ def _changed(network: Network, key: str, group: str | None, rows: Flags) -> tupl
 
 
 def _optimum(run: Run, network: Network) -> float:
-    with run.with_options(gap=GAP, max_iterations=40):
-        plan = certify(run, network, is_quiet=True, may_walk_away=False).plan
-    run.pass_on_stop()
+    with run.child(gap=GAP, max_iterations=40) as trial:
+        plan = certify(trial, network, may_walk_away=False).plan
     return run.score(network, plan).value if plan else np.nan
 
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -22,13 +21,8 @@ from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.blocks.start import start_near
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.diagnosis.landscape import peaks_from
-from beacontrade.decomposition.methods import (
-    LOCAL_METHODS,
-    check_method,
-    refuse_reliability,
-    solve_scenario,
-)
 from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.pipeline import check_method, refuse_reliability, solve_scenario
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, plan_of, proven_optimum
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
@@ -36,6 +30,7 @@ from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 if TYPE_CHECKING:
     import pandas as pd
 
+LOCAL_METHODS = get_args(LocalMethod)
 STARTS = 24
 # Two equilibria are one if the leader's profit and the welfare both agree to this share.
 SAME = 2e-4
@@ -113,7 +108,7 @@ def anarchy(
         check_method(method, scenario, network)
 
     def certify(problem: Problem) -> Result:
-        left = time_limit and max(run.deadline - time.perf_counter(), 1e-9)
+        left = time_limit and max(run.seconds_left, 1e-9)
         own = checked_options(problem=problem, time_limit=left, **shared)
         return solve_scenario(scenario, own, diagnosis="full" if problem == "welfare" else "none")
 
@@ -174,7 +169,6 @@ def _local_equilibria(run: Run, network: Network, contracts: list[Any]) -> Itera
     whole = WholeProblem(run, network)
     for contract in contracts:
         yield _climb(whole, *contract)
-        run.watch_clock()
 
 
 def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | None:
@@ -184,8 +178,7 @@ def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | No
         return None
     ascent = Ascent(whole, start, stays_near=True)
     verdict = ascent.verdict()
-    if whole.run.interrupted:
-        raise KeyboardInterrupt
+    whole.run.watch()
     earns = ascent.best.value > CLEARLY_PROFITABLE * whole.scale.money
     return verdict.plan if verdict.status == "local" and earns else None
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import Network
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.proof import ask
 from beacontrade.decomposition.run import Run
 
 STEP = 1e-4
@@ -21,8 +21,7 @@ def break_even(run: Run, network: Network) -> float | None:
     lowest = None
     for _ in range(MAX_SOLVES):
         variant = replace(network, benefit=benefit)
-        verdict = certify(run, variant, is_quiet=True)
-        run.pass_on_stop()
+        verdict = ask(run, variant)
         score = evaluate(variant, verdict.plan) if verdict.plan else None
         value = score.objective(run.options.problem) if score else 0
         if verdict.status != "no_trade" and verdict.plan and score and value > 0:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,12 +42,14 @@ from beacontrade.decomposition.diagnosis.shadow_prices import (
 )
 from beacontrade.decomposition.diagnosis.unserved import unserved_rows
 from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.methods import decide, reliable_result, solve_scenario
+from beacontrade.decomposition.methods import decide
 from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.pipeline import has_promises, solved
 from beacontrade.decomposition.reliability.channels import Fading
 from beacontrade.decomposition.reliability.explaining import reachable
-from beacontrade.decomposition.result import Result, amended, solved_plan
-from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
+from beacontrade.decomposition.reliability.planning import with_reliability
+from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
 from beacontrade.models.draft import Model, is_model
 
 
@@ -69,23 +72,20 @@ def explain(
     run, findings, nominal = Run(options), dict[str, Any](), None
     if is_model(scenario):
         reading = read_model(scenario)
-        scenario, result = reading.scenario, solve_reading(reading, options)
-        nominal = stated_network(reading)
-        if result.interrupted:
-            raise KeyboardInterrupt
+        found, nominal = solve_reading(reading, options), stated_network(reading)
     else:
-        scenario = as_scenario(scenario)
-        result = solve_scenario(scenario, options)
-    network, plan = solved_plan(result)
+        found = solved(as_scenario(scenario), options)
+    (scenario, network, _, result), plan = found, found.verdict.plan
+    if result.interrupted:
+        raise KeyboardInterrupt
     stated = build_network(scenario, options.mode, options.problem) if nominal is None else nominal
-    has_promises = scenario._table.uses("reliability")
     try:
-        if has_promises and plan is None and not result.stopped_by:
+        if has_promises(scenario) and plan is None and not result.stopped_by:
             findings = _why_unreliable(run, scenario, stated, network)
-            result = amended(result, message=findings.pop("cause", result.message))
+            result = replace(result, message=findings.pop("cause", result.message))
         elif result.status == "infeasible":
             findings = _why_infeasible(run, network)
-            result = amended(result, message=findings["message"])
+            result = replace(result, message=findings["message"])
         elif plan is not None:
             is_idle = result.status == "no_trade"
             findings = _why_no_trade(run, network) if is_idle else _what_binds(run, network, plan)
@@ -96,7 +96,7 @@ def explain(
                 findings["_places"] = tuple(places(run, network, plan))
             if network.optional.any():
                 findings["_unserved"] = tuple(unserved_rows(run, chosen, plan))
-            if has_promises:
+            if has_promises(scenario):
                 findings |= _reliability_cost(run, stated, result, findings["message"])
     except OutOfTime:
         said = findings.get("message", result.message)
@@ -122,7 +122,7 @@ def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:
     if plan.price is not None:
         message = "A rule holds the price above what buys the power, so only rules are priced."
     elif of_limits is None:
-        message = f"No shadow prices: the solve for multipliers failed ({run.last_message})."
+        message = f"No shadow prices: the solve for multipliers failed ({run.tally.last_message})."
     cannot_spill = set(network.names[~network.spills])
     full = [p.device for p in prices if p.key == "max_energy_j" and p.device in cannot_spill]
     if full:
@@ -147,8 +147,8 @@ def _worth_doing(
 
 
 def _reliability_cost(run: Run, stated: Network, result: Result, said: str) -> dict[str, Any]:
-    verdict = decide(run, stated)
-    run.pass_on_stop()
+    with run.child() as trial:
+        verdict = decide(trial, stated)
     if verdict.status != "optimal" or verdict.plan is None:
         return {}
     free = run.score(stated, verdict.plan).value
@@ -163,19 +163,17 @@ def _why_unreliable(
     run: Run, scenario: Scenario, stated: Network, design: Network
 ) -> dict[str, Any]:
     """If the site has no plan even in steady channels, that is the cause."""
-    trials = Trials(run)
+    trials, fading = Trials(run), Fading.of(scenario)
     if trials.conflicts(stated):
         found = _why_infeasible(run, stated)
         return found | {"cause": found["message"]}
 
-    def solve(reliability: Floats) -> Result:
-        with run.with_options(gap=0.05):
-            result = reliable_result(run, scenario, stated, reliability)
-        run.pass_on_stop()
-        return result
+    def solve(reliability: Floats) -> Verdict:
+        with run.child(gap=0.05) as trial:
+            return with_reliability(decide, replace(fading, reliability=reliability))(trial, stated)
 
     gone, _ = fewest_to_leave_out(trials, design, hopeless(design) & ~design.optional)
-    rows = reachable(stated, design, Fading.of(scenario), gone > 0, solve)
+    rows = reachable(stated, design, fading, gone > 0, solve)
     worst, message = rows[0], "No lower reliability was found that the site can meet."
     if worst.could_have is not None:
         others = f", and {len(rows) - 1:,} more need less too" * (len(rows) > 1)

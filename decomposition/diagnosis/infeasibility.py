@@ -1,7 +1,7 @@
 """Why a scenario is infeasible, and what to do about it, as far as the time allows."""
 
+import math
 import shlex
-import time
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from beacontrade.data.shortfalls import describe_shortfalls, hopeless, shortfall
 from beacontrade.decomposition.diagnosis import conflict
 from beacontrade.decomposition.diagnosis.remedies import Remedies, Remedy, fewest_to_leave_out
 from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run, SolverBroke
+from beacontrade.decomposition.run import STOPS, OutOfTime, Run, SolverBroke
 
 # `solve` spends this long on its message, or a few times its own time. On a large network it
 # goes on until it has a remedy.
@@ -37,18 +37,14 @@ class Infeasibility:
     def study(self, *, in_brief: bool) -> None:
         try:
             self._study(in_brief)
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            self._stop = STOP_WORDS[self._run.why_stopped(stop)]
-        except SolverBroke:
-            self._stop = "The solver failed"
+        except STOPS as stop:
+            self._stop = self._run.cause(self._run.why_stopped(stop))
 
     def _study(self, in_brief: bool) -> None:
-        run, trials, network = self._run, self._trials, self._network
-        now = time.perf_counter()
-        soon = now + max(SUMMARY_SECONDS, SUMMARY_FACTOR * (now - run.began))
-        is_quick = len(network) <= QUICK_ROWS
-        if in_brief and is_quick:
-            run.deadline = min(run.deadline, soon)
+        run, network = self._run, self._network
+        seconds = max(SUMMARY_SECONDS, SUMMARY_FACTOR * run.seconds) if in_brief else math.inf
+        soon, is_quick = run.child(seconds=seconds), len(network) <= QUICK_ROWS
+        trials = self._trials = Trials(soon if is_quick else run)
         self._keys = conflict.conflicting_keys(trials, network)
         if is_quick:
             self.left_out, self._is_fewest = fewest_to_leave_out(trials, network, self._hopeless)
@@ -57,8 +53,7 @@ class Infeasibility:
             self.options.append(option)
             if in_brief:
                 break
-        if in_brief:
-            run.deadline = min(run.deadline, soon)
+        trials.run = soon
         if not is_quick:
             self.left_out, self._is_fewest = fewest_to_leave_out(trials, network, self._hopeless)
         if not (in_brief and self.shortfalls):

@@ -19,7 +19,7 @@ from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.rounding import Rounder
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import OutOfTime, Point, Run
 from beacontrade.models.reference import reference
 
@@ -59,7 +59,9 @@ class Scan:
 
     def _best_at(self, power: float) -> Point | None:
         run, accuracy = self._run, ACCURACY * self._scale.money
-        best = Incumbent(run, self.network, Yardstick.of(self.network, self._scale, ACCURACY))
+        best = Incumbent(
+            run, self.network, GapMeasure.of(self.network, ACCURACY, self._scale.turnover)
+        )
         for _ in range(3):
             if (probe := self._solver.probe(Order(power, self.box, accuracy))) is None:
                 break
@@ -123,9 +125,8 @@ def peaks_from(run: Run, network: Network, starts: list[float]) -> Iterator[Plan
 def _confirmed(run: Run, network: Network, plan: Plan) -> Plan | None:
     """A scan only rounds whom to serve, so the certified search must find a peak there too."""
     low, high = plan.power * (1 - WINDOW), plan.power * (1 + WINDOW)
-    verdict = Search(run, network, is_quiet=True, powers=(low, high)).verdict()
-    if run.interrupted:
-        raise KeyboardInterrupt
+    with run.child() as trial:
+        verdict = Search(trial, network, powers=(low, high)).verdict()
     if verdict.status != "optimal" or verdict.plan is None:
         return None
     return verdict.plan if abs(verdict.plan.power / plan.power - 1) < 0.9 * WINDOW else None

@@ -1,17 +1,16 @@
 """What each place is worth, and the best value for each number of beacons."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.data.forms import Form, Rule
+from beacontrade.data.forms import ALL_INSTALLED, Form, Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.decomposition.placement.choices import ALL_INSTALLED, is_of_choice
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.placement.choices import is_of_choice
+from beacontrade.decomposition.proof import ask, certify
 from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.
@@ -50,9 +49,8 @@ def places(run: Run, network: Network, plan: Plan) -> list[Place]:
         is_installed = bool(plan.installed[place])
         flipped = plan.installed ^ (np.arange(len(supply)) == place)
         other, adds = free.with_installed(flipped), None
-        if flipped.any() and (best := certify(run, other, is_quiet=True, may_walk_away=False).plan):
+        if flipped.any() and (best := ask(run, other, may_walk_away=False).plan):
             adds = (run.score(other, best).value - value) * (-1 if is_installed else 1)
-        run.pass_on_stop()
         found.append(Place(supply.names[place], is_installed, float(supply.rents[place]), adds))
 
     def rank(place: Place) -> tuple[bool, float]:
@@ -67,15 +65,11 @@ def by_number(run: Run, network: Network, plan: Plan) -> Iterator[ByNumber]:
     assert plan.installed is not None
     own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
     numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)
-    free, count, deadline = _without_count(network), Form({(ALL_INSTALLED,): 1.0}), run.deadline
+    free, count = _without_count(network), Form({(ALL_INSTALLED,): 1.0})
     for done, number in enumerate(numbers):
         rules = (Rule("\0", "min", count, number), Rule("\0", "max", count, number))
-        now = time.perf_counter()
-        run.deadline = now + (deadline - now) / (len(numbers) - done)
-        with run.with_options(gap=GAP):
-            verdict = certify(
-                run, replace(free, rules=free.rules + rules), is_quiet=True, may_walk_away=False
-            )
+        trial = run.child(seconds=run.seconds_left / (len(numbers) - done), gap=GAP)
+        verdict = certify(trial, replace(free, rules=free.rules + rules), may_walk_away=False)
         if run.interrupted:
             raise KeyboardInterrupt
         values = [

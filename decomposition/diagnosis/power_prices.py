@@ -70,8 +70,6 @@ class PowerPricer:
 
     def _optimum(self, network: Network) -> float:
         window = self._plan.power * (1 - WINDOW), self._plan.power * (1 + WINDOW)
-        with self._run.with_options(gap=GAP, max_iterations=30):
-            search = Search(self._run, network, is_quiet=True, powers=window, may_walk_away=False)
-            plan = search.verdict().plan
-        self._run.pass_on_stop()
+        with self._run.child(gap=GAP, max_iterations=30) as trial:
+            plan = Search(trial, network, powers=window, may_walk_away=False).verdict().plan
         return self._run.score(network, plan).value - network.certain_value if plan else math.nan

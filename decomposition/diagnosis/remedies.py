@@ -61,8 +61,8 @@ def fewest_to_leave_out(trials: Trials, network: Network, hopeless: Flags) -> tu
         optional=network.sends,
     )
     gap = min(0.9 / float(network.count @ is_candidate), 0.5)
-    with run.with_options(gap=gap, max_iterations=200):
-        verdict = certify(run, counting, is_quiet=True)
+    with run.child(gap=gap, max_iterations=200) as trial:
+        verdict = certify(trial, counting)
     served = verdict.plan.served_in(network) if verdict.plan else 0.0
     return (network.count - served) * is_candidate, verdict.status == "optimal"
 
@@ -73,8 +73,8 @@ def _fewest_under_rules(run: Run, network: Network) -> tuple[Floats, bool]:
     served = Form({(Quantity("served", name),): 1.0 for name in network.names[is_candidate]})
     counting = replace(network, optional=network.sends, objective=served, minimises=False)
     gap = min(0.9 / max(float(network.count @ is_candidate), 1), 0.5)
-    with run.with_options(gap=gap, max_iterations=200):
-        verdict = certify(run, counting, is_quiet=True)
+    with run.child(gap=gap, max_iterations=200) as trial:
+        verdict = certify(trial, counting)
     kept = verdict.plan.served_in(network) if verdict.plan else network.count
     return (network.count - kept) * is_candidate, verdict.status == "optimal"
 
@@ -120,9 +120,8 @@ class Remedies:
         """The best that any plan does on a rule's own quantity, rounded outwards."""
         rule, run = self._rules[key], self._trials.run
         asked = replace(loosened(self._network, others, rows), objective=rule.body * -rule.sign)
-        with run.with_options(gap=1e-4, max_iterations=200):
-            plan = certify(run, asked, is_quiet=True).plan or plan
-        run.pass_on_stop()
+        with run.child(gap=1e-4, max_iterations=200) as trial:
+            plan = certify(trial, asked).plan or plan
         reached = -rule.sign * run.score(asked, plan).value
         unit = 10 ** (math.floor(math.log10(abs(reached))) - 2) if reached else 1
         if rule.quantity in ("served", INSTALLED):

@@ -8,12 +8,12 @@ from beacontrade.data.evaluator import evaluate
 from beacontrade.data.forms import INSTALLED, Rule
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
-from beacontrade.data.quantities import Quantities, Sizes
+from beacontrade.data.quantities import Quantities
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.diagnosis.power_prices import STEP, PowerPricer
 from beacontrade.decomposition.diagnosis.shadow_prices import WORTH_LISTING
 from beacontrade.decomposition.held import solve_held, with_dark_harvesters_off
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.proof import ask
 from beacontrade.decomposition.run import Run
 from beacontrade.models.rules import FAMILIES
 
@@ -34,8 +34,7 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
     quantities = Quantities(
         network.with_installed(plan.installed), plan, evaluate(network, plan).throughput
     )
-    sizes = Sizes(network, plan.power)
-    reached = [rule for rule in network.rules if quantities.room(rule, sizes) <= NEAR]
+    reached = [rule for rule in network.rules if quantities.room(rule) <= NEAR]
     least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_value)
     counting = [rule for rule in reached if _counts_devices(rule)]
     others = [rule for rule in reached if rule not in counting]
@@ -46,9 +45,9 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
         prices |= _multipliers(run, lean, plan, others)
     pricer = PowerPricer(run, lean, plan)
     for rule in (rule for rule in others if rule not in prices):
-        step = rule.sign * STEP * sizes.of_rule(rule)
+        step = rule.sign * STEP * quantities.size(rule)
         prices[rule] = pricer.gain(_moved(lean, rule, step)) / step
-    worth = {rule: rule.sign * prices[rule] * sizes.of_rule(rule) for rule in reached}
+    worth = {rule: rule.sign * prices[rule] * quantities.size(rule) for rule in reached}
     return [(rule, prices[rule]) for rule in reached if worth[rule] > least]
 
 
@@ -62,8 +61,7 @@ def _moved(network: Network, rule: Rule, step: float) -> Network:
 
 
 def _for_one_device(run: Run, network: Network, plan: Plan, rule: Rule) -> float:
-    found = certify(run, _moved(network, rule, rule.sign), is_quiet=True).plan
-    run.pass_on_stop()
+    found = ask(run, _moved(network, rule, rule.sign)).plan
     if found is None or (
         np.array_equal(found.served_in(network), plan.served_in(network))
         and np.array_equal(found.installed, plan.installed)  # type: ignore[arg-type]

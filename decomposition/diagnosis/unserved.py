@@ -12,10 +12,10 @@ from beacontrade.data.shortfalls import shortfalls
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order
-from beacontrade.decomposition.certified.tolerances import POLISHED
 from beacontrade.decomposition.diagnosis.variants import Trials
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.proof import ask
 from beacontrade.decomposition.run import Run
+from beacontrade.decomposition.tolerances import POLISHED
 from beacontrade.models.reference import reference
 
 Reason = Literal["never wakes", "cannot meet its limits", "does not pay"]
@@ -42,7 +42,7 @@ def unserved_rows(run: Run, network: Network, plan: Plan) -> list[Unserved]:
     served = plan.served_in(network)
     rows = np.flatnonzero(network.optional & (served < network.count)).tolist()
     missed = {entry.device: entry.key for entry in reversed(shortfalls(network))}
-    value, found, start = max(run.score(network, plan).value, 0), [], run.subproblems
+    value, found, start = max(run.score(network, plan).value, 0), [], run.tally.subproblems
     scale = reference(network, run.options.problem)
     solver = PriceSolver(run, network, scale)
     # One solve says least about a device that sleeps at the best price, so those go first.
@@ -50,12 +50,15 @@ def unserved_rows(run: Run, network: Network, plan: Plan) -> list[Unserved]:
         name, fee = network.names[row], float(network.fee[row])
         left = int(network.count[row] - served[row])
         entry = Unserved(name, left, "cannot meet its limits", missed.get(name), fee)
-        before = run.subproblems
+        before = run.tally.subproblems
         if entry.key == "min_received_power_w":
             entry = entry._replace(reason="never wakes")
         elif entry.key is None and Trials(run).plan_for(_forced(network, row, served)):
-            entry, start = entry._replace(reason="does not pay"), start + run.subproblems - before
-            spent = (run.subproblems - start) * (len(network) + SOLVE_OVERHEAD)
+            entry, start = (
+                entry._replace(reason="does not pay"),
+                start + run.tally.subproblems - before,
+            )
+            spent = (run.tally.subproblems - start) * (len(network) + SOLVE_OVERHEAD)
             if not network.may_walk_away:  # No fee changes a cost, or a user's objective.
                 spent = SOLVE_BUDGET
             if spent < SEARCH_BUDGET:
@@ -100,8 +103,7 @@ def _with_searched_fee(
     is_own = (np.arange(len(forced)) == row) | (np.arange(len(forced)) >= len(network))
     for _ in range(MOST_ROUNDS):
         offered = replace(forced, fee=forced.fee + rise * is_own)
-        verdict = certify(run, offered, is_quiet=True, may_walk_away=False)
-        run.pass_on_stop()
+        verdict = ask(run, offered, may_walk_away=False)
         if verdict.plan is None:
             break
         more = float(verdict.plan.served_in(forced) @ is_own) - served[row]

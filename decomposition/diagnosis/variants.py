@@ -12,7 +12,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.data.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certified.presolve import Presolved
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.proof import ask
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import energy_unit
 
@@ -40,7 +40,7 @@ class Trials:
             return "optimal", Plan.idle(network)
         network = replace(network, objective=None)
         rows = np.flatnonzero(is_limited)  # Any other row can be left silent.
-        verdict = certify(self.run, network.subset(rows), "feasibility")
+        verdict = ask(self.run, network.subset(rows), "feasibility")
         self.is_decided &= verdict.status != "failed"
         whole = Presolved(network.subset(rows), rows, network)
         return verdict.status, whole.restore(verdict.plan) if verdict.plan else None

@@ -6,16 +6,13 @@ from beacontrade.decomposition.minlp.stated import STOPPED_BY, attempt, climbed,
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
 from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, file_options, own_options
-from beacontrade.solvers.routes import bonmin_version
 
 
 def solve_with_bonmin(run: Run, network: Network) -> Verdict:
-    run.solver_label = bonmin_version()
     options = run.options
     # Its manual and its option files put "bonmin." before the options that are not Ipopt's.
     given = file_options(options.solver_options), own_options(options.solver_options)
     bare = {key.removeprefix("bonmin."): value for each in given for key, value in each.items()}
-    run.options = options.model_copy(update={"solver_options": bare})
     tuning: dict[str, OptionValue] = {
         "allowable_fraction_gap": options.gap,
         # Without any room, Bonmin aborts at nodes whose binaries leave no interior.
@@ -27,8 +24,9 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     }
     if options.max_iterations:
         tuning["node_limit"] = min(options.max_iterations, LARGEST_C_INTEGER)
-    found = attempt(run, network, "bonmin", tuning)
-    if proof := proof_of_no_profit(run, network, found.point):
+    found = attempt(run.child(solver_options=bare), network, "bonmin", tuning)
+    run.hold(found.point)
+    if proof := proof_of_no_profit(run, network, found):
         return proof
     if (point := found.point) is None:
         return Verdict("failed", f"Bonmin found no feasible plan ({found.ending}).{found.note}")
@@ -36,7 +34,7 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     if found.ending in ("LIMIT_EXCEEDED", "USER_INTERRUPT", ENDED, INTERRUPTED):
         message = f"Bonmin was stopped by a limit.{found.note}"
         return Verdict("limit", message, point.plan, stopped_by=STOPPED_BY.get(found.ending))
-    near = climbed(run, network, point)
+    near = climbed(found.checks, network, point)
     noise = KKT_TOLERANCE * abs(point.value - network.certain_value)
     if near is None or near.value - point.value > noise:
         return Verdict("stalled", f"Bonmin's plan is no local optimum.{found.note}", point.plan)

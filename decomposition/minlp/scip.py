@@ -1,8 +1,10 @@
 """SCIP on the problem as stated: a global baseline that shares nothing with the search."""
 
+from dataclasses import replace
+
 from beacontrade.data.network import Network
-from beacontrade.decomposition.certified.tolerances import BEATEN
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.certified.rescaling import zeroed
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.minlp.stated import (
     STOPPED_BY,
     attempt,
@@ -10,9 +12,9 @@ from beacontrade.decomposition.minlp.stated import (
     proof_of_no_profit,
 )
 from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.decomposition.tolerances import BEATEN
 from beacontrade.models.reference import reference
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
-from beacontrade.solvers.routes import scip_version
 
 # SCIP's statuses that mean a limit was reached, in words.
 _LIMITS = {
@@ -28,14 +30,13 @@ _LIMITS = {
 
 
 def solve_with_scip(run: Run, network: Network) -> Verdict:
-    run.solver_label = scip_version()
     gap, nodes = run.options.gap, run.options.max_iterations
     # SCIP measures its gap from its own value of the plan, which is a little high.
     tuning = {"numerics/feastol": 1e-7, "limits/gap": 0.9 * gap}
     if nodes:
         tuning["limits/totalnodes"] = min(nodes, 2**62)
     found = attempt(run, network, "scip", tuning)
-    if proof := proof_of_no_profit(run, network, found.point):
+    if proof := proof_of_no_profit(run, network, found):
         return proof
     point, limit = found.point, _LIMITS.get(found.ending)
     ended = f"SCIP was stopped by {limit}" if limit else f"SCIP ended ({found.ending})"
@@ -44,15 +45,15 @@ def solve_with_scip(run: Run, network: Network) -> Verdict:
         return Verdict(
             "failed", f"{ended} with no feasible plan.{found.note}", stopped_by=stopped_by
         )
-    yardstick = Yardstick.of(network, reference(network, run.options.problem), gap)
-    bound, value = found.bound, point.value - yardstick.certain
-    stake = yardstick.stake(value)
+    measure = GapMeasure.of(network, gap, reference(network, run.options.problem).turnover)
+    bound, value = found.bound, point.value - measure.certain
     if bound is not None and (better := best_known(run, network)) > bound + BEATEN * abs(value):
         run.record(1, "node", point)
         wrong = f"SCIP's bound of {bound:.6g} is wrong, since `exact` has a plan of {better:.6g}."
         return Verdict("stalled", wrong + found.note, point.plan)
     run.record(1, "node", point, bound)
-    if bound is not None and bound - yardstick.certain <= yardstick.cutoff(value):
-        return Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound, stake)
+    if bound is not None and bound - measure.certain <= measure.cutoff(value):
+        verdict = Verdict("optimal", f"Certified by SCIP.{found.note}", point.plan, bound)
+        return zeroed(run, network, replace(verdict, absolute_gap=measure.absolute_gap(value)))
     message = f"{ended} with the gap still open.{found.note}"
-    return Verdict("limit" if limit else "stalled", message, point.plan, bound, stake, stopped_by)
+    return Verdict("limit" if limit else "stalled", message, point.plan, bound, stopped_by)

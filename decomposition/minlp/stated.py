@@ -11,7 +11,7 @@ from beacontrade.data.tidying import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.held import climb_held
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.proof import certify
+from beacontrade.decomposition.proof import ask, certify
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.models.draft import draft_of
@@ -45,38 +45,40 @@ class Attempt:
     point: Point | None
     bound: float | None
     note: str
+    checks: Run
 
 
 def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Attempt:
+    """Ipopt's checks of the answer are left to the attempt's own run, which outlasts a stop."""
     own_limit = run.options.solver_options.get(_TIME_OPTIONS[program])
     usual = max(DEFAULT_SECONDS, own_limit if isinstance(own_limit, int | float) else 0)
-    run.deadline = run.began + (run.options.time_limit or usual)
+    parent, run = run, run.child(seconds=math.inf if run.options.time_limit else usual)
     began = time.perf_counter()
     model = whole_model(network, run.options.problem)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
     money, certain = draft_of(model).reference.money, network.certain_value
     model.profit.expr = (model.profit.expr - certain) / money
     # Pyomo's writer cannot be stopped, and takes longer than the building did.
-    if 2 * time.perf_counter() - began > run.deadline:
+    if time.perf_counter() - began > run.seconds_left:
         raise OutOfTime
     if broken_constants(model):
-        return Attempt("infeasible", None, None, "")
+        checks = run.sequel(CHECKING_SECONDS, solver_options={})
+        return Attempt("infeasible", None, None, "", checks)
     written = write_model(model, ".nl")
-    run.watch_clock()
+    run.watch()
     began = time.perf_counter()
     options = scaled_options(run.options.solver_options, program, money, certain)
     try:
         answer = solve_nl(
-            program, written.text, list(written.variables), run.deadline - began, tuning, options
+            program, written.text, list(written.variables), run.seconds_left, tuning, options
         )
     except SolverSetupError as error:
         raise InputError(f"solver_options: {error}") from None
-    run.subproblems += 1
-    run.solver_seconds += time.perf_counter() - began
-    run.interrupted = answer.ending == INTERRUPTED
+    run.count(time.perf_counter() - began)
+    if answer.ending == INTERRUPTED:
+        run.why_stopped(KeyboardInterrupt())
 
-    run.options = run.options.model_copy(update={"solver_options": {}})
-    run.deadline = max(run.deadline, time.perf_counter() + CHECKING_SECONDS)
+    run = run.sequel(CHECKING_SECONDS, solver_options={})
     point, note = None, f" It printed: {answer.last_words}" * (answer.ending == CRASHED)
     if answer.values is not None:
         for variable, value in zip(written.variables.values(), answer.values, strict=True):
@@ -88,7 +90,8 @@ def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Att
         note += ", and Ipopt repaired it." if point else ", and could not be repaired."
     is_bounded = answer.bound is not None and not math.isnan(answer.bound)
     bound = (answer.bound or 0) * money + certain if is_bounded else None
-    return Attempt(answer.ending, point, bound, note)
+    parent.hold(point)
+    return Attempt(answer.ending, point, bound, note, run)
 
 
 def scaled_options(options: Tuning, program: Program, money: float, certain: float) -> Tuning:
@@ -114,14 +117,15 @@ def climbed(run: Run, network: Network, point: Point) -> Point | None:
         return None
 
 
-def proof_of_no_profit(run: Run, network: Network, point: Point | None) -> Verdict | None:
+def proof_of_no_profit(run: Run, network: Network, found: Attempt) -> Verdict | None:
     """Neither `infeasible` nor `no_trade` is said on another solver's word."""
     clear_profit = CLEARLY_PROFITABLE * reference(network, run.options.problem).money
+    point = found.point
     is_owed = not network.may_walk_away  # Nobody walks away, so any plan will do.
     if run.interrupted or (point is not None and (is_owed or point.value > clear_profit)):
         return None
     try:
-        proof = certify(run, network, "trade")
+        proof = ask(found.checks, network, "trade")
     except OutOfTime:
         return None
     if proof.status not in ("no_trade", "infeasible"):
@@ -134,7 +138,8 @@ def best_known(run: Run, network: Network) -> float:
     if run.interrupted:
         return -math.inf
     own = Run(Options(problem=run.options.problem, mode=network.mode, time_limit=CHECKING_SECONDS))
-    with watched_by(own.watch_clock):
+    with watched_by(own.watch):
         plan = certify(own, network).plan
-    run.interrupted = own.interrupted
+    if own.interrupted:
+        raise KeyboardInterrupt
     return own.score(network, plan).value if plan else -math.inf

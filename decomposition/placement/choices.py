@@ -1,6 +1,5 @@
 """Sets of choices: the places fall into groups, and a number of each group is installed."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -8,10 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
-from beacontrade.data.forms import INSTALLED, Quantity, Rule
+from beacontrade.data.forms import INSTALLED, Rule
 from beacontrade.data.network import Network
-
-ALL_INSTALLED = Quantity(INSTALLED)
 
 
 class Group(NamedTuple):
@@ -32,15 +29,17 @@ class Choices:
     def of(cls, network: Network) -> Self:
         """All that have a beacon, and whose number the rules allow."""
         given, free = (np.flatnonzero(network.supply.optional == side) for side in (False, True))
-        fewest, most = max(len(given), 1), len(network.supply)
-        for rule in network.rules:
-            low, high = rule.range_of(ALL_INSTALLED) or (0, math.inf)
-            fewest, most = max(fewest, math.ceil(max(low, 0) - 1e-9)), int(min(most, high + 1e-9))
+        fewest, most = max(network.installed_range[0], 1), network.installed_range[1]
         groups = (
             Group(given, len(given), len(given)),
             Group(free, fewest - len(given), most - len(given)),
         )
         return cls(groups)
+
+    @classmethod
+    def exactly(cls, installed: Flags) -> Self:
+        on, off = np.flatnonzero(installed), np.flatnonzero(~installed)
+        return cls((Group(on, len(on), len(on)), Group(off, 0, 0)))
 
     @cached_property
     def size(self) -> int:

@@ -12,8 +12,9 @@ from beacontrade.data.plan import Plan
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.contest import Contest, Hint
 from beacontrade.decomposition.certified.incumbent import Goal
+from beacontrade.decomposition.certified.overpaying import may_pay_more
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.placement.choices import Choices, is_of_choice
 from beacontrade.decomposition.placement.envelope import Envelopes
 from beacontrade.decomposition.placement.guide import Guide
@@ -40,8 +41,8 @@ class Finding(NamedTuple):
 
 
 class Judge:
-    def __init__(self, run: Run, network: Network, goal: Goal, yardstick: Yardstick) -> None:
-        self._yardstick = yardstick
+    def __init__(self, run: Run, network: Network, goal: Goal, measure: GapMeasure) -> None:
+        self._measure = measure
         self._run, self._goal, self._problem = run, goal, run.options.problem
         self.rules = [rule for rule in network.rules if is_of_choice(rule)]
         self._network = replace(
@@ -56,13 +57,15 @@ class Judge:
         self, installed: Flags, rival: float, lead: Lead | None, *, is_guess: bool
     ) -> Finding:
         network = self._network.with_installed(installed)
-        contest = Contest(rival, self._yardstick, self._scale, self._model(False))
+        contest = Contest(rival, self._scale, self._model(False))
         found = self._search(network, replace(contest, wants="plan") if is_guess else contest, lead)
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))
 
     def of_choices(self, choices: Choices, rival: float, lead: Lead | None) -> Finding:
+        if not self._run.shortcuts:
+            return Finding(math.inf, None, None)
         is_bounded, network = self._envelopes.bounds_objective, self._envelopes.of(choices)
-        contest = Contest(rival, self._yardstick, self._scale, self._model(True), None, "bound")
+        contest = Contest(rival, self._scale, self._model(True), None, "bound")
         found = self._search(
             network, contest if is_bounded else replace(contest, rival=-math.inf), lead
         )
@@ -83,7 +86,9 @@ class Judge:
             and each.hint.probe.order.wants_profit
             and each.model is contest.model is not None
         ]
-        if known and contest.rival > -math.inf:
+        # The multipliers know only the least price of each power.
+        may_screen = self._run.shortcuts and not may_pay_more(network, self._problem)
+        if may_screen and known and contest.rival > -math.inf:
             bound = screened(network, self._problem, known) + network.certain_value
             if bound <= contest.rival:
                 return Finding(bound, None, None)
@@ -91,12 +96,17 @@ class Judge:
             start = lead.hint.start if lead.model is contest.model else None
             contest = replace(contest, hint=replace(lead.hint, start=start))
         search = Search(
-            self._run, network, self._goal, is_quiet=True, may_walk_away=False, contest=contest
+            self._run.child(),
+            network,
+            self._goal,
+            may_walk_away=False,
+            contest=contest,
+            outer=self._measure,
         )
         verdict, hint = search.verdict(), search.hint()
         bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
         bound = -math.inf if verdict.status == "infeasible" else bound
-        lead = Lead(hint, network, contest.model) if hint else None
+        lead = Lead(hint, network, contest.model) if hint and network.max_power else None
         self._recent.append(lead)
         return Finding(bound, verdict.plan, lead)
 

@@ -10,15 +10,17 @@ from beacontrade.data.arrays import Flags
 from beacontrade.data.choices import StoppedBy
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.data.wording import counted
 from beacontrade.decomposition.certified import tolerances
-from beacontrade.decomposition.certified.incumbent import Goal, Incumbent
+from beacontrade.decomposition.certified.certificate import CertifiedSearch
+from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.certified.tree import Stop
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.placement.judge import Finding, Judge, Lead
-from beacontrade.decomposition.run import OutOfTime, Run, Verdict
+from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.reference import reference
 
 
@@ -32,55 +34,32 @@ class Node:
     is_judged: bool = False
 
 
-class Placement:
-    def __init__(
-        self, run: Run, network: Network, goal: Goal, *, is_quiet: bool, may_walk_away: bool | None
-    ) -> None:
-        self._run, self._goal, self._is_quiet = run, goal, is_quiet
-        self._presolved = presolve(network)
-        lean = self._network = self._presolved.network
-        self._root = Choices.of(lean)
-        stick = Yardstick.of(network, reference(lean, run.options.problem), run.options.gap)
-        if lean.objective is None:  # The rents of as many as must be installed are shared too.
-            stick = replace(stick, shared=-float(self._root.least(lean.supply.rents)))
-        walks = stick.may_walk_away if may_walk_away is None else may_walk_away
-        self._yardstick = replace(stick, may_walk_away=walks and goal != "feasibility")
+class Placement(CertifiedSearch[Node]):
+    def __init__(self, run: Run, network: Network, goal: Goal, may_walk_away: bool | None) -> None:
+        presolved = presolve(network, shortcuts=run.shortcuts)
+        lean = presolved.network
+        turnover = reference(lean, run.options.problem).turnover
+        measure = GapMeasure.of(network, run.options.gap, turnover)
+        walks = measure.may_walk_away if may_walk_away is None else may_walk_away
+        measure = replace(measure, may_walk_away=walks and goal != "feasibility")
+        super().__init__(run, presolved, goal, measure, measure.break_even)
         inner: Goal = "feasibility" if goal == "feasibility" else "optimum"
-        self._judge = Judge(run, lean, inner, self._yardstick)
-        self._best = Incumbent(run, lean, self._yardstick, goal, self._yardstick.break_even)
+        self._judge = Judge(run, lean, inner, measure)
         self._lead: Lead | None = None
-        self._frontier: Frontier[Node] = Frontier()
-        self._frontier.extend([Node(self._root)] * self._root.may_meet(self._judge.rules))
+        self._root = Choices.of(lean)
+        roots = [self._root]
+        if lean.supply.optional.all():  # Without any beacon, there is no envelope and no lead.
+            roots.append(Choices.exactly(~lean.supply.optional))
+        self._frontier.extend(Node(root) for root in roots if root.may_meet(self._judge.rules))
         # The bound of each choice that was tried, and the highest of all that is in no node.
         self._tried: dict[bytes, float] = {}
         self._highest = -math.inf
-        self._began, self._guessed = run.subproblems, 0
-
-    def verdict(self) -> Verdict:
-        stopped_by: StoppedBy | None = None
-        try:
-            self._begin()
-            if explore(self._frontier, self) is Stop.WORK_LIMIT:
-                stopped_by = "iterations"
-            elif self._goal == "optimum" and self._best.trades:
-                self._polish()
-                self._record()
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            if self._goal != "optimum":
-                raise
-            stopped_by = self._run.why_stopped(stop)
-        return self._conclude(stopped_by)
-
-    @property
-    def cutoff(self) -> float:
-        return self._best.cutoff
+        self._began, self._guessed = run.tally.subproblems, 0
 
     def reason_to_stop(self) -> Stop | None:
-        self._run.pass_on_stop()
+        self._run.watch()
         most = self._run.options.max_iterations if self._goal == "optimum" else None
-        return (
-            Stop.WORK_LIMIT if self._solves >= (most or tolerances.MAX_PLACEMENT_SOLVES) else None
-        )
+        return Stop.WORK_LIMIT if self._steps >= (most or tolerances.MAX_PLACEMENT_SOLVES) else None
 
     def children(self, node: Node) -> list[Node]:
         if (installed := node.choices.only) is not None:
@@ -89,7 +68,7 @@ class Placement:
         if node.is_judged:
             return self._split(node)
         found = self._judge.of_choices(node.choices, self.cutoff, node.lead)
-        self._run.pass_on_stop()
+        self._run.watch()
         if (bound := min(found.bound, node.bound)) <= self.cutoff:
             return self._close(bound)
         self._record()
@@ -101,19 +80,21 @@ class Placement:
 
     def _split(self, node: Node) -> list[Node]:
         network, guide = self._network, node.lead and self._judge.guide(node.lead)
-        if guide and self._guessed <= tolerances.GUESSING_SHARE * self._solves:
+        if guide and self._guessed <= tolerances.GUESSING_SHARE * self._steps:
             self._guess(guide.best_in(node.choices), node.lead)
         parts = network.beacon_gains * network.supply.caps
         weights = guide.weights if guide else np.ones(len(network))
         halves = node.choices.split(guide.parts + 1e-3 * parts if guide else parts, weights)
         return [Node(h, node.bound, node.lead) for h in halves if h.may_meet(self._judge.rules)]
 
-    def _begin(self) -> None:
-        """The plan with no beacon, and then a guess from the most that may be installed."""
-        idle = Plan.idle(self._network)
-        self._best.offer_plan(replace(idle, installed=np.zeros(self._root.size, dtype=bool)))
-        self._highest = self._best.value  # That choice is in no node.
-        if self._frontier.best() is None:
+    def _plant(self) -> None:
+        """The idle plan, and then a guess: the run's own, or one from the fullest choices."""
+        self._best.offer_plan(Plan.idle(self._network))
+        if not self._root.may_meet(self._judge.rules):
+            return
+        if (start := self._run.start) is not None and start.installed is not None:
+            self._guess(start.installed, None)
+        if self._lead is not None:
             return
         given, (places, _, most) = self._root.groups
         fullest = Choices((given, Group(places, most, most)))
@@ -124,7 +105,7 @@ class Placement:
 
     def _guess(self, installed: Flags, lead: Lead | None) -> None:
         """Try a choice. While that gives a better plan, go on from there."""
-        began, tries = self._run.subproblems, 3 + self._root.size // 4
+        began, tries = self._run.tally.subproblems, 3 + self._root.size // 4
         candidates, best = iter([installed]), self._best.point
         while self.cutoff < math.inf and (choice := next(candidates, None)) is not None:
             before = self._lead
@@ -138,16 +119,14 @@ class Placement:
         point, is_quick = self._best.point, not self._network.optional.any()
         if point is not best and point and point.plan.installed is not None and is_quick:
             self._bound_of(point.plan.installed, self._lead, is_guess=False)
-        self._guessed += self._run.subproblems - began
+        self._guessed += self._run.tally.subproblems - began
 
     def _bound_of(self, installed: Flags, lead: Lead | None, *, is_guess: bool) -> float:
         known = self._tried.get(key := installed.tobytes())
         if known is not None and (is_guess or known <= self.cutoff):
             return known
-        on, off = np.flatnonzero(installed), np.flatnonzero(~installed)
-        one = Choices((Group(on, len(on), len(on)), Group(off, 0, 0)))
         found = Finding(-math.inf, None, None)
-        if installed.any() and one.may_meet(self._judge.rules):
+        if Choices.exactly(installed).may_meet(self._judge.rules):
             # Until a choice has a plan, even one that loses shows where to go on.
             rival = -math.inf if is_guess and self._lead is None else self.cutoff
             found = self._judge.of_choice(installed, rival, lead, is_guess=is_guess)
@@ -157,59 +136,39 @@ class Placement:
             self._record()
         elif found.plan and self._lead is None:
             self._lead = found.lead
-        self._run.pass_on_stop()
+        self._run.watch()
         return found.bound
 
     def _polish(self) -> None:
         assert self._best.point is not None
         installed = self._best.point.plan.installed
         if self._best.point.plan.power:
-            search = Search(
-                self._run,
-                self._network.with_installed(installed),
-                is_quiet=True,
-                may_walk_away=False,
-            )
-            if plan := search.verdict().plan:
+            chosen = self._network.with_installed(installed)
+            if plan := Search(self._run.child(), chosen, may_walk_away=False).verdict().plan:
                 self._best.offer_plan(replace(plan, installed=installed))
+        self._record()
 
     @property
-    def _solves(self) -> int:
-        return self._run.subproblems - self._began
+    def _steps(self) -> int:
+        return self._run.tally.subproblems - self._began
 
     @property
     def _bound(self) -> float:
         return max(self._highest, self._frontier.bound)
 
-    def _record(self) -> None:
-        if self._goal == "optimum" and (point := self._best.point) and not self._is_quiet:
-            certain = self._yardstick.certain
-            whole = replace(point, value=point.value + certain)
-            self._run.record(self._solves, "node", whole, self._bound + certain)
+    def _certified_over(self) -> str:
+        over = " and of whom to serve" if self._network.optional.any() else ""
+        return f"all prices and all choices of beacons{over} in {counted(self._steps, 'solve')}"
 
     def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
-        stick, best, bound = self._yardstick, self._best.point, self._bound
-        if stick.may_walk_away and max(bound, self._best.value) <= stick.break_even:
-            return self._without_profit()
-        known = bound + stick.certain if math.isfinite(bound) else None
-        if best is None:
-            if bound == -math.inf:
-                return Verdict("infeasible", "No choice of beacons meets the limits.")
-            return self._run.unfinished(stopped_by, None, known)
-        plan, stake = self._presolved.restore(best.plan), stick.stake(best.value)
-        if bound > self.cutoff:
-            return self._run.unfinished(stopped_by, plan, known, stake)
-        over = " and of whom to serve" * bool(self._network.optional.any())
-        solves = f"{self._solves:,} solve{'s' * (self._solves != 1)}"
-        message = f"Certified over all prices and all choices of beacons{over} in {solves}."
-        return Verdict("optimal", message, plan, known, stake)
-
-    def _without_profit(self) -> Verdict:
-        """Choices that lose were cut off unsolved, so it is still open whether any has a plan."""
-        whole, point = self._presolved.whole, self._best.point
-        plan = self._presolved.restore(point.plan) if point else None
-        if plan is None:
-            search = Placement(self._run, whole, "feasibility", is_quiet=False, may_walk_away=None)
-            if (plan := (found := search.verdict()).plan) is None:
-                return found
-        return Verdict("no_trade", "No choice of beacons earns more than zero.", plan, 0.0)
+        verdict, measure = super()._conclude(stopped_by), self._measure
+        if verdict.status == "optimal" and verdict.plan is None:
+            # Choices that lose were cut off unsolved, so it is still open whether any has a plan.
+            verdict = Placement(self._run, self._presolved.whole, "feasibility", None).verdict()
+            if verdict.plan is not None:
+                verdict = Verdict("no_trade", "", verdict.plan, 0.0, None, measure.resolution)
+        said = {
+            "infeasible": "No choice of beacons meets the limits.",
+            "no_trade": "No choice of beacons earns more than zero.",
+        }
+        return replace(verdict, message=said.get(verdict.status, verdict.message))

@@ -11,7 +11,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.shortfalls import hopeless
 from beacontrade.decomposition.reliability.channels import DESIGN, Channels, Fading
 from beacontrade.decomposition.reliability.impossible import DRAWS, most_reliable
-from beacontrade.decomposition.result import Result
+from beacontrade.decomposition.run import Verdict
 
 # The failing devices' risk is raised by a common factor, found in so many halvings, up to this.
 HALVINGS, MOST_RISK = 5, 0.95
@@ -31,7 +31,7 @@ def reachable(
     design: Network,
     fading: Fading,
     failing: Flags,
-    solve: Callable[[Floats], Result],
+    solve: Callable[[Floats], Verdict],
 ) -> list[Reachable]:
     """`failing` has the rows without which there is a plan at the margins of `design`."""
     wanted = fading.reliability

@@ -4,10 +4,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.errors import some
+from beacontrade.data.margins import Margins
 from beacontrade.data.network import Network
 from beacontrade.data.shortfalls import hopeless
 from beacontrade.decomposition.reliability.channels import Channels, quantile
-from beacontrade.decomposition.reliability.margins import Margins
 from beacontrade.decomposition.reliability.sampling import standard_error
 
 # A shortfall counts as shown at so many standard errors, in at most so many draws for each row.

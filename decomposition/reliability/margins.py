@@ -1,13 +1,14 @@
-"""The design point: a margin on each device's received power, and one on its gateway link."""
+"""Fit the margins at which a plan just keeps its promises."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, linear
 from beacontrade.data.evaluator import evaluate
+from beacontrade.data.margins import Margins
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
 from beacontrade.decomposition.reliability.channels import Channels, quantile
@@ -17,28 +18,6 @@ from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
 SNR_SHARE = 0.8
 # The gateway's margin is sought within this many dB of none, in so many halvings.
 WIDEST_DB, HALVINGS = 100, 30
-
-
-@dataclass(frozen=True, eq=False)
-class Margins:
-    """The factors on each row's links. They are 1 for a row that promises nothing."""
-
-    received: Floats
-    gateway: Floats
-
-    @classmethod
-    def none(cls, network: Network) -> Self:
-        return cls(np.ones(len(network)), np.ones(len(network)))
-
-    def on(self, network: Network) -> Network:
-        return replace(
-            network,
-            beacon_gains=network.beacon_gains * self.received[:, None],
-            snr_per_watt=network.snr_per_watt * self.gateway,
-        )
-
-    def undone(self) -> "Margins":
-        return Margins(1 / self.received, 1 / self.gateway)
 
 
 def first_margins(

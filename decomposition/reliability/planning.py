@@ -1,27 +1,25 @@
 """Solve at margins, replay the plan, move the margins, and confirm on fresh draws."""
 
-import contextlib
-import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats, decibels, or_none
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StoppedBy
 from beacontrade.data.evaluator import evaluate
+from beacontrade.data.margins import Margins
 from beacontrade.data.network import Network
 from beacontrade.data.plan import Plan
+from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels, Fading
 from beacontrade.decomposition.reliability.impossible import lenient_margins, out_of_reach
-from beacontrade.decomposition.reliability.margins import Fit, Margins, first_margins, fitted
+from beacontrade.decomposition.reliability.margins import Fit, first_margins, fitted
 from beacontrade.decomposition.reliability.outcomes import outcomes
 from beacontrade.decomposition.reliability.sampling import Sampling
-from beacontrade.decomposition.result import Result, amended, solved_plan
-from beacontrade.decomposition.run import STOP_WORDS, OutOfTime, Run
+from beacontrade.decomposition.result import Step
+from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict
 
-# Solves a network. With a plan, whom it serves and what it installs are held.
-Solve = Callable[[Network, Plan | None], Result]
 # The share of each device's risk that the limits on its received power get, and if there is then
 # no plan, the others that are tried.
 SPLITS = (0.85, 0.97, 0.6)
@@ -36,191 +34,209 @@ FIRST_GAP = 1e-2
 SEARCH_SHARE = 0.6
 
 
+class Round(NamedTuple):
+    """One solve at margins. Its verdict has them."""
+
+    verdict: Verdict
+    design: Network
+    value: float
+    trace: list[Step]
+
+    @property
+    def trades(self) -> bool:
+        return self.verdict.status in ("optimal", "limit", "stalled")
+
+    @property
+    def plan(self) -> Plan:
+        assert self.verdict.plan is not None
+        return self.verdict.plan
+
+    @property
+    def promised(self) -> Floats:
+        return evaluate(self.design, self.plan).throughput
+
+
+def with_reliability(decide: Decide, fading: Fading) -> Decide:
+    """The method that keeps these promises, by calling another at margins."""
+    return lambda run, network: Planner(run, network, fading, decide).verdict()
+
+
 class Planner:
-    def __init__(self, run: Run, network: Network, fading: Fading, solve: Solve) -> None:
-        self._run, self._network, self._fading, self._solve = run, network, fading, solve
+    def __init__(self, run: Run, network: Network, fading: Fading, decide: Decide) -> None:
+        self._run, self._network, self._fading, self._decide = run, network, fading, decide
         self._sampling = Sampling.of(fading)
         self._design = Channels(fading, self._sampling.design_draws, run.options.seed, DESIGN)
         self._risk, self._splits = self._sampling.risk, list(SPLITS)
         self._attempts = self._rounds = 0
         self._has_choices = "optional" in network.nonsmooth_keys
-        self.margins = Margins.none(network)
-        self._idle: Result | None = None
-        # The last result with a plan, and its margins.
-        self._last: tuple[Result, Margins] | None = None
+        self._margins = Margins.none(network)
+        self._idle: Verdict | None = None
+        # The verdict of the last search among the choices, the last round with a plan, and the
+        # round that a stop returns.
+        self._searched = Verdict("failed", "")
+        self._last: Round | None = None
+        self._best: Round | None = None
 
-    def result(self) -> Result:
+    def verdict(self) -> Verdict:
         try:
             return self._settled()
-        except (OutOfTime, KeyboardInterrupt) as stop:
+        except STOPS as stop:
             why = self._run.why_stopped(stop)
-            return self._unverified(f"{STOP_WORDS[why]} before the promises were confirmed.", why)
+            if self._best is None:
+                return self._run.unfinished(why)
+            return self._unverified(
+                f"{self._run.cause(why)} before the promises were confirmed.", why
+            )
 
-    def _settled(self) -> Result:
-        network, held, searched = self._network, None, None
-        installed, same = None, 0
-        self.margins = first_margins(
+    def _settled(self) -> Verdict:
+        network, held, same = self._network, None, 0
+        self._margins = first_margins(
             network, self._design, self._risk, SPLITS[0], network.supply.caps
         )
         for self._rounds in range(1, MOST_ROUNDS + 1):
-            result = self._solved(self.margins, held)
-            if not _trades(result):
-                if held is None and (ending := self._without_trade(result)):
+            before, found = self._last, self._round(held)
+            if not found.trades:
+                if held is None and (ending := self._without_trade(found.verdict)):
                     return ending
                 held = None
                 continue
-            self._last, plan = (result, self.margins), _plan(result)
-            searched = result if held is None else searched
-            assert searched is not None
             # Margins that were fitted to another choice of beacons say little of this one.
-            same = same + 1 if np.array_equal(plan.installed, installed) else 1  # type: ignore[arg-type]
-            installed = plan.installed
-            is_late = same >= FREE_ROUNDS or self._rounds >= LATE_ROUND
-            fit = self._fit(plan, result, only_grows=is_late)
-            is_final = held is None or searched.status != "optimal"
-            if not self._is_settled(fit, plan, result):
-                self.margins = fit.margins
-                held = plan if self._has_choices else None
-            elif not is_final:
+            is_same = before and np.array_equal(found.plan.installed, before.plan.installed)  # type: ignore[arg-type]
+            same = same + 1 if is_same else 1
+            fit = self._fit(found, only_grows=same >= FREE_ROUNDS or self._rounds >= LATE_ROUND)
+            if not self._is_settled(fit, found):
+                self._margins, held = fit.margins, found.plan if self._has_choices else None
+            elif held is not None and self._searched.status == "optimal":
                 held = None
-            elif confirmed := self._confirmed(result, plan, searched):
+            elif confirmed := self._confirmed(found):
                 return confirmed
         return self._unverified("The margins did not settle, so no promise is confirmed.")
 
-    def _solved(self, margins: Margins, held: Plan | None) -> Result:
-        self._run.pass_on_stop()
-        self._run.trace.clear()
-        is_search, gap = held is None and self._has_choices, self._run.options.gap
-        with (
-            self._share_of_time(SEARCH_SHARE if is_search else 1),
-            self._run.with_options(gap=max(gap, FIRST_GAP) if self._rounds == 1 else gap),
-        ):
-            return self._solve(margins.on(self._network), held)
+    def _round(self, held: Plan | None) -> Round:
+        """With a plan, whom it serves and what it installs are held."""
+        with self._child(is_search=held is None) as child:
+            found, last = self._solved(child, self._margins, held), self._last
+            if held is None:
+                is_beaten = (
+                    last and last.verdict.margins is self._margins and last.value > found.value
+                )
+                if last and is_beaten and found.verdict.status in ("limit", "stalled", "failed"):
+                    open_gap = child.unfinished(found.verdict.stopped_by, last.plan)
+                    found = last._replace(verdict=replace(open_gap, margins=self._margins))
+                self._searched = found.verdict
+            if found.trades:
+                is_whole = self._searched.status == found.verdict.status == "optimal"
+                if self._best is None or is_whole or found.value > self._best.value:
+                    self._best = found
+                self._last = found
+        return found
 
-    @contextlib.contextmanager
-    def _share_of_time(self, share: float) -> Iterator[None]:
-        deadline, now = self._run.deadline, time.perf_counter()
-        self._run.deadline = now + share * (deadline - now)
-        try:
-            yield
-        finally:
-            self._run.deadline = deadline
+    def _child(self, *, is_search: bool) -> Run:
+        run, share = self._run, SEARCH_SHARE if is_search and self._has_choices else 1
+        gap = max(run.options.gap, FIRST_GAP) if self._rounds == 1 else run.options.gap
+        start = self._last.plan if self._last else None
+        return run.child(seconds=share * run.seconds_left, shown=True, start=start, gap=gap)
 
-    def _without_trade(self, result: Result) -> Result | None:
+    def _solved(self, run: Run, margins: Margins, held: Plan | None = None) -> Round:
+        design, verdict = margins.on(self._network), Verdict("failed", "")
+        if held is None:
+            verdict = self._decide(run, design)
+        elif len((chosen := as_held(design, held)).rows):
+            verdict = self._decide(run, chosen.network)
+            if verdict.plan and verdict.status != "no_trade":
+                plan = replace(chosen.restore(verdict.plan), installed=held.installed)
+                verdict = replace(verdict, plan=plan)
+        value = run.score(design, verdict.plan).value if verdict.plan else -np.inf
+        return Round(replace(verdict, margins=margins), design, value, run.trace)
+
+    def _without_trade(self, verdict: Verdict) -> Verdict | None:
         """The ending, or None once there are other margins to try."""
-        if result.status == "failed":
-            return self._unverified(result.message, result.stopped_by) if self._last else result
+        if verdict.status == "failed":
+            return self._unverified(verdict.message, verdict.stopped_by) if self._best else verdict
         network, lenient = self._network, None
-        self._idle = result if result.status == "no_trade" else self._idle
-        if result.status == "infeasible" and (
-            why := out_of_reach(self.margins.on(network), network, self._design)
+        self._idle = verdict if verdict.status == "no_trade" else self._idle
+        if verdict.status == "infeasible" and (
+            why := out_of_reach(self._margins.on(network), network, self._design)
         ):
-            return amended(result, message=why)
+            return replace(verdict, message=why)
         if len(self._splits) > 1:
-            lenient = self._solved(lenient_margins(network, self._design), None)
-        if lenient and _trades(lenient):
+            with self._child(is_search=True) as child:
+                lenient = self._solved(child, lenient_margins(network, self._design))
+        if lenient and lenient.trades:
             del self._splits[0]
-            self.margins = self._fit(_plan(lenient), lenient).margins
+            self._margins = self._fit(lenient).margins
             return None
-        if lenient and lenient.status == "infeasible":
-            return amended(lenient, message="No plan meets the limits with the reliability.")
+        if lenient and lenient.verdict.status == "infeasible":
+            return replace(
+                lenient.verdict, message="No plan meets the limits with the reliability."
+            )
         if self._idle:
             message = "No plan earns more than zero at the margins that the reliability needs."
-            return amended(self._idle, message=message, upper_bound=None, gap=None)
+            return replace(self._idle, message=message, upper_bound=None, gap=None)
         message = (
             "No plan meets the limits at the margins that the reliability needs, though none is "
             "shown to be impossible. `beacontrade explain` finds a reliability that can be met."
         )
-        return amended(result, status="failed", message=message)
+        return replace(verdict, status="failed", message=message)
 
-    def _fit(self, plan: Plan, result: Result, *, only_grows: bool = False) -> Fit:
-        parts = self._design, self._risk, self._splits[0], self._run.pass_on_stop
-        return fitted(
-            self._network, plan, _promised(result), *parts, self.margins if only_grows else None
-        )
+    def _fit(self, found: Round, *, only_grows: bool = False) -> Fit:
+        parts = self._design, self._risk, self._splits[0], self._run.watch
+        at_least = self._margins if only_grows else None
+        return fitted(self._network, found.plan, found.promised, *parts, at_least)
 
     def _promising(self, plan: Plan) -> Flags:
         return self._fading.promises & self._network.sends & (plan.served_in(self._network) > 0)
 
-    def _is_settled(self, fit: Fit, plan: Plan, result: Result) -> bool:
-        rows = self._promising(plan)
+    def _is_settled(self, fit: Fit, found: Round) -> bool:
+        plan, rows = found.plan, self._promising(found.plan)
         if (fit.kept < self._sampling.to_accept + self._sampling.risk - self._risk)[rows].any():
             return False
-        design, promised = solved_plan(result)[0], _promised(result)
         # With data to spare, what the better margins would carry tells what they could save.
-        spare = (
-            evaluate(fit.margins.on(self._network), plan).capacity - evaluate(design, plan).capacity
-        )
-        is_near = np.abs(spare[rows]).sum() <= SETTLED * promised[rows].sum()
+        now, refitted = (evaluate(n, plan) for n in (found.design, fit.margins.on(self._network)))
+        spare = np.abs(refitted.capacity - now.capacity)[rows].sum()
+        is_near = spare <= SETTLED * now.throughput[rows].sum()
         return self._rounds >= FREE_ROUNDS or (self._rounds > 1 and bool(is_near))
 
-    def _confirmed(self, result: Result, plan: Plan, searched: Result) -> Result | None:
+    def _confirmed(self, found: Round) -> Verdict | None:
         """None if a promise fails. Its row then aims higher, and the next attempt draws anew."""
-        sampling, rows, promised = self._sampling, self._promising(plan), _promised(result)
+        sampling, rows, promised = self._sampling, self._promising(found.plan), found.promised
         purpose, kept = CONFIRM + self._attempts, np.full(len(rows), np.nan)
         fresh = Channels(self._fading, sampling.fresh_draws, self._run.options.seed, purpose)
-        for found in outcomes(self._network, plan, fresh, rows):
-            self._run.pass_on_stop()
-            kept[found.row] = found.share_with(promised[found.row])
+        for outcome in outcomes(self._network, found.plan, fresh, rows):
+            self._run.watch()
+            kept[outcome.row] = outcome.share_with(promised[outcome.row])
         self._attempts += 1
         if (fails := kept < sampling.to_confirm).any():
             self._risk = np.where(
                 fails, np.maximum(self._risk - sampling.error, self._risk / 2), self._risk
             )
-            self.margins = self._fit(plan, result, only_grows=True).margins
+            self._margins = self._fit(found, only_grows=True).margins
             return None
-        said = f"Every promise held in {fresh.size:,} fresh channels."
+        said, searched = f"Every promise held in {fresh.size:,} fresh channels.", self._searched
         if searched.status == "optimal":
             proof = searched.message[:1].lower() + searched.message[1:]
-            message = f"{said} At its margins, the plan is {proof}"
-            return self._with_margins(result, "verified", message, kept)
+            return self._ending(
+                found, "verified", f"{said} At its margins, the plan is {proof}", kept
+            )
         message = f"{said} At its margins, a better plan may exist: {searched.message}"
-        return self._with_margins(result, searched.status, message, kept, searched.stopped_by)
+        return self._ending(found, searched.status, message, kept, searched.stopped_by)
 
-    def _unverified(self, message: str, stopped_by: StoppedBy | None = None) -> Result:
-        if self._last is None:
-            self._run.deadline = -np.inf
-            return self._solve(self.margins.on(self._network), None)
-        result, self.margins = self._last
+    def _unverified(self, message: str, stopped_by: StoppedBy | None = None) -> Verdict:
+        if self._best is None:
+            return Verdict("failed", message, stopped_by=stopped_by)
         unknown = np.full(len(self._network), np.nan)
-        return self._with_margins(result, "unverified", message, unknown, stopped_by)
+        return self._ending(self._best, "unverified", message, unknown, stopped_by)
 
-    def _with_margins(
+    def _ending(
         self,
-        result: Result,
+        found: Round,
         status: Status,
         message: str,
         kept: Floats,
         stopped_by: StoppedBy | None = None,
-    ) -> Result:
+    ) -> Verdict:
         """Other margins might earn more, so the search's bound is none for this problem."""
-        promises, run = self._fading.promises & self._network.sends, self._run
-        margins = [-decibels(f) + 0.0 for f in (self.margins.received, self.margins.gateway)]
-        columns = (or_none(np.where(promises, column, np.nan)) for column in (*margins, kept))
-        devices = tuple(
-            row._replace(
-                received_power_dbm=row.received_power_dbm
-                and row.received_power_dbm + (beacon or 0),
-                beacon_margin_db=beacon,
-                gateway_margin_db=gateway,
-                reliability=share,
-            )
-            for row, beacon, gateway, share in zip(result._devices, *columns, strict=True)
-        )
-        facts: dict[str, Any] = dict.fromkeys(("upper_bound", "lower_bound", "gap"))
-        facts |= {"stopped_by": stopped_by, "interrupted": run.interrupted}
-        return amended(result, status=status, message=message, _devices=devices, **facts)
-
-
-def _trades(result: Result) -> bool:
-    return result.status in ("optimal", "limit", "stalled")
-
-
-def _plan(result: Result) -> Plan:
-    plan = solved_plan(result)[1]
-    assert plan is not None
-    return plan
-
-
-def _promised(result: Result) -> Floats:
-    return np.array([row.throughput_mbit for row in result._devices])
+        self._run.retrace(found.trace)
+        verdict = Verdict(status, message, found.plan, None, stopped_by)
+        promising = self._fading.promises & self._network.sends
+        return replace(verdict, margins=found.verdict.margins, promising=promising, kept=kept)

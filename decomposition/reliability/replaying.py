@@ -13,7 +13,7 @@ from beacontrade.data.evaluator import Score, evaluate
 from beacontrade.data.network import Network
 from beacontrade.data.notebook import Presentable
 from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DEMAND, FLOOR
+from beacontrade.data.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.reliability.channels import (
@@ -199,9 +199,13 @@ def promised_score(network: Network, fading: Fading, plan: Plan) -> Score:
     channels = Channels(fading, Sampling.of(fading).fresh_draws, 0, REPLAY)
     for found in outcomes(network, plan, channels, rows & (plan.served_in(network) > 0)):
         kept[found.row] = found.share_with(promised[found.row])
-    limits = {key: np.where(rows, np.nan, values) for key, values in network.limits.items()}
-    limits |= {FLOOR: network.limits[FLOOR], DEMAND: np.where(rows, promised, limits[DEMAND])}
-    score = evaluate(replace(network, limits=limits), plan)
+    steady = {
+        key: np.where(rows & LIMITS[key].fades, np.nan, values)
+        for key, values in network.limits.items()
+    }
+    is_served = plan.served_in(network) > 0
+    promises = np.where(rows & is_served, promised, np.nan)
+    score = evaluate(replace(network, limits=steady), plan, promises)
     is_short = kept < fading.reliability - DOUBT * standard_error(fading.reliability, channels.size)
     score.device_violations["reliability"] = np.where(is_short, 1 - kept / fading.reliability, 0)
     return score

@@ -15,7 +15,7 @@ from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.changed.reading import read_model, settings_of
 from beacontrade.decomposition.changed.solving import stated_network
-from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.reliability.channels import Fading

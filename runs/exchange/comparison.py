@@ -15,11 +15,12 @@ from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder
-from beacontrade.decomposition.certified.tolerances import BEATEN
-from beacontrade.decomposition.methods import solve_scenario
+from beacontrade.decomposition.methods import uses, without_unused
 from beacontrade.decomposition.options import Options, checked_options
+from beacontrade.decomposition.pipeline import has_promises, solve_scenario
 from beacontrade.decomposition.records import Record, frame
 from beacontrade.decomposition.result import Result, proven_optimum, shortfall
+from beacontrade.decomposition.tolerances import BEATEN
 from beacontrade.runs.exchange.scoreboard import (
     FILE_NAMES,
     NOT_APPLICABLE,
@@ -96,7 +97,7 @@ def compare(
     nonsmooth = {name for name, scenario in named.items() if build_network(scenario).nonsmooth_keys}
     usual = [*(DEFAULT_METHODS if len(nonsmooth) < len(named) else ["exact"])]
     usual += MINLP_METHODS if nonsmooth else ()
-    if all(scenario._table.uses("reliability") for scenario in named.values()):
+    if all(has_promises(scenario) for scenario in named.values()):
         usual = ["exact"]
     for method, coupling, solver in itertools.product(
         _listed(methods or usual), _listed(couplings), _listed(solvers)
@@ -104,7 +105,7 @@ def compare(
         options = checked_options(method=method, coupling=coupling, solver=solver, **shared)
         if not (methods or time_limit) and method in MINLP_METHODS:
             options = options.model_copy(update={"time_limit": MINLP_SECONDS})
-        if (options := options.without_unused()) not in contenders:
+        if (options := without_unused(options)) not in contenders:
             contenders.append(options)
     if not (named and contenders):
         raise InputError("compare: needs at least one scenario and one solver")
@@ -146,7 +147,7 @@ def _uniquely_named(scenarios: Iterable[ScenarioLike]) -> dict[str, Scenario]:
 
 def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> Entry:
     """A run as it ended, not yet held against the optimum."""
-    coupling = options.coupling if options.has_blocks else None
+    coupling = options.coupling if uses(options, "coupling") else None
     solver = options.method if options.method in MINLP_METHODS else options.solver
     head = (name, options.method, coupling, solver, "failed", None)
     try:

@@ -14,8 +14,8 @@ from beacontrade.data.scenario import Scenario
 from beacontrade.data.schema import SECTIONS
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, csv_bytes
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.exporting import exported_files
 from beacontrade.runs.exchange.instances import (
     placement_site,

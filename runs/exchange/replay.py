@@ -10,8 +10,8 @@ from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.prepared import ResultLike
 from beacontrade.decomposition.reliability.channels import Fading
 from beacontrade.decomposition.reliability.replaying import (

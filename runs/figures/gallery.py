@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from beacontrade.data.errors import collected
+from beacontrade.data.links import beacons_of
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.diagnosis.explanation import Explanation
 from beacontrade.decomposition.reliability.replaying import Replay
-from beacontrade.decomposition.result import Result, is_changed, scenario_of, solved_plan
+from beacontrade.decomposition.result import Result
 from beacontrade.runs.figures.convergence_figure import convergence_figure, has_path
 from beacontrade.runs.figures.frame_figure import frame_figure
 from beacontrade.runs.figures.number_figure import number_figure
@@ -53,14 +54,15 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
     }
     if any(row.backscatter_time or row.active_time for row in result._devices):
         drawings["timetable"] = functools.partial(timetable_figure, result)
-    if (scenario := scenario_of(result)) is not None:
+    if result._origin is not None:
+        scenario, is_changed = result._origin
         if has_map(scenario):
             drawings["map"] = functools.partial(
                 site_map, scenario, result, blamed, next(unused, None)
             )
-        if result.beacon_power_w and not result.interrupted and not is_changed(result):
+        if result.beacon_power_w and not result.interrupted and not is_changed:
             drawings["price"] = functools.partial(price_figure, result)
-            if solved_plan(result)[0].supply.optional.any():
+            if any(beacon.get("optional") for beacon in beacons_of(scenario)):
                 drawings["beacons"] = functools.partial(number_figure, result)
     return dict(drawings)
 

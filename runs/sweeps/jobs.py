@@ -21,8 +21,8 @@ from beacontrade.data.version import FORMAT, VERSION
 from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.records import scalars
 from beacontrade.decomposition.reliability.channels import Fading
 from beacontrade.decomposition.reliability.replaying import FEWEST_DRAWS, MOST_DRAWS, replayed
@@ -101,7 +101,7 @@ def _contract(scenario: Scenario, settings: ContractSettings) -> Answer:
     status = "scheduled" if point else "no_schedule"
     return answer | {
         "status": status,
-        "message": run.last_message,
+        "message": run.tally.last_message,
         "seconds": time.perf_counter() - run.began,
     }
 

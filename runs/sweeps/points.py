@@ -16,8 +16,9 @@ from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario import Scenario
 from beacontrade.decomposition.blocks.start import power_for_price
-from beacontrade.decomposition.methods import check_method, refuse_reliability
+from beacontrade.decomposition.methods import without_unused
 from beacontrade.decomposition.options import Options, checked_settings
+from beacontrade.decomposition.pipeline import check_method, refuse_reliability
 from beacontrade.runs.sweeps.jobs import TASKS, Job
 from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
 from beacontrade.runs.sweeps.study_file import Part, Replications
@@ -195,7 +196,7 @@ def _settings(part: Part, values: dict[str, Any], scenario: Scenario, network: N
         raise InputError(f"{key}: unknown key; {suggestion(key, [*kind.model_fields, *paths])}")
     settings = checked_settings(kind, given)
     if isinstance(settings, Options):
-        settings = settings.without_unused()
+        settings = without_unused(settings)
     for key in ("start_price", "price"):
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)

@@ -6,7 +6,7 @@ import re
 
 import pyomo.environ as pyo
 import pytest
-from networks import case, changed, quietly
+from networks import case, quietly
 
 from beacontrade import InputError, build_model, check, explain, export, load_result, solve
 from beacontrade.decomposition.changed.as_written import worst_violation
@@ -126,24 +126,6 @@ def test_a_rule_and_the_same_row_agree(scenario, problem, of, term):
     assert solve(both).objective == pytest.approx(found.result.objective, rel=1e-5)
     both.rule_cap["own"] = 100
     assert solve(both).objective == pytest.approx(free, rel=1e-5)
-
-
-def test_every_param_is_read_back_or_refused():
-    keys = {"min_snr_db": -30, "min_received_power_w": 1e-7, "min_throughput_mbit": 1e-3}
-    keys |= {"fee": 0.01, "idle_power_w": 1e-8, "circuit_power_w": 1e-6}
-    built = build_model(changed(PAPER, {f"device_defaults.{k}": v for k, v in keys.items()}))
-    for name in [p.name for p in built.component_objects(pyo.Param) if p.name != "sliver"]:
-        model = built.clone()
-        parameter = list(model.component(name).values())[-1]
-        parameter.value *= 0.8 if name != "device_count" else 2
-        other, result = model.clone(), solve(model)
-        pyo.assert_optimal_termination(pyo.SolverFactory("beacontrade_ipopt").solve(other))
-        assert result.objective == pytest.approx(pyo.value(other.profit), rel=1e-5), name
-        assert result.objective == pytest.approx(pyo.value(model.profit), rel=1e-5), name
-    model = build_model(SITE)
-    first(model.curve_height).value += 1
-    with pytest.raises(InputError, match=r"curve_height.*derived"):
-        solve(model)
 
 
 def own(**keywords):

@@ -9,8 +9,8 @@ from networks import awkward, case, changed, edge_site, quietly
 from beacontrade import explain, link_budget, solve
 from beacontrade.data.schema import LIMITS
 from beacontrade.decomposition.diagnosis import unserved
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.instances import random_site
 
 BINDING = {

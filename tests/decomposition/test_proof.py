@@ -17,8 +17,8 @@ from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
 

@@ -30,6 +30,7 @@ from beacontrade.data.evaluator import evaluate
 from beacontrade.data.network import build_network
 from beacontrade.decomposition.reliability import planning
 from beacontrade.decomposition.result import plan_of
+from beacontrade.decomposition.run import OutOfTime
 from beacontrade.runs.exchange.instances import random_site
 
 
@@ -171,8 +172,7 @@ def test_a_higher_reliability_never_earns_more_and_a_seed_repeats():
 
 def test_a_promise_that_is_not_confirmed_is_never_returned_as_kept(monkeypatch):
     def out_of_time(self, *_):
-        self._run.deadline = 0
-        self._run.watch_clock()
+        raise OutOfTime
 
     monkeypatch.setattr(planning.Planner, "_confirmed", out_of_time)
     result = solve(site(0))

@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 
 from beacontrade import InputError, anarchy, load_scenario, solve
 from beacontrade.data.network import build_network
-from beacontrade.decomposition.methods import solve_scenario
 from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.instances import scattered_network
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.outcome import Reply, Stop

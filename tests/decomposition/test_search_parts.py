@@ -22,7 +22,7 @@ from beacontrade.decomposition.certified.memory import Memory
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
-from beacontrade.decomposition.certified.yardstick import Yardstick
+from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Point
 from beacontrade.runs.exchange.instances import random_site
 
@@ -158,7 +158,7 @@ def test_a_box_with_a_choice_left_can_always_be_split():
 
 
 def test_a_solve_is_repeated_only_while_that_can_help():
-    effort = Effort(Yardstick(1e-4, 0, 1e-8), money=1, efforts=3)
+    effort = Effort(GapMeasure(1e-4, 0, 1), money=1, efforts=3)
     inexact = probe_of([1] * 4, ceiling=1.00015, accuracy=1e-4)
     assert effort.before_branching(inexact, 1, can_branch=True).accuracy < 1e-5
     assert effort.before_branching(replace(inexact, ceiling=1.01), 1, can_branch=True) is None
@@ -171,9 +171,11 @@ def test_a_solve_is_repeated_only_while_that_can_help():
 
 
 def test_the_gap_is_measured_on_what_can_vary():
-    assert Yardstick(1e-4, certain=100, zero=1e-8).stake(-0.5) == 0.5
-    assert Yardstick(1e-4, certain=0.6, zero=1e-8).stake(-0.5) == pytest.approx(0.1)
-    assert Yardstick(1e-4, certain=0.4, zero=1e-8).cutoff(-0.5) == pytest.approx(-0.4)
+    assert GapMeasure(1e-4, certain=100, turnover=1).denominator(-0.5) == 0.5
+    assert GapMeasure(1e-4, certain=0.6, turnover=1).denominator(-0.5) == pytest.approx(0.1)
+    assert GapMeasure(1e-4, certain=0.4, turnover=1).cutoff(-0.5) == pytest.approx(-0.4)
+    own = GapMeasure(1e-4, certain=0, turnover=1, may_walk_away=False)
+    assert (own.absolute_gap(1e-3), own.absolute_gap(1e-5)) == (None, pytest.approx(1e-8))
 
 
 def test_patience_ends_with_failures_in_a_row_or_steps_that_move_nothing():
