@@ -2,7 +2,7 @@
 
 from typing import Final
 
-VERSION: Final = "1.2.0"
+VERSION: Final = "1.3.0"
 FORMAT: Final = 1
 
 

@@ -112,7 +112,8 @@ def scaled_options(options: Tuning, program: Program, money: float, certain: flo
 
 def climbed(run: Run, network: Network, point: Point) -> Point | None:
     try:
-        return climb_held(run, network, point.plan)
+        with watched_by(run.watch):
+            return climb_held(run, network, point.plan)
     except OutOfTime:
         return None
 
@@ -125,7 +126,8 @@ def proof_of_no_profit(run: Run, network: Network, found: Attempt) -> Verdict | 
     if run.interrupted or (point is not None and (is_owed or point.value > clear_profit)):
         return None
     try:
-        proof = ask(found.checks, network, "trade")
+        with watched_by(found.checks.watch):
+            proof = ask(found.checks, network, "trade")
     except OutOfTime:
         return None
     if proof.status not in ("no_trade", "infeasible"):

@@ -143,7 +143,7 @@ class Planner:
             verdict = self._decide(run, design)
         elif len((chosen := as_held(design, held)).rows):
             verdict = self._decide(run, chosen.network)
-            if verdict.plan and verdict.status != "no_trade":
+            if verdict.plan:
                 plan = replace(chosen.restore(verdict.plan), installed=held.installed)
                 verdict = replace(verdict, plan=plan)
         value = run.score(design, verdict.plan).value if verdict.plan else -np.inf
