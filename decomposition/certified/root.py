@@ -20,7 +20,7 @@ def root_pays(network: Network) -> bool:
     """With floors, each tag would like its own power, and the relaxation lets it have that."""
     has_floors = not np.isnan(network.limits["min_throughput_mbit"]).all()
     is_plain = not (network.nonsmooth_keys or network.forms or workload(network))
-    is_plain &= network.may_walk_away
+    is_plain &= network.may_walk_away and network.max_power > 0
     return is_plain and (network.has_given_slots or not has_floors)
 
 
