@@ -11,22 +11,23 @@ from typing import TYPE_CHECKING, Any
 if not Path(__path__[0], "data").is_dir():
     __path__.append(str(Path(__path__[0]).parent))
 
-from beacontrade.data import notebook as _notebook
+from beacontrade.data import handed_down as _handed_down
 from beacontrade.data.version import VERSION
 
 if TYPE_CHECKING:
+    from beacontrade.analysis.anarchy import Anarchy, anarchy
+    from beacontrade.analysis.build_model import build_model
+    from beacontrade.analysis.diagnosis.explanation import Explanation
+    from beacontrade.analysis.explain import explain
+    from beacontrade.analysis.link_budget import link_budget
+    from beacontrade.analysis.replay import Replay
+    from beacontrade.analysis.results.result import Result, load_result
+    from beacontrade.analysis.solve import solve
     from beacontrade.data.errors import InputError, InputWarning
     from beacontrade.data.reading.loading import load_scenario
-    from beacontrade.data.scenario import Scenario
+    from beacontrade.data.scenario.scenario import Scenario
     from beacontrade.data.writing.starter import init
-    from beacontrade.decomposition.diagnosis.anarchy import Anarchy, anarchy
-    from beacontrade.decomposition.diagnosis.explaining import explain
-    from beacontrade.decomposition.diagnosis.explanation import Explanation
-    from beacontrade.decomposition.diagnosis.link_budget import link_budget
-    from beacontrade.decomposition.prepared import build_model
-    from beacontrade.decomposition.reliability.replaying import Replay
-    from beacontrade.decomposition.result import Result, Step, load_result
-    from beacontrade.decomposition.solving import solve
+    from beacontrade.decomposition.trace import Step
     from beacontrade.runs.exchange.checking import Check, check
     from beacontrade.runs.exchange.comparison import Comparison, compare
     from beacontrade.runs.exchange.exporting import export
@@ -74,20 +75,21 @@ __all__ = [
 _HOMES = {
     "data.errors": ["InputError", "InputWarning"],
     "data.reading.loading": ["load_scenario"],
-    "data.scenario": ["Scenario"],
+    "data.scenario.scenario": ["Scenario"],
     "data.writing.starter": ["init"],
-    "decomposition.diagnosis.anarchy": ["Anarchy", "anarchy"],
-    "decomposition.diagnosis.explanation": ["Explanation"],
-    "decomposition.diagnosis.explaining": ["explain"],
-    "decomposition.diagnosis.link_budget": ["link_budget"],
-    "decomposition.solving": ["solve"],
-    "decomposition.prepared": ["build_model"],
-    "decomposition.result": ["Result", "Step", "load_result"],
+    "analysis.anarchy": ["Anarchy", "anarchy"],
+    "analysis.diagnosis.explanation": ["Explanation"],
+    "analysis.explain": ["explain"],
+    "analysis.link_budget": ["link_budget"],
+    "analysis.solve": ["solve"],
+    "analysis.build_model": ["build_model"],
+    "analysis.results.result": ["Result", "load_result"],
+    "decomposition.trace": ["Step"],
     "runs.exchange.checking": ["Check", "check"],
     "runs.exchange.comparison": ["Comparison", "compare"],
     "runs.exchange.exporting": ["export"],
     "runs.exchange.library": ["write_library"],
-    "decomposition.reliability.replaying": ["Replay"],
+    "analysis.replay": ["Replay"],
     "runs.exchange.replay": ["replay"],
     "runs.exchange.result_files": ["write_result"],
     "runs.sweeps.study": ["Study", "load_study", "run_study"],
@@ -100,10 +102,15 @@ def _on_demand(home: str, name: str) -> Any:
     return getattr(importlib.import_module(f"beacontrade.{home}"), name)
 
 
-_notebook.use_views(
-    _notebook.Views(
-        figures=lambda subject: _on_demand("runs.figures.gallery", "figures_of")(subject),
-        page=lambda subject: _on_demand("runs.figures.pages", "page_of")(subject),
+def _when_called(home: str, name: str) -> Any:
+    return lambda *arguments: _on_demand(home, name)(*arguments)
+
+
+_handed_down.provide(
+    _handed_down.Services(
+        changed_scenario=_when_called("data.reading.building", "changed_scenario"),
+        figures=_when_called("runs.notebook", "figures_of"),
+        page=_when_called("runs.notebook", "page_of"),
     )
 )
 

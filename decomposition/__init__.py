@@ -1,1 +1,1 @@
-"""The methods that solve the game, and their results."""
+"""The methods. Each takes a run and a network, and gives a verdict."""

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError, complaint
-from beacontrade.data.network import GIVEN_EMITTING_TIME
+from beacontrade.data.network.network import GIVEN_EMITTING_TIME
 
 Settings = TypeVar("Settings", bound=BaseModel)
 

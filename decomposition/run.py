@@ -16,13 +16,13 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StepName, StoppedBy
 from beacontrade.data.errors import InputError
-from beacontrade.data.evaluator import TOLERANCE, evaluate
-from beacontrade.data.margins import Margins
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.margins import Margins
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.evaluator import TOLERANCE, evaluate
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Step
 from beacontrade.decomposition.tolerances import CLEAN
+from beacontrade.decomposition.trace import Step
 from beacontrade.models.draft import Model
 from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Solution, SolverSetupError, Stop

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import POWER_NEEDS, Network
-from beacontrade.data.schema import LIMITS, unit_of
+from beacontrade.data.network.network import POWER_NEEDS, Network
+from beacontrade.data.scenario.schema import LIMITS, unit_of
 from beacontrade.models.reference import energy_unit
 
 # s·log(1 + x/s) is undefined at s = 0, so slots keep this share of an average slot.

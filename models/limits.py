@@ -11,8 +11,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import POWER_NEEDS
-from beacontrade.data.schema import DEMAND, FLOOR, LIMITS
+from beacontrade.data.network.network import POWER_NEEDS
+from beacontrade.data.scenario.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import over_devices
 from beacontrade.models.inputs import DEVICE_INPUTS, limit_name

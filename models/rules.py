@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core.expr import MonomialTermExpression
 
-from beacontrade.data.forms import (
+from beacontrade.data.network.forms import (
     INSTALLED,
     OF_DEVICE,
     OWN,
@@ -18,7 +18,7 @@ from beacontrade.data.forms import (
     Quantity,
     Rule,
 )
-from beacontrade.data.sizes import Sizes
+from beacontrade.data.plans.sizes import Sizes
 from beacontrade.models.draft import Draft, Term
 from beacontrade.models.places import is_installed
 

@@ -8,7 +8,7 @@ import re
 import sys
 from pathlib import Path
 
-from beacontrade.data import schema
+from beacontrade.data.scenario import schema
 
 DOCS = Path(__file__).parent.parent / "docs"
 # Each heading's table, and the one whose keys it need not repeat.

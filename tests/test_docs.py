@@ -16,8 +16,8 @@ from networks import changed
 import beacontrade
 from beacontrade.cli import app
 from beacontrade.data.choices import Coupling, Mode, ModelName, Status
-from beacontrade.data.network import Network
-from beacontrade.data.schema import DRAWS, LIMITS, NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS
+from beacontrade.data.network.network import Network
+from beacontrade.data.scenario.schema import DRAWS, LIMITS, NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS
 from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.solvers.routes import find_route
@@ -119,7 +119,7 @@ def test_every_name_of_the_mathematics_is_in_a_model():
 
 def test_the_worked_example_adds_a_limit_in_three_places(tmp_path):
     package = shutil.copytree(ROOT / "beacontrade", tmp_path / "beacontrade")
-    for layer in ("runs", "decomposition", "solvers", "models", "data"):
+    for layer in ("runs", "analysis", "decomposition", "solvers", "models", "data"):
         shutil.copytree(ROOT / layer, package / layer)
     for _, title, body in (block for block in blocks("contributing.md") if block[0] == "diff"):
         anchor, *added = (line[1:] for line in body.splitlines(keepends=True))

@@ -11,8 +11,8 @@ from beacontrade.cli.layout import number, percent, say, short, table
 from beacontrade.cli.result_view import heading
 from beacontrade.cli.views import ALL_ROWS, written
 from beacontrade.data.errors import some
-from beacontrade.data.groups import groups_of
-from beacontrade.data.wording import in_units, limit_words, money, prefixed
+from beacontrade.data.scenario.groups import groups_of
+from beacontrade.data.scenario.wording import in_units, limit_words, money, prefixed
 
 if TYPE_CHECKING:
     from beacontrade import Explanation

@@ -11,7 +11,7 @@ import beacontrade
 from beacontrade.data import choices
 
 if TYPE_CHECKING:
-    from beacontrade.data.scenario import Scenario as Loaded
+    from beacontrade.data.scenario.scenario import Scenario as Loaded
 
 Scenario = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, or depot, hall, paper or warehouse.")

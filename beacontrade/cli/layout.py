@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from beacontrade.data.reading.text import printable
-from beacontrade.data.wording import a_month
+from beacontrade.data.parsing.text import printable
+from beacontrade.data.scenario.wording import a_month
 
 MOST_ROWS = 20
 LONGEST_NAME = 32

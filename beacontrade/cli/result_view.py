@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from beacontrade.cli.layout import MOST_ROWS, facts, money, percent, say, short, table
 from beacontrade.cli.views import ALL_ROWS, written
 from beacontrade.data.errors import some
-from beacontrade.data.wording import money as in_words
-from beacontrade.data.wording import plainly, prefixed, rate
+from beacontrade.data.scenario.wording import money as in_words
+from beacontrade.data.scenario.wording import plainly, prefixed, rate
 
 if TYPE_CHECKING:
     from beacontrade import Result

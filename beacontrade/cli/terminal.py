@@ -18,10 +18,10 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from beacontrade.data.errors import InputError, InputWarning
-from beacontrade.data.reading.text import printable
+from beacontrade.data.parsing.text import printable
 
 if TYPE_CHECKING:
-    from beacontrade.decomposition.result import Step
+    from beacontrade.decomposition.trace import Step
 
 FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
 # A quick command shows no progress, and a log gets a line no more often than this.

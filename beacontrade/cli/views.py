@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from beacontrade.cli.layout import facts, money, number, percent, say, short, table
 from beacontrade.data.errors import some
+from beacontrade.data.scenario.wording import limit_words, rate
 from beacontrade.data.version import FORMAT
-from beacontrade.data.wording import limit_words, rate
 
 if TYPE_CHECKING:
     from beacontrade import Anarchy, Check, Comparison, Replay, Study

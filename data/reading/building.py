@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from beacontrade.data.errors import InputError, collected, warn
+from beacontrade.data.parsing.units import per_frame_units
+from beacontrade.data.parsing.validation import Row, validate
 from beacontrade.data.reading.effects import same_problem, why_no_effect
 from beacontrade.data.reading.overrides import overridden, select
 from beacontrade.data.reading.slips import slips
-from beacontrade.data.reading.units import per_frame_units
-from beacontrade.data.reading.validation import Row, validate
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario
 
 SAMPLE = 7
 

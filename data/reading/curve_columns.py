@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.reading.numbers import parse_quantity
-from beacontrade.data.reading.unit_words import in_title
-from beacontrade.data.reading.units import converter, fits
+from beacontrade.data.parsing.numbers import parse_quantity
+from beacontrade.data.parsing.unit_words import in_title
+from beacontrade.data.parsing.units import converter, fits
 from beacontrade.data.tables.grids import Grid, clean
 from beacontrade.data.tables.sheets import HEADER_WITHIN, Line
 from beacontrade.data.tables.vocabulary import slug

@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.parsing.numbers import as_number, decimal_mark
+from beacontrade.data.parsing.units import converter
+from beacontrade.data.parsing.validation import FILE_KEYS
 from beacontrade.data.reading.curve_columns import (
     EFFICIENCY,
     FREQUENCY,
@@ -17,9 +20,6 @@ from beacontrade.data.reading.curve_columns import (
     find_layout,
     header_score,
 )
-from beacontrade.data.reading.numbers import as_number, decimal_mark
-from beacontrade.data.reading.units import converter
-from beacontrade.data.reading.validation import FILE_KEYS
 from beacontrade.data.tables.cells import CellReader
 from beacontrade.data.tables.grids import Grid, clean, read_grid
 

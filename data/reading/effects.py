@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.network import build_network
+from beacontrade.data.network.network import build_network
+from beacontrade.data.parsing.validation import Row
 from beacontrade.data.reading.overrides import INCLUDE, overridden, select
-from beacontrade.data.reading.validation import Row
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import CHANNEL_KEYS, LIMITS
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import CHANNEL_KEYS, LIMITS
 
 
 def same_problem(one: Scenario, other: Scenario) -> bool:

@@ -8,16 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected, warn
-from beacontrade.data.reading.building import (
-    build_scenario,
-    check_frame,
-    idle_overrides,
-    inline_rows,
-)
-from beacontrade.data.reading.slips import slips
-from beacontrade.data.reading.text import read_toml
-from beacontrade.data.reading.units import per_frame_units
-from beacontrade.data.reading.validation import (
+from beacontrade.data.parsing.text import read_toml
+from beacontrade.data.parsing.units import per_frame_units
+from beacontrade.data.parsing.validation import (
     FILE_KEYS,
     IGNORE,
     LISTED_TABLES,
@@ -25,8 +18,15 @@ from beacontrade.data.reading.validation import (
     Row,
     valid_entries,
 )
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import NAMED_SECTIONS, Device
+from beacontrade.data.reading.building import (
+    build_scenario,
+    check_frame,
+    idle_overrides,
+    inline_rows,
+)
+from beacontrade.data.reading.slips import slips
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import NAMED_SECTIONS, Device
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,16 @@ from typing import Any, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, some, suggestion, warn
-from beacontrade.data.fields import PAPER_KINDS
-from beacontrade.data.reading.validation import FILE_KEYS, Row
-from beacontrade.data.schema import BY_BEACON, LEGAL_LIMIT, LIMITS, NAMED_SECTIONS, SECTIONS, Device
+from beacontrade.data.parsing.validation import FILE_KEYS, Row
+from beacontrade.data.scenario.fields import PAPER_KINDS
+from beacontrade.data.scenario.schema import (
+    BY_BEACON,
+    LEGAL_LIMIT,
+    LIMITS,
+    NAMED_SECTIONS,
+    SECTIONS,
+    Device,
+)
 
 # As false, this key leaves out the rows, beacons or gateways that its path selects.
 INCLUDE = "include"

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from beacontrade.data.reading.numbers import parse_quantity
-from beacontrade.data.reading.units import converter, parse_money
-from beacontrade.data.schema import FLAG_KEYS, MONEY_KEYS, TEXT_KEYS, unit_of
+from beacontrade.data.parsing.numbers import parse_quantity
+from beacontrade.data.parsing.units import converter, parse_money
+from beacontrade.data.scenario.schema import FLAG_KEYS, MONEY_KEYS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.columns import FLAG_WORDS, Column
 from beacontrade.data.tables.number_formats import Shown
 from beacontrade.data.tables.sheets import ERROR_TEXT, Dated, Unreadable, error_cell

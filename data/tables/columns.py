@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import some, suggestion, warn
-from beacontrade.data.fields import PAPER_KINDS
-from beacontrade.data.reading.unit_words import Stated, in_title
-from beacontrade.data.reading.units import converter, fits, is_unit, split_quantity, unit_of_key
-from beacontrade.data.reading.validation import IGNORE
-from beacontrade.data.schema import FLAG_KEYS, LIMITS, TEXT_KEYS, unit_of
+from beacontrade.data.parsing.unit_words import Stated, in_title
+from beacontrade.data.parsing.units import converter, fits, is_unit, split_quantity, unit_of_key
+from beacontrade.data.parsing.validation import IGNORE
+from beacontrade.data.scenario.fields import PAPER_KINDS
+from beacontrade.data.scenario.schema import FLAG_KEYS, LIMITS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.grids import clean
 from beacontrade.data.tables.headers import Header
 from beacontrade.data.tables.sheets import ERROR_TEXT, NO_VALUE

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, some, suggestion, warn
-from beacontrade.data.reading.text import decode, read_bytes
+from beacontrade.data.parsing.text import decode, read_bytes
 from beacontrade.data.tables import sheets
 from beacontrade.data.tables.file_kinds import COMPOUND, ZIP, other_format
 from beacontrade.data.tables.sheets import HEADER_WITHIN, MAX_COLUMNS, MAX_ROWS, Line, Merge, Sheet

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.reading.units import is_unit
+from beacontrade.data.parsing.units import is_unit
 from beacontrade.data.tables.grids import Grid, HeaderScore, clean
 from beacontrade.data.tables.sheets import HEADER_WITHIN, MAX_COLUMNS, Line
 

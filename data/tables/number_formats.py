@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
-from beacontrade.data.reading.numbers import readings_of
-from beacontrade.data.reading.unit_words import beside_number
+from beacontrade.data.parsing.numbers import readings_of
+from beacontrade.data.parsing.unit_words import beside_number
 
 _TOKEN = re.compile(r'"[^"]*"?|\\.|[_*].|\[[^\]]*\]|general|[eE][-+](?=[0#])|.', re.I | re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\]")

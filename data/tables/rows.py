@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.reading.currencies import are_one_currency
-from beacontrade.data.reading.numbers import decimal_mark
-from beacontrade.data.reading.validation import Row
-from beacontrade.data.schema import FLAG_KEYS, TEXT_KEYS
+from beacontrade.data.parsing.currencies import are_one_currency
+from beacontrade.data.parsing.numbers import decimal_mark
+from beacontrade.data.parsing.validation import Row
+from beacontrade.data.scenario.schema import FLAG_KEYS, TEXT_KEYS
 from beacontrade.data.tables import sheets
 from beacontrade.data.tables.cells import CellReader
 from beacontrade.data.tables.columns import Column, Columns

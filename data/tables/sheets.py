@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.reading.text import MAX_BYTES
+from beacontrade.data.parsing.text import MAX_BYTES
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500

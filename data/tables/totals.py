@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from beacontrade.data.reading.validation import Row
+from beacontrade.data.parsing.validation import Row
 from beacontrade.data.tables.columns import KIND_WORDS
 
 _WORD = (

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from beacontrade.data.reading.units import is_unit
-from beacontrade.data.schema import BY_BEACON
+from beacontrade.data.parsing.units import is_unit
+from beacontrade.data.scenario.schema import BY_BEACON
 
 # Each word stands for the others on its line.
 _SYNONYMS = """

@@ -1,7 +1,7 @@
 """The local methods: block ascent for PA and JA, and Ipopt alone for `direct`."""
 
 from beacontrade.data.choices import StepName
-from beacontrade.data.plan import Plan
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.blocks.ja import ja_blocks
 from beacontrade.decomposition.blocks.pa import pa_blocks
 from beacontrade.decomposition.blocks.proposals import Block

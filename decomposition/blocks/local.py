@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.network import Network
+from beacontrade.data.network.network import Network
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.proof import ask
+from beacontrade.decomposition.certify import ask
 from beacontrade.decomposition.run import Run, Verdict
 
 # Below this share of the typical turnover, a local plan may be the empty one in disguise.

@@ -1,7 +1,7 @@
 """PA, the paper's Algorithm 1: the price, the emitting time and the schedule in turn."""
 
 from beacontrade.data.choices import StepName
-from beacontrade.data.plan import Plan
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.blocks.proposals import Block, set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point

@@ -1,8 +1,8 @@
 """A feasible start for the local methods."""
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.network import Network
-from beacontrade.data.workload import workload
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.workload import workload
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point
 from beacontrade.models.plans import guess, load_plan, read_plan

@@ -1,1 +1,1 @@
-"""The global methods: the certified search with its bounds and presolve, and SCIP."""
+"""The certified search on the price, the emitting time and whom to serve."""

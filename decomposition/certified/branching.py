@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import Network
+from beacontrade.data.network.network import Network
 from beacontrade.decomposition.certified import tolerances
-from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import cell_edges
 from beacontrade.decomposition.certified.nodes import Node
 from beacontrade.decomposition.certified.probes import Probe
 from beacontrade.decomposition.certified.tolerances import FARTHEST, MARGIN, SLIM_MARGIN
+from beacontrade.decomposition.certified.trimming import Bounder
 from beacontrade.decomposition.tolerances import PROVEN_EXCESS
 
 

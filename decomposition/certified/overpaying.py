@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from beacontrade.data.choices import Problem, Status
-from beacontrade.data.forms import OWN, PRICE, Form, OwnVariable, Product, Quantity, Rule
-from beacontrade.data.network import ROUNDING, Network
-from beacontrade.data.rules import whole_form
+from beacontrade.data.network.forms import OWN, PRICE, Form, OwnVariable, Product, Quantity, Rule
+from beacontrade.data.network.network import ROUNDING, Network
+from beacontrade.data.network.rules import whole_form
 from beacontrade.decomposition.run import Run, Verdict
 
 _PAYMENTS = ("price", "energy_bill", "follower_profit")

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import Network
-from beacontrade.data.tidying import within_stores
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.tidying import within_stores
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.bounds import bound_at
-from beacontrade.decomposition.certified.contest import Contest, Start
 from beacontrade.decomposition.certified.duals import read_dual
-from beacontrade.decomposition.certified.pooler import Pooler
-from beacontrade.decomposition.certified.pooling import CAP
+from beacontrade.decomposition.certified.pool_membership import Pooler
+from beacontrade.decomposition.certified.pools import CAP
 from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.certified.shared_bounds import Contest, Start
 from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run, Tuning
 from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.models.frame import get_values, magnified, set_values

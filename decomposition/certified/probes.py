@@ -6,10 +6,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.forms import TIME
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
-from beacontrade.data.supply import of_price
+from beacontrade.data.network.forms import TIME
+from beacontrade.data.network.network import Network
+from beacontrade.data.network.supply import of_price
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
-from beacontrade.data.workload import workload
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans.workload import workload
 from beacontrade.decomposition.run import CAUTIOUS, TRIAL, WARM, Point, Run
 from beacontrade.models.blocks import confined
 from beacontrade.models.draft import draft_of

@@ -9,31 +9,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans.shortfalls import hopeless
 from beacontrade.data.reading.slips import wild_values
-from beacontrade.data.schema import DEMAND, FLOOR
-from beacontrade.data.shortfalls import hopeless
-from beacontrade.data.wording import counted
+from beacontrade.data.scenario.schema import DEMAND, FLOOR
+from beacontrade.data.scenario.wording import counted
 from beacontrade.decomposition.certified import branching, overpaying, tolerances
-from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.bounds import most_revenue
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.ceiling import unprofitable_power
 from beacontrade.decomposition.certified.certificate import CertifiedSearch
-from beacontrade.decomposition.certified.contest import Contest, Hint
 from beacontrade.decomposition.certified.effort import Effort
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.polishing import Polisher
 from beacontrade.decomposition.certified.presolve import presolve, unreduced, with_served
 from beacontrade.decomposition.certified.price_solver import EFFORTS, PriceSolver
-from beacontrade.decomposition.certified.prober import Prober
 from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.certified.retries import Prober
 from beacontrade.decomposition.certified.root import climb, relax, root_pays
 from beacontrade.decomposition.certified.rounding import Rounder
+from beacontrade.decomposition.certified.shared_bounds import Contest, Hint
 from beacontrade.decomposition.certified.tree import Stop
+from beacontrade.decomposition.certified.trimming import Bounder
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.decomposition.tolerances import POLISHED

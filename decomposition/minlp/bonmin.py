@@ -1,6 +1,6 @@
 """Bonmin on the problem as stated. It takes the problem for convex, so it proves nothing here."""
 
-from beacontrade.data.network import Network
+from beacontrade.data.network.network import Network
 from beacontrade.decomposition.blocks.whole import KKT_TOLERANCE
 from beacontrade.decomposition.minlp.stated import STOPPED_BY, attempt, climbed, proof_of_no_profit
 from beacontrade.decomposition.run import Run, Verdict

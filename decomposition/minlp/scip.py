@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from beacontrade.data.network import Network
+from beacontrade.data.network.network import Network
 from beacontrade.decomposition.certified.rescaling import zeroed
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.minlp.stated import (

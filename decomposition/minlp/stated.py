@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from beacontrade.data.choices import StoppedBy
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.network import Network
-from beacontrade.data.tidying import within_stores
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.tidying import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
-from beacontrade.decomposition.held import climb_held
+from beacontrade.decomposition.certified.held import climb_held
+from beacontrade.decomposition.certify import ask, certify
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.proof import ask, certify
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
 from beacontrade.models.draft import draft_of

@@ -14,10 +14,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.curves import Curve
-from beacontrade.data.forms import INSTALLED, OF_PRICE, POWER, PRICE, Rule, moves_with_price
-from beacontrade.data.network import Network
-from beacontrade.data.supply import Stretch, Supply
+from beacontrade.data.network.forms import INSTALLED, OF_PRICE, POWER, PRICE, Rule, moves_with_price
+from beacontrade.data.network.network import Network
+from beacontrade.data.network.supply import Stretch, Supply
+from beacontrade.data.scenario.curves import Curve
 from beacontrade.decomposition.placement.choices import Choices
 
 # A made-up beacon needs some power to stand for its price, so it gets at least the first share of

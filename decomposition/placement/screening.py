@@ -10,8 +10,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Network
-from beacontrade.data.schema import DEMAND, FLOOR
+from beacontrade.data.network.network import Network
+from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.bounds import Bound
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges

@@ -8,9 +8,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.choices import StoppedBy
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
-from beacontrade.data.wording import counted
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.plan import Plan
+from beacontrade.data.scenario.wording import counted
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.incumbent import Goal
@@ -18,8 +18,8 @@ from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.tree import Stop
 from beacontrade.decomposition.gap import GapMeasure
+from beacontrade.decomposition.placement.choice_bounder import Finding, Judge, Lead
 from beacontrade.decomposition.placement.choices import Choices, Group
-from beacontrade.decomposition.placement.judge import Finding, Judge, Lead
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.reference import reference
 

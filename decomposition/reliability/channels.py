@@ -2,44 +2,18 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.network.fading import Fading
 
 Draws = NDArray[np.float32]
 # Each purpose has draws of its own. Every attempt to confirm takes the next number.
 DESIGN, REPLAY, CONFIRM = range(3)
 # So many factors are held at once, for the rows and for the links.
 ROW_BATCH, LINKS_KEPT = 2_000_000, 20_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Fading:
-    """For each row. The K factor and the reliability are NaN where there is none."""
-
-    deviation_db: Floats
-    correlation: Floats
-    k_db: Floats
-    reliability: Floats
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> Self:
-        column = scenario._table.column
-        shadowing = column("shadowing_db", 0), column("shadowing_correlation", 0)
-        return cls(*shadowing, column("rician_k_db"), column("reliability"))
-
-    @property
-    def is_random(self) -> Flags:
-        return np.asarray((self.deviation_db > 0) | ~np.isnan(self.k_db))
-
-    @property
-    def promises(self) -> Flags:
-        return ~np.isnan(self.reliability)
 
 
 class Channels:

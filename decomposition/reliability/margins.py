@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, linear
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.margins import Margins
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.margins import Margins
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.reliability.channels import Channels, quantile
 from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
 

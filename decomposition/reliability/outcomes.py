@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from beacontrade.data.arrays import Flags
-from beacontrade.data.evaluator import TOLERANCE
-from beacontrade.data.network import NO_CURVE, Network
-from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DEMAND, FLOOR
+from beacontrade.data.network.network import NO_CURVE, Network
+from beacontrade.data.plans.evaluator import TOLERANCE
+from beacontrade.data.plans.plan import Plan
+from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.reliability.channels import Channels, Draws
 
 # A plan sits on its limits within the evaluator's tolerance, and draws have seven digits.

@@ -7,18 +7,19 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StoppedBy
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.margins import Margins
-from beacontrade.data.network import Network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.fading import Fading
+from beacontrade.data.network.margins import Margins
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.certified.presolve import as_held
-from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels, Fading
+from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels
 from beacontrade.decomposition.reliability.impossible import lenient_margins, out_of_reach
 from beacontrade.decomposition.reliability.margins import Fit, first_margins, fitted
 from beacontrade.decomposition.reliability.outcomes import outcomes
 from beacontrade.decomposition.reliability.sampling import Sampling
-from beacontrade.decomposition.result import Step
 from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict
+from beacontrade.decomposition.trace import Step
 
 # The share of each device's risk that the limits on its received power get, and if there is then
 # no plan, the others that are tried.

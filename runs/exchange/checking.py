@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from beacontrade.analysis.build_model import ResultLike
+from beacontrade.analysis.changed.reading import read_model, settings_of
+from beacontrade.analysis.changed.solving import stated_network
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.analysis.replay import promised_score
+from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.reporting import earnings
+from beacontrade.analysis.results.result import proven_optimum, shortfall
 from beacontrade.data.choices import Mode, Problem, Status
-from beacontrade.data.evaluator import TOLERANCE, Score, evaluate
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.network.fading import Fading
+from beacontrade.data.network.network import Network, build_network
+from beacontrade.data.plans.evaluator import TOLERANCE, Score, evaluate
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.changed.reading import read_model, settings_of
-from beacontrade.decomposition.changed.solving import stated_network
-from beacontrade.decomposition.pipeline import solve_scenario
-from beacontrade.decomposition.prepared import ResultLike
-from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.replaying import promised_score
-from beacontrade.decomposition.reporting import earnings
-from beacontrade.decomposition.result import proven_optimum, shortfall
 from beacontrade.models.draft import Model, is_model
 from beacontrade.runs.exchange.solutions import read_solution, read_solution_for
 

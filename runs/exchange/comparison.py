@@ -8,18 +8,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from beacontrade.analysis.pipeline import has_promises, solve_scenario
+from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.result import Result, proven_optimum, shortfall
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError, NotApplicable, apart, warn
-from beacontrade.data.network import build_network
+from beacontrade.data.network.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder
 from beacontrade.decomposition.methods import uses, without_unused
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.pipeline import has_promises, solve_scenario
-from beacontrade.decomposition.records import Record, frame
-from beacontrade.decomposition.result import Result, proven_optimum, shortfall
 from beacontrade.decomposition.tolerances import BEATEN
 from beacontrade.runs.exchange.scoreboard import (
     FILE_NAMES,

@@ -7,21 +7,21 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from beacontrade.data.arrays import decibels
-from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
-from beacontrade.data.errors import InputError, some
-from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.version import FORMAT
-from beacontrade.data.writing.files import as_json, write_new
-from beacontrade.decomposition.changed.reading import objective_of, read_model, settings_of
-from beacontrade.decomposition.options import checked_options
-from beacontrade.decomposition.prepared import (
+from beacontrade.analysis.build_model import (
     WHOLE_MODELS,
     ResultLike,
     model_options,
     prepare,
     problem_of,
 )
+from beacontrade.analysis.changed.reading import objective_of, read_model, settings_of
+from beacontrade.data.arrays import decibels
+from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
+from beacontrade.data.errors import InputError, some
+from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.version import FORMAT
+from beacontrade.data.writing.files import as_json, write_new
+from beacontrade.decomposition.options import checked_options
 from beacontrade.models.draft import Model, draft_of, is_model
 from beacontrade.models.export import WRITERS, broken_constants, write_model
 from beacontrade.models.labels import Labels

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from beacontrade.analysis.pipeline import solve_scenario
 from beacontrade.data.errors import InputError
-from beacontrade.data.network import build_network
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import SECTIONS
+from beacontrade.data.network.network import build_network
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import SECTIONS
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, csv_bytes
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.exporting import exported_files
 from beacontrade.runs.exchange.instances import (
     placement_site,

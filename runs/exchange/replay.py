@@ -4,23 +4,23 @@ import os
 from pathlib import Path
 from typing import Any
 
-from beacontrade.data.choices import Mode, Problem
-from beacontrade.data.errors import InputError, warn
-from beacontrade.data.network import build_network
-from beacontrade.data.reading.loading import ScenarioLike, as_scenario
-from beacontrade.data.version import FORMAT
-from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
-from beacontrade.decomposition.options import checked_options
-from beacontrade.decomposition.pipeline import solve_scenario
-from beacontrade.decomposition.prepared import ResultLike
-from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.replaying import (
+from beacontrade.analysis.build_model import ResultLike
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.analysis.replay import (
     FEWEST_DRAWS,
     MOST_DRAWS,
     Replay,
     Replayed,
     replayed,
 )
+from beacontrade.data.choices import Mode, Problem
+from beacontrade.data.errors import InputError, warn
+from beacontrade.data.network.fading import Fading
+from beacontrade.data.network.network import build_network
+from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.version import FORMAT
+from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
+from beacontrade.decomposition.options import checked_options
 from beacontrade.models.draft import Model
 from beacontrade.runs.exchange.solutions import read_solution
 from beacontrade.runs.figures.saving import Drawings, write_then_draw

@@ -5,13 +5,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from beacontrade.data.schema import unit_of
+from beacontrade.analysis.diagnosis.explanation import Explanation
+from beacontrade.analysis.results.records import scalars
+from beacontrade.analysis.results.result import BeaconRow, DeviceRow, Result
+from beacontrade.analysis.results.timetable import Slot, timetable
+from beacontrade.data.scenario.schema import unit_of
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
-from beacontrade.decomposition.diagnosis.explanation import Explanation
-from beacontrade.decomposition.records import scalars
-from beacontrade.decomposition.result import BeaconRow, DeviceRow, Result, Step
-from beacontrade.decomposition.timetable import Slot, timetable
+from beacontrade.decomposition.trace import Step
 from beacontrade.runs.exchange.result_sheets import readable_sheets
 from beacontrade.runs.figures.saving import Drawings, write_then_draw
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from beacontrade.data.schema import SECONDS_IN_MONTH
-from beacontrade.decomposition.result import Result
-from beacontrade.decomposition.timetable import Slot
+from beacontrade.analysis.results.result import Result
+from beacontrade.analysis.results.timetable import Slot
+from beacontrade.data.scenario.schema import SECONDS_IN_MONTH
 
 Sheet = list[tuple[Any, ...]]
 _MONEY = {

@@ -14,16 +14,16 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
+from beacontrade.analysis.build_model import WHOLE_MODELS
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.forms import OwnVariable
-from beacontrade.data.network import Network, build_network
-from beacontrade.data.plan import Plan, nearly_whole
+from beacontrade.data.network.forms import OwnVariable
+from beacontrade.data.network.network import Network, build_network
+from beacontrade.data.parsing.text import decode, read_bytes
+from beacontrade.data.plans.plan import Plan, nearly_whole
 from beacontrade.data.reading.schedules import matched_plan, slots_of
-from beacontrade.data.reading.text import decode, read_bytes
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import format_fault
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.prepared import WHOLE_MODELS
 from beacontrade.models.export import write_model
 from beacontrade.models.labels import Labels
 from beacontrade.models.plans import as_it_stands

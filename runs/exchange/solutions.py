@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from beacontrade.analysis.changed.reading import Reading
+from beacontrade.analysis.results.result import Result, load_result, plan_of
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.network import build_network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.plan import Plan
 from beacontrade.data.reading.schedules import Schedule, matched_beacons, matched_plan, slots_of
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.tables.grids import read_grid
-from beacontrade.decomposition.changed.reading import Reading
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.decomposition.result import Result, load_result, plan_of
 from beacontrade.models.draft import Model, draft_of, is_model, is_ours
 from beacontrade.models.plans import as_it_stands, read_means
 from beacontrade.runs.exchange.sol_files import read_sol

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from beacontrade.decomposition.result import Result, objective_key
+from beacontrade.analysis.results.result import Result, objective_key
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import (
     add_legend,

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from matplotlib.figure import Figure
 
-from beacontrade.data.groups import groups_of
-from beacontrade.data.wording import prefixed
-from beacontrade.decomposition.result import Result
+from beacontrade.analysis.results.result import Result
+from beacontrade.data.scenario.groups import groups_of
+from beacontrade.data.scenario.wording import prefixed
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, blank, new_figure
 

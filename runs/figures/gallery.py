@@ -1,42 +1,19 @@
-"""Which figures each public object has."""
+"""Which figures an answer has."""
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from beacontrade.data.errors import collected
-from beacontrade.data.links import beacons_of
-from beacontrade.data.scenario import Scenario
-from beacontrade.decomposition.diagnosis.explanation import Explanation
-from beacontrade.decomposition.reliability.replaying import Replay
-from beacontrade.decomposition.result import Result
+from beacontrade.analysis.diagnosis.explanation import Explanation
+from beacontrade.analysis.results.result import Result
+from beacontrade.data.network.links import beacons_of
 from beacontrade.runs.figures.convergence_figure import convergence_figure, has_path
 from beacontrade.runs.figures.frame_figure import frame_figure
 from beacontrade.runs.figures.number_figure import number_figure
 from beacontrade.runs.figures.price_figure import price_figure
-from beacontrade.runs.figures.replay_figure import replay_figure
 from beacontrade.runs.figures.site_map import has_map, site_map
-from beacontrade.runs.figures.style import with_fonts
-from beacontrade.runs.figures.sweep_figure import draw
 from beacontrade.runs.figures.timetable_figure import timetable_figure
-from beacontrade.runs.sweeps.figure_specs import default_figures
-from beacontrade.runs.sweeps.study_file import FigureSpec
-
-
-def figures_of(subject: Any) -> dict[str, Figure]:
-    with collected():
-        if isinstance(subject, Scenario):
-            figures = {"map": site_map(subject)} if has_map(subject) else {}
-        elif isinstance(subject, Replay):
-            figures = {"replay": replay_figure(subject)}
-        elif isinstance(subject, Result | Explanation):
-            figures = {name: drawing() for name, drawing in drawings_of(subject).items()}
-        else:
-            figures = _of_study(subject.manifest, subject.results)
-        return {name: with_fonts(figure) for name, figure in figures.items()}
 
 
 def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]]:
@@ -72,28 +49,3 @@ def worth_a_file(subject: Result | Explanation) -> dict[str, Callable[[], Figure
     result = subject.result if isinstance(subject, Explanation) else subject
     is_blank = {"frame": not result.beacon_power_w, "convergence": not has_path(result)}
     return {name: draw for name, draw in drawings_of(subject).items() if not is_blank.get(name)}
-
-
-def _of_study(manifest: dict[str, Any], results: pd.DataFrame) -> dict[str, Figure]:
-    """A manifest of the first release lists no figures, and gets those of a study without any."""
-    figures: dict[str, Figure] = {}
-    for part in manifest["studies"]:
-        name, swept = part["name"], part["sweep"]
-        table = results[results["study"] == name] if "study" in results else results
-        table = table.assign(**{key: _as_swept(table[key], swept[key]) for key in swept})
-        specs = {key: FigureSpec(**spec) for key, spec in part.get("figures", {}).items()}
-        if "figures" not in part:
-            specs = dict(
-                zip([name], default_figures(swept, part["set"], part["task"]), strict=False)
-            )
-        figures |= {key: draw(name, swept, spec, table) for key, spec in specs.items()}
-    return figures
-
-
-def _as_swept(column: "pd.Series[Any]", values: list[Any]) -> list[Any]:
-    """A CSV file makes a column of numbers and words all text, and may round the last digit."""
-    spelt = {str(value): value for value in values} | {f"'{value}": value for value in values}
-    return [
-        spelt[str(cell)] if str(cell) in spelt else min(values, key=lambda v: abs(v - cell))
-        for cell in column
-    ]

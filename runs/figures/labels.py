@@ -3,9 +3,9 @@
 from typing import Any, get_args
 
 from beacontrade.data.choices import Kind
-from beacontrade.data.reading.text import printable
-from beacontrade.data.schema import SECONDS_IN_MONTH, unit_of
-from beacontrade.data.wording import TINY_MONEY
+from beacontrade.data.parsing.text import printable
+from beacontrade.data.scenario.schema import SECONDS_IN_MONTH, unit_of
+from beacontrade.data.scenario.wording import TINY_MONEY
 
 _PER_SECOND = {
     "leader_profit": "Leader's profit",

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from beacontrade.decomposition.diagnosis.places import by_number
+from beacontrade.analysis.diagnosis.places import by_number
+from beacontrade.analysis.results.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure

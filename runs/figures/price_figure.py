@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from beacontrade.decomposition.diagnosis.landscape import landscape
+from beacontrade.analysis.diagnosis.landscape import landscape
+from beacontrade.analysis.results.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.result import Result, objective_key, solved_plan
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from beacontrade.data.wording import limit_words
-from beacontrade.decomposition.reliability.replaying import Replay
+from beacontrade.analysis.replay import Replay
+from beacontrade.data.scenario.wording import limit_words
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, at_least_wide, blank, new_figure
 

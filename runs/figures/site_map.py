@@ -11,15 +11,15 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from beacontrade.analysis.results.result import Result, plan_of
 from beacontrade.data.arrays import Flags, Floats, Texts, decibels, linear
-from beacontrade.data.links import beacons_of, gateways_of, place, positions, spreading
-from beacontrade.data.network import Network, build_network
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.shortfalls import hopeless
-from beacontrade.data.supply import Supply
-from beacontrade.data.walls import Walls
-from beacontrade.decomposition.diagnosis.link_budget import margins_db
-from beacontrade.decomposition.result import Result, plan_of
+from beacontrade.data.network.link_budget import margins_db
+from beacontrade.data.network.links import beacons_of, gateways_of, place, positions, spreading
+from beacontrade.data.network.network import Network, build_network
+from beacontrade.data.network.supply import Supply
+from beacontrade.data.network.walls import Walls
+from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.map_labels import Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from beacontrade.data.wording import prefixed
-from beacontrade.decomposition.result import Result
-from beacontrade.decomposition.timetable import timetable
+from beacontrade.analysis.results.result import Result
+from beacontrade.analysis.results.timetable import timetable
+from beacontrade.data.scenario.wording import prefixed
 from beacontrade.runs.figures.frame_figure import RADIOS
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.style import new_figure

@@ -11,23 +11,23 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from beacontrade.analysis.anarchy import STARTS, Anarchy, anarchy
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.analysis.replay import FEWEST_DRAWS, MOST_DRAWS, replayed
+from beacontrade.analysis.results.records import scalars
+from beacontrade.analysis.results.reporting import earnings
+from beacontrade.analysis.results.result import Result, plan_of
 from beacontrade.data.choices import LocalMethod, Mode, Problem
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.fields import Fraction, Positive, Table
-from beacontrade.data.network import build_network
+from beacontrade.data.network.fading import Fading
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.evaluator import evaluate
 from beacontrade.data.reading.loading import BUNDLED, load_scenario
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.fields import Fraction, Positive, Table
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import FORMAT, VERSION
 from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.diagnosis.anarchy import STARTS, Anarchy, anarchy
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
-from beacontrade.decomposition.records import scalars
-from beacontrade.decomposition.reliability.channels import Fading
-from beacontrade.decomposition.reliability.replaying import FEWEST_DRAWS, MOST_DRAWS, replayed
-from beacontrade.decomposition.reporting import earnings
-from beacontrade.decomposition.result import Result, plan_of
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.sweeps.replications import replicate
 from beacontrade.runs.sweeps.study_file import Replications, Task

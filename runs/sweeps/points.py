@@ -9,16 +9,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from beacontrade.analysis.pipeline import check_method, refuse_reliability
 from beacontrade.data.errors import InputError, collected, suggestion, warn
-from beacontrade.data.links import beacons_of
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.network.links import beacons_of
+from beacontrade.data.network.network import Network, build_network
 from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.methods import without_unused
 from beacontrade.decomposition.options import Options, checked_settings
-from beacontrade.decomposition.pipeline import check_method, refuse_reliability
 from beacontrade.runs.sweeps.jobs import TASKS, Job
 from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
 from beacontrade.runs.sweeps.study_file import Part, Replications

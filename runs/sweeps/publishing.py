@@ -109,7 +109,7 @@ def study_files(
 
 
 def _drawings(parts: Sequence[Part], tables: Mapping[str, pd.DataFrame]) -> Drawings:
-    from beacontrade.runs.figures.sweep_figure import draw
+    from beacontrade.runs.sweeps.sweep_figure import draw
 
     drawings: dict[str, Any] = {}
     for part in parts:

@@ -8,11 +8,11 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats, decibels, linear
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.links import beacons_of, place, positions
-from beacontrade.data.network import build_network
-from beacontrade.data.rules import chosen_rows
-from beacontrade.data.scenario import Scenario
-from beacontrade.data.schema import BY_BEACON, Device, NamedRule
+from beacontrade.data.network.links import beacons_of, place, positions
+from beacontrade.data.network.network import build_network
+from beacontrade.data.network.rules import chosen_rows
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import BY_BEACON, Device, NamedRule
 from beacontrade.data.tables.sheets import MAX_ROWS
 from beacontrade.runs.sweeps.study_file import Replications
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected
-from beacontrade.data.notebook import Presentable
-from beacontrade.data.reading.text import read_bytes
+from beacontrade.data.handed_down import Presentable
+from beacontrade.data.parsing.text import read_bytes
 from beacontrade.data.version import format_fault
 from beacontrade.data.writing.files import OutputFolder
 from beacontrade.runs.sweeps.cluster import run_on_cluster

@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from beacontrade.data.errors import InputError, complaint, warn
-from beacontrade.data.fields import Decibels, FormatVersion, Metres, Positive, Table
+from beacontrade.data.parsing.text import read_toml
 from beacontrade.data.reading.loading import BUNDLED as BUNDLED_SCENARIOS
 from beacontrade.data.reading.loading import load_scenario, locate
-from beacontrade.data.reading.text import read_toml
-from beacontrade.data.scenario import Scenario
+from beacontrade.data.scenario.fields import Decibels, FormatVersion, Metres, Positive, Table
+from beacontrade.data.scenario.scenario import Scenario
 
 BUNDLED = Path(__file__).parent.parent / "paper" / "studies"
 MAX_POINTS = 1_000_000

@@ -22,9 +22,8 @@ from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalS
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.options import all_options
 from beacontrade.solvers.outcome import Reply, Stop
-from beacontrade.solvers.plugin import audit
+from beacontrade.solvers.plugin import NAME, audit
 from beacontrade.solvers.plugin.coverage import FILLED_SUFFIXES, check_coverage, logger
-from beacontrade.solvers.plugin.registration import NAME
 from beacontrade.solvers.plugin.suffixes import Loader, given_multipliers
 from beacontrade.solvers.solver import SCALED_MODEL_TUNING, Request, Solver
 from beacontrade.solvers.subproblem import Subproblem

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 from pyomo.opt import SolverFactory
 from pyomo.version import version
 
-NAME = "beacontrade_ipopt"
+from beacontrade.solvers.plugin import NAME
 
 
 def register_solver() -> str:

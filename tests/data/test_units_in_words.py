@@ -4,7 +4,7 @@ import pytest
 from networks import quietly
 
 from beacontrade import InputError, load_scenario
-from beacontrade.data.reading.units import converter
+from beacontrade.data.parsing.units import converter
 
 DISTANCE, FLOOR = "beacon_distance_m", "min_throughput_mbit"
 

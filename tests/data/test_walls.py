@@ -8,8 +8,8 @@ import pytest
 from networks import changed, quietly
 
 from beacontrade import InputError, InputWarning, link_budget, load_scenario
-from beacontrade.data.schema import Wall
-from beacontrade.data.walls import Walls
+from beacontrade.data.network.walls import Walls
+from beacontrade.data.scenario.schema import Wall
 
 KEYS = ("x0_m", "y0_m", "x1_m", "y1_m", "loss_db", "height_m")
 

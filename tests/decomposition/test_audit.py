@@ -7,11 +7,11 @@ import pytest
 from networks import case
 
 from beacontrade import build_model, solve
-from beacontrade.data.network import build_network
+from beacontrade.analysis.changed import terms
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.audit import audited
-from beacontrade.decomposition.changed import terms
+from beacontrade.decomposition.certify import certify
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.proof import certify
 from beacontrade.decomposition.run import Run
 
 NETWORK = build_network(case("paper"))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from networks import awkward, awkward_site, changed
 
 from beacontrade import solve
-from beacontrade.data.network import build_network
-from beacontrade.decomposition.certified import pooler
+from beacontrade.data.network.network import build_network
+from beacontrade.decomposition.certified import pool_membership as pooler
 from beacontrade.decomposition.certified.bounds import Bound
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges

@@ -9,7 +9,7 @@ import pytest
 from networks import case, quietly
 
 from beacontrade import InputError, build_model, check, explain, export, load_result, solve
-from beacontrade.decomposition.changed.as_written import worst_violation
+from beacontrade.analysis.changed.as_written import worst_violation
 from beacontrade.runs.exchange.instances import random_site
 
 PAPER = case("paper")

@@ -27,11 +27,11 @@ from beacontrade import (
     solve,
     write_result,
 )
-from beacontrade.data.network import build_network
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.run import Run
 
 SEEDS = range(int(os.environ.get("DEMAND_SITES", 12)))

@@ -7,10 +7,10 @@ import pytest
 from networks import awkward, case, changed, edge_site, quietly
 
 from beacontrade import explain, link_budget, solve
-from beacontrade.data.schema import LIMITS
-from beacontrade.decomposition.diagnosis import unserved
+from beacontrade.analysis.diagnosis import unserved
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.instances import random_site
 
 BINDING = {

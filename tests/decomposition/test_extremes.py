@@ -16,7 +16,7 @@ from networks import awkward_site, case, changed
 
 from beacontrade import InputError, check, link_budget, solve
 from beacontrade.data.choices import Method
-from beacontrade.data.schema import NUMERIC_KEYS, SECTIONS
+from beacontrade.data.scenario.schema import NUMERIC_KEYS, SECTIONS
 from beacontrade.runs.exchange.instances import scattered_network
 
 PATHS = [

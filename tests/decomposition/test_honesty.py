@@ -8,7 +8,8 @@ import pytest
 from networks import case, changed
 
 from beacontrade import InputWarning, compare, solve
-from beacontrade.decomposition.certified import price_solver, prober, tolerances
+from beacontrade.decomposition.certified import price_solver, tolerances
+from beacontrade.decomposition.certified import retries as prober
 from beacontrade.decomposition.minlp import stated
 from beacontrade.models import problems
 from beacontrade.runs.exchange import comparison

@@ -13,10 +13,10 @@ import pytest
 from meetings import meeting, variants
 
 from beacontrade import check, solve
-from beacontrade.data.forms import Form, Quantity, Rule
-from beacontrade.data.network import build_network
+from beacontrade.analysis.changed.reading import read_model
+from beacontrade.data.network.forms import Form, Quantity, Rule
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.certified.presolve import with_served
-from beacontrade.decomposition.changed.reading import read_model
 from beacontrade.decomposition.gap import size_of_terms
 from beacontrade.decomposition.methods import decide
 from beacontrade.decomposition.options import Options

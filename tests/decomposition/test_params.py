@@ -5,7 +5,7 @@ import pytest
 from networks import case, changed, quietly
 
 from beacontrade import InputError, build_model, export, solve
-from beacontrade.decomposition.changed.as_written import worst_violation
+from beacontrade.analysis.changed.as_written import worst_violation
 from beacontrade.runs.exchange.instances import placement_site, random_site
 
 LIMITS = {"min_snr_db": -30, "min_received_power_w": 1e-7, "min_throughput_mbit": 1e-3}

@@ -21,9 +21,9 @@ from beacontrade import (
     solve,
     write_result,
 )
-from beacontrade.data.network import build_network
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.placement.envelope import Envelopes
 from beacontrade.runs.exchange.instances import placement_site

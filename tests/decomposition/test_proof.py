@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 from networks import awkward_site, changed, edge_site, quietly
 
-from beacontrade.data.network import build_network
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.price_solver import PriceSolver
 from beacontrade.decomposition.certified.probes import Order
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
 

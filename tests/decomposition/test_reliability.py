@@ -26,10 +26,10 @@ from beacontrade import (
     solve,
     write_result,
 )
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import build_network
+from beacontrade.analysis.results.result import plan_of
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.evaluator import evaluate
 from beacontrade.decomposition.reliability import planning
-from beacontrade.decomposition.result import plan_of
 from beacontrade.decomposition.run import OutOfTime
 from beacontrade.runs.exchange.instances import random_site
 

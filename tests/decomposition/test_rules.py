@@ -8,9 +8,9 @@ import pytest
 from networks import awkward_site, case, changed, quietly
 
 from beacontrade import InputError, check, explain, export, run_study, solve
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import build_network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run

@@ -13,9 +13,9 @@ from networks import awkward, case, changed, quietly, with_devices
 from scipy.optimize import brentq
 
 from beacontrade import InputError, anarchy, load_scenario, solve
-from beacontrade.data.network import build_network
+from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.instances import scattered_network
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.outcome import Reply, Stop

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 from networks import edge_site
 
-from beacontrade.data.network import build_network
-from beacontrade.data.plan import Plan
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.certified import branching, tolerances
-from beacontrade.decomposition.certified.bounding import Bounder
 from beacontrade.decomposition.certified.bounds import Bound, bound_at
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges
@@ -22,6 +21,7 @@ from beacontrade.decomposition.certified.memory import Memory
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
+from beacontrade.decomposition.certified.trimming import Bounder
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Point
 from beacontrade.runs.exchange.instances import random_site

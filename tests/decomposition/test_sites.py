@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from networks import awkward_site, changed, quietly
 
 from beacontrade import InputError, anarchy, check, compare, explain, export, solve
+from beacontrade.analysis.pipeline import solve_scenario
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.pipeline import solve_scenario
 from beacontrade.runs.exchange.instances import random_site
 
 SEEDS = st.integers(0, 10_000)

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from networks import awkward, awkward_site, case
 
 from beacontrade import InputError, build_model, load_scenario, solve
-from beacontrade.data.evaluator import evaluate
-from beacontrade.data.network import build_network
-from beacontrade.data.plan import Plan
-from beacontrade.data.schema import DRAWS, LIMITS
+from beacontrade.data.network.network import build_network
+from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.plans.plan import Plan
+from beacontrade.data.scenario.schema import DRAWS, LIMITS
 from beacontrade.decomposition.blocks.cccp import JointBlock
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import Options
@@ -151,7 +151,7 @@ def test_a_plan_that_breaks_a_limit_is_never_returned(monkeypatch):
     def cheat(_run, network):
         return Verdict("optimal", "", Plan.equal_slots(network, 2 * network.max_power))
 
-    monkeypatch.setattr("beacontrade.decomposition.proof.certify", cheat)
+    monkeypatch.setattr("beacontrade.decomposition.certify.certify", cheat)
     result = solve("paper")
     assert (result.status, result.leader_profit, len(result.devices)) == ("failed", None, 0)
 

@@ -8,7 +8,7 @@ import pytest
 from networks import case, changed, quietly
 
 import beacontrade as bt
-from beacontrade.data.curves import Curve
+from beacontrade.data.scenario.curves import Curve
 from beacontrade.runs.exchange.instances import floored_network, placement_site, random_site
 
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from beacontrade import InputError, InputWarning, init, load_scenario, run_study, solve
-from beacontrade.data.links import positions
-from beacontrade.data.network import build_network
+from beacontrade.data.network.links import positions
+from beacontrade.data.network.network import build_network
 from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.runs.paper.judging import SHORT, all_of, judge, rises

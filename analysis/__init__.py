@@ -1,0 +1,1 @@
+"""From a scenario to an answer: solve, explain, replay, and a model of the user's own."""

@@ -1,0 +1,147 @@
+"""`direct` and `scip` on a model that was not understood. Only its own rows can check the plan."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
+
+from beacontrade.analysis.changed.reading import Reading, objective_of
+from beacontrade.analysis.pipeline import Solved
+from beacontrade.analysis.results.reporting import build_result, plan_fields
+from beacontrade.data.choices import Status, StoppedBy
+from beacontrade.data.errors import InputError
+from beacontrade.data.plans.evaluator import TOLERANCE
+from beacontrade.decomposition.minlp.stated import DEFAULT_SECONDS, STOPPED_BY, scaled_options
+from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.models.draft import Model
+from beacontrade.models.export import broken_constants, write_model
+from beacontrade.models.plans import as_it_stands, read_means
+from beacontrade.solvers.minlp import INTERRUPTED, solve_nl
+from beacontrade.solvers.outcome import SolverSetupError
+from beacontrade.solvers.plugin.interface import EmbeddedIpopt
+from beacontrade.solvers.routes import scip_version
+from beacontrade.solvers.terms import UnsupportedModelError
+
+_AS_WRITTEN = "on the model as it is written"
+
+
+@dataclass(frozen=True)
+class Ending:
+    """With a `value`, the model holds the plan. It and the bound are in the user's sense."""
+
+    status: Status
+    message: str
+    value: float | None = None
+    bound: float | None = None
+    stopped_by: StoppedBy | None = None
+
+
+def solve_as_written(run: Run, reading: Reading) -> Solved:
+    """The tables score the plan as the understood part of the model does."""
+    model, ending = reading.model, _ending(run, reading.model)
+    network = replace(reading.network.bare, minimises=False)
+    verdict = Verdict(ending.status, ending.message, stopped_by=ending.stopped_by)
+    result = build_result(reading.scenario, run, network, verdict)
+    if ending.value is None:
+        return Solved(reading.scenario, network, verdict, result)
+    plan = as_it_stands(network, read_means(model, pyo.value(model.beacon_power)))
+    side = "upper_bound" if objective_of(model).sense == pyo.maximize else "lower_bound"
+    fields = plan_fields(reading.scenario, network, plan, run.options.problem, verdict)
+    fields |= {"own_objective": ending.value, "max_violation": worst_violation(model)}
+    if ending.bound is not None and ending.value:
+        fields |= {side: ending.bound, "gap": abs(ending.bound / ending.value - 1)}
+    return Solved(reading.scenario, network, verdict, replace(result, **fields))
+
+
+def _ending(run: Run, model: Model) -> Ending:
+    """The model's values change only if a plan is found."""
+    if broken := broken_constants(model):
+        return Ending("infeasible", f"The fixed values break {broken[0]}.")
+    before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    began = time.perf_counter()
+    try:
+        ending = (_with_scip if run.options.method == "scip" else _with_ipopt)(run, model)
+    except (SolverSetupError, UnsupportedModelError) as error:
+        raise InputError(*str(error).splitlines()) from None
+    run.count(time.perf_counter() - began)
+    for variable, value in before if ending.value is None else ():
+        variable.set_value(value, skip_validation=True)
+    return ending
+
+
+def worst_violation(model: Model) -> float:
+    """As a share of the row's size: its bound, its stated scale, or its largest variable."""
+    worst, scales = 0.0, model.component("scaling_factor") or pyo.Suffix()
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        if (value := pyo.value(row.body, exception=False)) is None:
+            return math.inf
+        for bound, sign in ((row.lb, -1), (row.ub, 1)):
+            if bound is not None and sign * (value - bound) > 0:
+                scale = scales.get(row) or scales.get(row.parent_component())
+                values = (abs(variable.value) for variable in identify_variables(row.body))
+                size = max(abs(bound), 1 / scale if scale else 0) or max(values, default=0) or 1
+                worst = max(worst, abs(value - bound) / size)
+    return worst
+
+
+def _with_ipopt(run: Run, model: Model) -> Ending:
+    options = run.options
+    if options.has_start or options.solver != "embedded":
+        raise InputError(
+            "start, solver: a model that is solved as it is written starts at its variables' "
+            "values, with the embedded Ipopt; leave these out"
+        )
+    results = EmbeddedIpopt().solve(
+        model,
+        time_limit=options.time_limit,
+        solver_options=options.solver_options,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+    if results.incumbent_objective is None:
+        said = results.extra_info.solver_message
+        return Ending("failed", f"Ipopt found no plan {_AS_WRITTEN}: {said}.")
+    results.solution_loader.load_solution()
+    message = f"A KKT point of Ipopt {_AS_WRITTEN}; a better plan may exist."
+    return Ending("local", message, pyo.value(objective_of(model)))
+
+
+def _with_scip(run: Run, model: Model) -> Ending:
+    options, copy = run.options, model.clone()
+    scip_version()
+    objective = objective_of(copy)
+    sense = 1 if objective.sense == pyo.maximize else -1
+    # SCIP's tolerances are absolute, and the objective's unit is arbitrary.
+    size = abs(pyo.value(objective, exception=False) or 0) or 1.0
+    objective.expr, objective.sense = objective.expr * (sense / size), pyo.maximize
+    written = write_model(copy, ".nl")
+    tuning = {"numerics/feastol": 1e-8, "limits/gap": 0.9 * options.gap}
+    if options.max_iterations:
+        tuning["limits/totalnodes"] = min(options.max_iterations, 2**62)
+    given = scaled_options(options.solver_options, "scip", size, 0.0)
+    seconds = options.time_limit or DEFAULT_SECONDS
+    answer = solve_nl("scip", written.text, list(written.variables), seconds, tuning, given)
+    stopped_by = STOPPED_BY.get(answer.ending)
+    if answer.ending == INTERRUPTED:
+        run.why_stopped(KeyboardInterrupt())
+    ended = f"SCIP ended ({answer.ending}) {_AS_WRITTEN}"
+    if answer.values is None:
+        return Ending("failed", f"{ended}, with no plan.", stopped_by=stopped_by)
+    for twin, value in zip(written.variables.values(), answer.values, strict=True):
+        pyo.ComponentUID(twin).find_component_on(model).set_value(value, skip_validation=True)
+    if (violation := worst_violation(model)) > 10 * TOLERANCE:
+        return Ending("failed", f"{ended}, with a plan that breaks a row by {violation:.2g}.")
+    value = pyo.value(objective_of(model))
+    if answer.bound is None or not abs(answer.bound) < 1e19:
+        bound, gap = None, math.inf
+    else:
+        bound = sense * size * answer.bound
+        gap = sense * (bound - value)
+    if gap < -TOLERANCE * abs(value):
+        return Ending("stalled", f"{ended}, with a plan that beats its own bound.", value)
+    if gap <= options.gap * abs(value):
+        return Ending("optimal", f"Certified by SCIP alone, {_AS_WRITTEN}.", value, bound)
+    status: Status = "limit" if stopped_by else "stalled"
+    return Ending(status, f"{ended}, with the gap still open.", value, bound, stopped_by)

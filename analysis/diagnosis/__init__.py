@@ -1,0 +1,1 @@
+"""Why an answer is what it is: conflicts, remedies and shadow prices."""

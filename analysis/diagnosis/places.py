@@ -1,0 +1,82 @@
+"""What each place is worth, and the best value for each number of beacons."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
+from beacontrade.data.network.network import Network
+from beacontrade.data.plans.plan import Plan
+from beacontrade.decomposition.certify import ask, certify
+from beacontrade.decomposition.placement.choices import is_of_choice
+from beacontrade.decomposition.run import Run
+
+# So many numbers are tried on each side of the plan's own, each to this gap.
+AROUND, GAP = 3, 1e-3
+
+
+class Place(NamedTuple):
+    """`adds` is after its rent, with all other beacons as they are and no rule on their number.
+
+    It is None where the site has no plan without the beacon, or with it.
+    """
+
+    name: str
+    installed: bool
+    rent: float
+    adds: float | None
+
+
+class ByNumber(NamedTuple):
+    installed: int
+    value: float | None
+    bound: float | None
+    is_impossible: bool
+
+
+def _without_count(network: Network) -> Network:
+    return replace(network, rules=tuple(rule for rule in network.rules if not is_of_choice(rule)))
+
+
+def places(run: Run, network: Network, plan: Plan) -> list[Place]:
+    """The installed ones first, and then the unused ones, from the nearest to paying."""
+    assert plan.installed is not None
+    free, supply, found = _without_count(network), network.supply, []
+    value = run.score(network, plan).value
+    for place in np.flatnonzero(supply.optional).tolist():
+        is_installed = bool(plan.installed[place])
+        flipped = plan.installed ^ (np.arange(len(supply)) == place)
+        other, adds = free.with_installed(flipped), None
+        if flipped.any() and (best := ask(run, other, may_walk_away=False).plan):
+            adds = (run.score(other, best).value - value) * (-1 if is_installed else 1)
+        found.append(Place(supply.names[place], is_installed, float(supply.rents[place]), adds))
+
+    def rank(place: Place) -> tuple[bool, float]:
+        without_plan = np.inf if place.installed else -np.inf
+        return not place.installed, -(without_plan if place.adds is None else place.adds)
+
+    return sorted(found, key=rank)
+
+
+def by_number(run: Run, network: Network, plan: Plan) -> Iterator[ByNumber]:
+    """For the numbers near the plan's own. Each gets an equal share of the time that is left."""
+    assert plan.installed is not None
+    own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
+    numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)
+    free, count = _without_count(network), Form({(ALL_INSTALLED,): 1.0})
+    for done, number in enumerate(numbers):
+        rules = (Rule("\0", "min", count, number), Rule("\0", "max", count, number))
+        trial = run.child(seconds=run.seconds_left / (len(numbers) - done), gap=GAP)
+        verdict = certify(trial, replace(free, rules=free.rules + rules), may_walk_away=False)
+        if run.interrupted:
+            raise KeyboardInterrupt
+        values = [
+            run.score(free, each).value
+            for each in (verdict.plan, plan if number == own else None)
+            if each
+        ]
+        yield ByNumber(
+            number, max(values, default=None), verdict.upper_bound, verdict.status == "infeasible"
+        )

@@ -1,0 +1,111 @@
+"""`solve`, for a scenario or for a model that a user has changed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from pyomo.common.gc_manager import PauseGC
+
+from beacontrade.analysis.pipeline import Solved, solved
+from beacontrade.analysis.results.result import Result
+from beacontrade.data.choices import Coupling, Method, Mode, Problem
+from beacontrade.data.errors import InputError
+from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.decomposition.methods import uses
+from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.trace import Step
+from beacontrade.models.draft import Model, is_model
+
+QUICK_DRAWS = 5000
+
+
+def solve(
+    scenario: ScenarioLike | Model,
+    method: Method = "exact",
+    *,
+    problem: Problem = "leader",
+    mode: Mode = "joint",
+    coupling: Coupling = "priced",
+    solver: str = "embedded",
+    solver_options: Mapping[str, str | float] | None = None,
+    gap: float = 1e-4,
+    time_limit: float | None = None,
+    tolerance: float = 1e-6,
+    max_iterations: int | None = None,
+    start_price: float | None = None,
+    start_emitting_time: float | None = None,
+    progress: Callable[[Step], None] | None = None,
+    seed: int = 0,
+) -> Result:
+    """Find the equilibrium. Ctrl-C ends the search and returns the best plan so far.
+
+    Args:
+        scenario: A Scenario, a file, the name of a bundled scenario, or a leader or welfare
+            model from `build_model` with your changes, into which the answer is loaded.
+        method: `exact` and `scip` are global; `pa`, `ja`, `direct` and `bonmin` are local.
+        problem: Maximise the leader's profit or the welfare, or minimise the `cost`.
+        mode: `joint`, or one of the baselines.
+        coupling: How the blocks of `pa` and `ja` treat the rows that involve the schedule.
+        solver: `embedded`, `cyipopt`, or the name or path of an AMPL-protocol executable.
+        solver_options: Passed to the solver, over our own settings.
+        gap: The relative gap at which a global method stops.
+        time_limit: In seconds. `scip` and `bonmin` have 60 unless told otherwise.
+        tolerance: The relative gain in one cycle at which `pa` and `ja` stop.
+        max_iterations: The most cycles of `pa` and `ja`, or nodes of a global method.
+        start_price: Where a local method starts.
+        start_emitting_time: With `start_price`, a contract that must have a feasible schedule.
+        progress: Called with each step as it joins the trace.
+        seed: Chooses the random channels in which a `reliability` is kept.
+
+    Raises:
+        InputError: If the scenario or an option is wrong, the solver is missing, or the method
+            does not understand a change to the model.
+    """
+    settings = {"problem": problem, "mode": mode}
+    if is_model(scenario):
+        from beacontrade.analysis.changed.reading import read_model, settings_of
+        from beacontrade.analysis.changed.solving import solve_reading, with_duals
+
+        settings = settings_of(scenario, problem, mode)
+    options = checked_options(
+        **settings,
+        method=method,
+        coupling=coupling,
+        solver=solver,
+        solver_options=solver_options or {},
+        gap=gap,
+        time_limit=time_limit,
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        start_price=start_price,
+        start_emitting_time=start_emitting_time,
+        seed=seed,
+    )
+    if options.has_start and not uses(options, "start_price"):
+        raise InputError(f"start: the method {method} needs none; choose pa, ja or direct")
+    if is_model(scenario):
+        with PauseGC():
+            reading = read_model(scenario)
+            found = solve_reading(reading, options, progress, diagnosis="full")
+        return with_duals(reading, options, found)
+    found = solved(as_scenario(scenario), options, progress, diagnosis="full")
+    try:
+        return _with_replay(found, seed)
+    except KeyboardInterrupt:
+        return replace(found.result, interrupted=True)
+
+
+def _with_replay(found: Solved, seed: int) -> Result:
+    """Say how a plan without promises fares in the scenario's random channels."""
+    scenario, network, verdict, result = found
+    plan, has = verdict.plan, scenario._table.uses
+    if not (has("shadowing_db") or has("rician_k_db")) or result.interrupted:
+        return result
+    from beacontrade.analysis.replay import replayed
+    from beacontrade.data.network.fading import Fading
+
+    fading = Fading.of(scenario)
+    if fading.promises.any() or not (plan and plan.power and fading.is_random.any()):
+        return result
+    fares = replayed(scenario.name, network, fading, plan, QUICK_DRAWS, seed).message
+    advice = "Give them a reliability, or see `beacontrade replay`."
+    return replace(result, message=f"{result.message} {fares} {advice}")

@@ -1,0 +1,33 @@
+"""How each device's links vary about their stated gains."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Fading:
+    """For each row. The K factor and the reliability are NaN where there is none."""
+
+    deviation_db: Floats
+    correlation: Floats
+    k_db: Floats
+    reliability: Floats
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        column = scenario._table.column
+        shadowing = column("shadowing_db", 0), column("shadowing_correlation", 0)
+        return cls(*shadowing, column("rician_k_db"), column("reliability"))
+
+    @property
+    def is_random(self) -> Flags:
+        return np.asarray((self.deviation_db > 0) | ~np.isnan(self.k_db))
+
+    @property
+    def promises(self) -> Flags:
+        return ~np.isnan(self.reliability)

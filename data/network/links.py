@@ -1,0 +1,97 @@
+"""The gain of each link: a measured one if there is one, else by distance, else by positions."""
+
+from typing import Any
+
+import numpy as np
+
+from beacontrade.data.arrays import Floats, Texts, linear
+from beacontrade.data.network.walls import Walls
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.stations import stations
+
+LIGHT_M_PER_S = 299_792_458
+# Within this factor of 1, products of gains neither vanish nor overflow.
+GAIN_RANGE = 1e60
+AXES = ("x_m", "y_m", "z_m")
+Station = dict[str, Any]
+
+
+def beacons_of(scenario: Scenario) -> list[Station]:
+    return stations(scenario, "beacon")
+
+
+def gateways_of(scenario: Scenario) -> list[Station]:
+    return stations(scenario, "gateway")
+
+
+def wavelength(scenario: Scenario) -> float:
+    return LIGHT_M_PER_S / (scenario.radio.carrier_ghz * 1e9)
+
+
+def positions(scenario: Scenario) -> Floats:
+    """A row of x, y and z for each device; x and y are NaN where it has no position."""
+    return np.column_stack(
+        [*map(scenario._table.column, AXES[:2]), scenario._table.column("z_m", 0)]
+    )
+
+
+def place(station: Station) -> Floats:
+    return np.array([station.get("x_m", np.nan), station.get("y_m", np.nan), station.get("z_m", 0)])
+
+
+@np.errstate(divide="ignore", over="ignore")
+def spreading(scenario: Scenario, metres: Floats) -> Floats:
+    """The gain between isotropic antennas: that of free space up to 1 m."""
+    gain = (wavelength(scenario) / (4 * np.pi * metres)) ** 2
+    if (exponent := scenario.radio.path_loss_exponent) is not None:
+        gain *= np.maximum(metres, 1) ** (2 - exponent)
+    return gain
+
+
+def link(scenario: Scenario, end: str, station: Station) -> tuple[Floats, Floats]:
+    """Each row's measured gain in dB and its distance to a station, NaN where not known."""
+    measured = scenario._table.column(f"{end}_channel_gain_db")
+    metres = scenario._table.column(f"{end}_distance_m")
+    if end == "beacon":
+        measured = _first(scenario._table.entry("beacon_gains_db", station["name"]), measured)
+        metres = _first(scenario._table.entry("beacon_distances_m", station["name"]), metres)
+    if "x_m" in station:
+        metres = _first(metres, np.linalg.norm(positions(scenario) - place(station), axis=1))
+    return measured, metres
+
+
+def _first(values: Floats, otherwise: Floats) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def wall_loss(scenario: Scenario, end: str, station: Station) -> Floats:
+    """In dB. Walls act only on the links that come from positions."""
+    if not scenario.walls or "x_m" not in station:
+        return np.zeros(len(scenario.devices))
+    known, origin = scenario._wall_losses, place(station).astype(float)
+    if (key := origin.tobytes()) not in known:
+        known[key] = Walls(scenario.walls).loss_db(origin, positions(scenario))
+    stated = link(scenario, end, {"name": station["name"]})
+    return np.asarray(known[key] * np.isnan(stated).all(axis=0))
+
+
+def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
+    measured, metres = link(scenario, end, station)
+    antennas = scenario._table.column("antenna_gain_dbi") + station.get("antenna_gain_dbi", 0)
+    antennas -= wall_loss(scenario, end, station)
+    gain = _first(linear(measured), linear(antennas) * spreading(scenario, metres))
+    return np.maximum(gain, 1 / GAIN_RANGE)
+
+
+def beacon_gains(scenario: Scenario) -> Floats:
+    return np.column_stack([_gain(scenario, "beacon", each) for each in beacons_of(scenario)])
+
+
+def best_gateways(scenario: Scenario) -> tuple[Texts, Floats]:
+    """The gateway that each row reaches best, and its gain. A measured gain names none of many."""
+    gateways = gateways_of(scenario)
+    gains = np.array([_gain(scenario, "gateway", gateway) for gateway in gateways])
+    names = np.array([gateway["name"] for gateway in gateways], dtype=object)[gains.argmax(axis=0)]
+    if len(gateways) > 1:
+        names[~np.isnan(scenario._table.column("gateway_channel_gain_db"))] = None
+    return names, gains.max(axis=0)

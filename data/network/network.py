@@ -1,0 +1,457 @@
+"""A scenario as arrays of coefficients, one entry for each device row."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
+from beacontrade.data.choices import Mode, Problem
+from beacontrade.data.network.forms import (
+    ALL_INSTALLED,
+    POWER,
+    PRICE,
+    Form,
+    OwnVariable,
+    Product,
+    Quantity,
+    Rule,
+    moves_with_price,
+    whole_bound,
+)
+from beacontrade.data.network.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
+from beacontrade.data.network.rules import rules_of
+from beacontrade.data.network.supply import Supply
+from beacontrade.data.scenario.curves import BUNDLED_CURVES, Curve
+from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import (
+    DEMAND,
+    DRAWS,
+    FLOOR,
+    LEGAL_LIMIT,
+    LIMITS,
+    POWER_LIMIT,
+    loosening_sign,
+)
+
+# The factor k on the quadratic cost: the leader pays the follower's margin, society does not.
+MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1, "cost": 2}
+# The limits that depend on the power alone.
+POWER_NEEDS = ("min_snr_db", "min_received_power_w")
+NO_CURVE = -1
+# The modes that fix β, and share each period evenly.
+GIVEN_EMITTING_TIME: dict[Mode, float] = {"tdma": 0.5}
+# A wake-up level that a corner of the supply misses by this share is met there. Levels and caps
+# in whole dBm often coincide but for rounding, and the next watt may cost far more, or not exist.
+ROUNDING = 1e-9
+
+
+class Scale(NamedTuple):
+    """The sizes near which the optimum lies. `value` is that of the objective's terms."""
+
+    power: float
+    emitting_time: float
+    active_time: float
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Coefficients under one mode. A limit is NaN where it is absent or does not apply.
+
+    The mode is only a name here: `build_network` turns it into the radios that are on, the range
+    of β and the given slots. So any subset of the rows is the same problem for those rows.
+    """
+
+    mode: Mode
+    time_range: tuple[float, float]  # Of β
+    frame: float  # In s
+    benefit: float  # p_r
+    supply: Supply
+    backscatter_bandwidth: float
+    active_bandwidth: float
+    curves: tuple[Curve, ...]
+    names: Texts
+    kinds: Texts
+    gateways: Texts
+    count: Floats
+    weight: Floats
+    fee: Floats
+    optional: Flags
+    backscatters: Flags
+    harvests: Flags
+    spills: Flags
+    beacon_gains: Floats  # g_c, with a column for each beacon
+    gateway_gain: Floats  # g_d
+    snr_per_watt: Floats  # γ
+    reflection: Floats  # The share of the received power that a tag sends on.
+    efficiency: Floats  # φ, and 0 for a row with a curve
+    curve: Indices
+    amplifier: Floats
+    # The slots of a served device, where they are no choice; else NaN.
+    given_backscatter_time: Floats
+    given_active_time: Floats
+    limits: dict[str, Floats]
+    rules: tuple[Rule, ...] = ()
+    own_variables: tuple[OwnVariable, ...] = ()
+    # What is maximised in place of the problem's own objective.
+    objective: Form | None = None
+    # Whether minus what is maximised is reported: a cost, or a user's objective that is minimised.
+    minimises: bool = False
+    # Whether a rule may raise the price above the least that buys the power. No model can.
+    may_overpay: bool = True
+    # Once a plan has shown the scale, it takes the place of every estimate.
+    scale: Scale | None = None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def device_count(self) -> float:
+        return float(self.count.sum())
+
+    @cached_property
+    def max_power(self) -> float:
+        return float(self.supply.caps.sum())
+
+    @cached_property
+    def sends(self) -> Flags:
+        return self.backscatters | self.harvests
+
+    @cached_property
+    def certain_value(self) -> float:
+        """What every plan earns. For a user's objective, its constant."""
+        if self.objective is not None:
+            return self.objective.constant
+        rent = float(self.supply.rents @ (self.supply.installed & ~self.supply.optional))
+        return float(self.count @ (self.sure_earnings * ~self.optional)) - rent
+
+    @property
+    def may_walk_away(self) -> bool:
+        return self.objective is None and not self.minimises
+
+    @property
+    def sense(self) -> int:
+        """The factor from what is maximised to what is reported."""
+        return -1 if self.minimises else 1
+
+    @property
+    def bare(self) -> Self:
+        """With the devices' limits alone."""
+        return replace(self, rules=(), objective=None, own_variables=())
+
+    @cached_property
+    def sends_all(self) -> Flags:
+        """The rows whose floor is all the data that they have."""
+        return np.asarray(self.limits[DEMAND] <= self.limits[FLOOR] * (1 + ROUNDING))
+
+    @cached_property
+    def sure_earnings(self) -> Floats:
+        """What a served device earns in every plan."""
+        data = np.where(self.sends_all, self.limits[DEMAND], 0)
+        return self.fee + self.benefit * self.weight * data
+
+    @cached_property
+    def most_earnings(self) -> Floats:
+        """What a served device earns at most: ∞ if it has endless data that is worth anything."""
+        worth = self.benefit * self.weight * self.sends
+        data = np.where(worth > 0, np.nan_to_num(self.limits[DEMAND], nan=np.inf), 0)
+        return self.fee + worth * data
+
+    def per_second(self, key: str) -> Floats:
+        """A limit on the store, which is for a frame, as what it allows in a second."""
+        return self.limits[key] / self.frame
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names.tolist())}
+
+    @cached_property
+    def forms(self) -> list[Form]:
+        return [rule.body for rule in self.rules] + ([self.objective] if self.objective else [])
+
+    @cached_property
+    def is_singled_out(self) -> Flags:
+        """The rows that a rule may tell from their fellows. Under a user's objective, all are."""
+        named = {factor.of for form in self.forms for each in form.products() for factor in each}
+        flags = np.array([name in named for name in self.names] if named else False)
+        return np.asarray(flags | np.full(len(self), self.objective is not None))
+
+    @cached_property
+    def price_products(self) -> list[Product]:
+        """The products that move with the price, in rules that are more than a range."""
+        forms = [rule.body for rule in self.rules if not rule.is_range]
+        forms += [self.objective] if self.objective else []
+        return list(
+            dict.fromkeys(p for form in forms for p in form.products() if moves_with_price(p))
+        )
+
+    def range_of(self, quantity: Quantity, low: float, high: float) -> tuple[float, float]:
+        """What the rules on this quantity alone leave of a range. Empty if the first is larger."""
+        for least, most in filter(None, (rule.range_of(quantity) for rule in self.rules)):
+            low, high = max(low, least), min(high, most)
+        return (high if low <= high * (1 + ROUNDING) and low > high else low), high
+
+    @cached_property
+    def has_given_slots(self) -> bool:
+        return not np.isnan([self.given_backscatter_time, self.given_active_time]).all()
+
+    @cached_property
+    def beacon_gain(self) -> Floats:
+        """g_c. With several beacons, the gain on their total at full power."""
+        weights = self.supply.caps if self.max_power else np.ones(len(self.supply))
+        return np.asarray(self.beacon_gains @ (weights / weights.sum()))
+
+    @cached_property
+    def harvest_gain(self) -> Floats:
+        """h"""
+        return self.efficiency * self.beacon_gain
+
+    @cached_property
+    def active_gain(self) -> Floats:
+        """δ"""
+        return self.snr_per_watt * self.amplifier * self.harvest_gain
+
+    @cached_property
+    def backscatter_gain(self) -> Floats:
+        """κ"""
+        return self.snr_per_watt * self.reflection * self.beacon_gain
+
+    @cached_property
+    def idle_power(self) -> Floats:
+        return np.nan_to_num(self.limits["idle_power_w"])
+
+    @cached_property
+    def circuit_power(self) -> Floats:
+        return np.nan_to_num(self.limits["circuit_power_w"])
+
+    @cached_property
+    def budgets(self) -> Flags:
+        """The harvesters that may radiate less than their amplifier could make of their store."""
+        draws = np.any([self.limits[key] > 0 for key in DRAWS], axis=0)
+        return np.asarray(self.harvests & (self.spills | self.optional | draws))
+
+    @cached_property
+    def nonsmooth_keys(self) -> list[str]:
+        """The keys in use that make the problem nonsmooth or discrete."""
+        used = {
+            "harvester": (self.curve != NO_CURVE).any(),
+            "beacons": len(self.supply) > 1,
+            "optional": self.optional.any() or self.supply.optional.any(),
+        }
+        return [key for key, is_used in used.items() if is_used]
+
+    def received(self, power: float) -> Floats:
+        """R, in W, when the beacons send this total."""
+        return self.beacon_gains @ self.supply.powers(power)
+
+    def harvested(self, received: Floats) -> Floats:
+        """H, in W. The rows are the last axis."""
+        output = self.efficiency * received
+        for curve, rows in self.curve_rows:
+            output[..., rows] = curve(received[..., rows])
+        return output
+
+    @cached_property
+    def curve_rows(self) -> list[tuple[Curve, Indices]]:
+        groups = [(curve, np.flatnonzero(self.curve == n)) for n, curve in enumerate(self.curves)]
+        return [(curve, rows) for curve, rows in groups if len(rows)]
+
+    def backscatter_rate(self, received: Floats) -> Floats:
+        """c, in Mbit/s. The rows are the last axis."""
+        snr = self.snr_per_watt * self.reflection * received
+        return np.asarray(self.backscatter_bandwidth / np.log(2) * np.log1p(snr))
+
+    @np.errstate(divide="ignore", over="ignore")
+    def received_need(self, key: str) -> Floats:
+        """The least received power that one of the `POWER_NEEDS` allows, or NaN."""
+        if key == "min_snr_db":
+            return linear(self.limits[key]) / (self.snr_per_watt * self.reflection)
+        return self.limits[key]
+
+    @np.errstate(divide="ignore", invalid="ignore", over="ignore")
+    def power_for(self, received: Floats) -> Floats:
+        """The least total power at which each row receives this much, caps aside at the top."""
+        power, enough = np.full(len(self), np.nan), received * (1 - ROUNDING)
+        for stretch in self.supply.stretches:
+            short = received - self.beacon_gains @ stretch.start_powers
+            beyond = stretch.start + short / (self.beacon_gains @ stretch.shares)
+            is_met = self.beacon_gains @ stretch.start_powers >= enough
+            power = np.where(is_met, np.fmin(power, stretch.start), beyond)
+        is_met = self.received(self.max_power) >= enough
+        return np.where(is_met, np.minimum(power, self.max_power), power)
+
+    @property
+    def least_received(self) -> Floats:
+        """The least received power that meets all the `POWER_NEEDS`, or NaN."""
+        return np.asarray(np.fmax.reduce([self.received_need(key) for key in POWER_NEEDS]))
+
+    @cached_property
+    def wake_power(self) -> Floats:
+        """The least total power at which each row can be served."""
+        return np.nan_to_num(self.power_for(self.least_received), posinf=np.inf)
+
+    @cached_property
+    def power_range(self) -> tuple[float, float]:
+        """The powers that the rules allow, and that wake every row that must be served.
+
+        Empty if the first is larger.
+        """
+        low, high = float(self.wake_power[~self.optional].max(initial=0)), self.max_power
+        if self.rules:
+            cheapest, dearest = self.range_of(PRICE, 0.0, np.inf)
+            least, most = self.supply.totals_between(cheapest, dearest)
+            low, high = self.range_of(POWER, max(low, least), min(high, most))
+            barely_asleep = self.wake_power[self.wake_power <= high * (1 + ROUNDING)]
+            high = min(float(barely_asleep.max(initial=high)), self.max_power)
+        return low, high
+
+    @cached_property
+    def installed_range(self) -> tuple[int, int]:
+        """How many beacons the rules allow. Empty if the first is larger."""
+        given = np.count_nonzero(~self.supply.optional)
+        low, high = self.range_of(ALL_INSTALLED, float(given), len(self.supply))
+        return math.ceil(low - ROUNDING), math.floor(high + ROUNDING)
+
+    def subset(self, rows: Indices) -> Self:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        cut: dict[str, Any] = {k: v[rows] for k, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, **cut, limits={key: v[rows] for key, v in self.limits.items()})
+
+    def with_installed(self, installed: Flags | None) -> Self:
+        """With the choice of beacons made. None leaves it as it is."""
+        supply = self.supply
+        if installed is None or not supply.optional.any():
+            return self
+        caps, none = supply.caps * (installed | ~supply.optional), np.zeros(len(supply), dtype=bool)
+        return replace(self, supply=replace(supply, caps=caps, optional=none))
+
+    def with_counts(self, count: Floats) -> Self:
+        """Equal slots, and rules on a share of the devices, follow the counts."""
+        _, scattering, sending = _frame(self.mode, count, self.backscatters, self.harvests)
+
+        def recounted(rule: Rule) -> Rule:
+            if rule.share is None:
+                return rule
+            devices = sum(count[self.row_of[str(served.of)]] for (served,) in rule.body.terms)
+            return replace(rule, bound=whole_bound(rule.side, rule.share * devices))
+
+        return replace(
+            self,
+            count=count,
+            given_backscatter_time=scattering,
+            given_active_time=sending,
+            rules=tuple(map(recounted, self.rules)),
+        )
+
+    def with_caps(self, caps: Floats) -> Self:
+        return replace(self, supply=replace(self.supply, caps=caps))
+
+
+def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "leader") -> Network:
+    """For the least cost, nothing is earned."""
+    radio, column = scenario.radio, scenario._table.column
+    kinds = scenario._table.texts("kind")
+    backscatters = (kinds != "active") & (mode != "harvest")
+    harvests = (kinds != "passive") & (mode != "backscatter")
+    sends = harvests | backscatters
+    groups = {"harvesters": harvests, "backscatterers": backscatters, "all": sends}
+    limits = {}
+    for key, limit in LIMITS.items():
+        values = column(key)
+        says_nothing = (values == 0) & (loosening_sign(key) < 0 and not key.endswith("_db"))
+        limits[key] = np.where(groups[limit.group] & ~says_nothing, values, np.nan)
+
+    gateways, gateway_gain = best_gateways(scenario)
+    noise = linear(column("noise_dbm", radio.noise_dbm) - 30)
+    reflection = linear(-column("scatter_loss_db"))
+    reflection *= (2 / np.pi * column("reflection_difference")) ** 2
+    curves, curve = _curves(scenario, harvests)
+    count = column("count", 1)
+    time_range, given_backscatter, given_active = _frame(mode, count, backscatters, harvests)
+    supply, earns = _supply(scenario), problem != "cost"
+    return Network(
+        mode=mode,
+        time_range=time_range,
+        frame=radio.frame_s or 1.0,
+        benefit=scenario.market.benefit_per_mbit * earns,
+        supply=supply,
+        backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
+        active_bandwidth=radio.active_bandwidth_mhz,
+        curves=curves,
+        names=scenario._table.texts("name"),
+        kinds=kinds,
+        gateways=gateways,
+        count=count,
+        weight=column("weight", 1),
+        fee=column("fee", 0) * sends * earns,
+        optional=(column("optional", 0) > 0) & sends,
+        backscatters=backscatters,
+        harvests=harvests,
+        spills=harvests
+        & ((column("spills", 0) + column("reliability", 0) > 0) | (curve != NO_CURVE)),
+        beacon_gains=beacon_gains(scenario),
+        gateway_gain=gateway_gain,
+        snr_per_watt=linear(radio.performance_gap_db) * gateway_gain / noise,
+        reflection=np.where(backscatters, np.maximum(reflection, 1 / GAIN_RANGE), 0),
+        efficiency=np.where(harvests & (curve == NO_CURVE), column("harvest_efficiency"), 0),
+        curve=curve,
+        amplifier=column("amplifier_efficiency", 1),
+        given_backscatter_time=given_backscatter,
+        given_active_time=given_active,
+        limits=limits,
+        rules=rules_of(scenario, supply, sends),
+        minimises=not earns,
+    )
+
+
+def _frame(
+    mode: Mode, count: Floats, backscatters: Flags, harvests: Flags
+) -> tuple[tuple[float, float], Floats, Floats]:
+    """The range of β, and the given slots."""
+    if (time := GIVEN_EMITTING_TIME.get(mode)) is None:
+        return (0.0, 1.0), np.full(len(count), np.nan), np.full(len(count), np.nan)
+    return (
+        (time, time),
+        even_slots(time, count, backscatters),
+        even_slots(1 - time, count, harvests),
+    )
+
+
+def even_slots(period: float, count: Floats, users: Flags) -> Floats:
+    return np.where(users, period / max(float(count @ users), 1), 0.0)
+
+
+def _supply(scenario: Scenario) -> Supply:
+    beacons = beacons_of(scenario)
+
+    def column(key: str, absent: float = np.inf) -> Floats:
+        return np.array([beacon.get(key, absent) for beacon in beacons], dtype=float)
+
+    legal = linear(column(LEGAL_LIMIT) - column("antenna_gain_dbi", 0) - 30)
+    return Supply(
+        names=tuple(beacon["name"] for beacon in beacons),
+        quadratic=column("cost_quadratic"),
+        linear=column("cost_linear"),
+        caps=np.minimum(column(POWER_LIMIT), legal),
+        legal_caps=legal,
+        antennas_dbi=column("antenna_gain_dbi", np.nan),
+        rents=column("rent", 0),
+        optional=column("optional", 0) > 0,
+    )
+
+
+def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:
+    """A row's own `harvest_efficiency` wins over a curve in the defaults."""
+    index = np.full(len(harvests), NO_CURVE, dtype=np.intp)
+    if not scenario._table.uses("harvester"):
+        return (), index
+    has_own = scenario._table.in_rows("harvest_efficiency") & ~scenario._table.in_rows("harvester")
+    chosen = np.where(harvests & ~has_own, scenario._table.texts("harvester"), np.array(None))
+    known = BUNDLED_CURVES | {name: vars(own) for name, own in scenario.harvesters.items()}
+    names = [name for name in dict.fromkeys(chosen.tolist()) if name is not None]
+    for number, name in enumerate(names):
+        index[chosen == name] = number
+    return tuple(Curve.measured(**known[name]) for name in names), index

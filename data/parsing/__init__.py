@@ -1,0 +1,1 @@
+"""From text to checked values: encodings, numbers, units and keys."""

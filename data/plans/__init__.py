@@ -1,0 +1,1 @@
+"""Plans, and what is known of them without a solver."""

@@ -1,1 +1,0 @@
-"""Why an answer is what it is: conflicts, remedies, shadow prices and anarchy."""

@@ -1,0 +1,117 @@
+"""Guess good choices without a solve, from what one solve says each device's power is worth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.choices import Problem
+from beacontrade.data.network.network import Network
+from beacontrade.decomposition.certified.shared_bounds import Hint
+from beacontrade.decomposition.placement.choices import Choices
+
+# Each choice is judged at these multiples of the power that the hint's price buys.
+POWERS = (0.6, 1.0, 1.6, 2.6)
+# A device that gets nothing counts as getting this share of what the best place gives it.
+DARK = 1e-3
+# So many numbers are held at once, and so many moves are made on the estimate alone.
+BATCH, MOST_MOVES = 1_000_000, 60
+
+
+class Guide:
+    """A device's worth is taken to grow with the logarithms of its rate and of its harvest."""
+
+    def __init__(self, network: Network, problem: Problem, hint: Hint, solved_on: Network) -> None:
+        supply, dual, plan = network.supply, hint.probe.dual, hint.probe.means
+        self._network, received = network, solved_on.received(plan.power)
+        listening = (
+            plan.served_in(network) * plan.emitting_time - network.count * plan.backscatter_time
+        )
+        self._of_rate = np.maximum(dual.mbit * solved_on.backscatter_rate(received), 0)
+        self._of_rate *= network.count * plan.backscatter_time
+        self._of_harvest = np.maximum(dual.joule * solved_on.harvested(received) * listening, 0)
+        totals = np.unique(
+            np.minimum(supply.total_at(hint.price) * np.array(POWERS), network.max_power)
+        )
+        self._powers = np.array([supply.powers(total) for total in totals])
+        each = np.array([[supply.price(total)] for total in totals])
+        each = supply.quadratic * self._powers + supply.linear if problem == "welfare" else each
+        self._costs = dual.cost_weight * (plan.emitting_time * each * self._powers + supply.rents)
+        self._needs = np.nan_to_num(network.least_received) * (plan.served_in(network) > 0.5)
+        stake = float(
+            self._of_rate.sum() + self._of_harvest.sum() + self._costs.max() * dual.cost_weight
+        )
+        self._if_asleep = np.where(network.optional, network.count * network.fee, stake or 1.0)
+        best = (network.beacon_gains * supply.caps).max(axis=1)
+        self._dark = DARK * network.backscatter_rate(best), DARK * network.harvested(best)
+        self.parts = network.beacon_gains * supply.powers(
+            supply.total_at(hint.price) or network.max_power
+        )
+
+    @property
+    def weights(self) -> Floats:
+        """What a relative change of each device's received power is worth, and never nothing."""
+        own = self._of_rate + self._of_harvest
+        return np.asarray(own + 0.1 * (own.mean() or 1))
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def estimates(self, choices: Flags) -> Floats:
+        """For each row of flags, up to a constant."""
+        network, found = self._network, np.full(len(choices), -np.inf)
+        step = max(BATCH // len(network), 1)
+        for rows in (slice(first, first + step) for first in range(0, len(choices), step)):
+            for powers, costs in zip(self._powers, self._costs, strict=True):
+                received = (choices[rows] * powers) @ network.beacon_gains.T + 1e-300
+                value = (
+                    np.log(network.backscatter_rate(received) + self._dark[0] + 1e-300)
+                    @ self._of_rate
+                )
+                value += (
+                    np.log(network.harvested(received) + self._dark[1] + 1e-300) @ self._of_harvest
+                )
+                short = np.log(np.maximum(self._needs / received, 1))
+                value -= ((short > 0) + short) @ self._if_asleep + choices[rows] @ costs
+                found[rows] = np.fmax(found[rows], value)
+        return found
+
+    def best_in(self, choices: Choices, start: Flags | None = None) -> Flags:
+        """By adding beacons until the groups have enough, and then making the best moves."""
+        installed = np.zeros(choices.size, dtype=bool) if start is None else start
+        for places, fewest, _ in choices.groups:
+            installed = installed.copy()
+            installed[places] |= fewest == len(places)
+        while wanted := [
+            place
+            for places, fewest, _ in choices.groups
+            if installed[places].sum() < fewest
+            for place in places[~installed[places]]
+        ]:
+            added = installed | np.eye(choices.size, dtype=bool)[wanted]
+            installed = added[self.estimates(added).argmax()]
+        for _ in range(MOST_MOVES):
+            around = np.array([installed, *_moves(choices, installed)])
+            if not (best := int(self.estimates(around).argmax())):
+                break
+            installed = around[best]
+        return installed
+
+    def neighbours(self, choices: Choices, installed: Flags) -> list[Flags]:
+        """Best first, with the best that adds one and the best that drops one among the first."""
+        if not (moves := list(_moves(choices, installed))):
+            return []
+        ranked = [moves[n] for n in np.argsort(-self.estimates(np.array(moves)), kind="stable")]
+        firsts = {int(move.sum()): move for move in reversed(ranked)}
+        return [ranked[0], *firsts.values(), *ranked[1:]]
+
+
+def _moves(choices: Choices, installed: Flags) -> Iterator[Flags]:
+    """One beacon more, one less, or one in another place of its group."""
+    flips = np.eye(len(installed), dtype=bool)
+    for places, fewest, most in choices.groups:
+        on, off = places[installed[places]], places[~installed[places]]
+        if len(on) < most:
+            yield from installed ^ flips[off]
+        if len(on) > fewest:
+            yield from installed ^ flips[on]
+        for place in on:
+            yield from installed ^ flips[place] ^ flips[off]
