@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from beacontrade.data.plans.evaluator import evaluate
 from beacontrade.data.plans.plan import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
-from beacontrade.decomposition.blocks.ascent import Ascent
-from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
+from beacontrade.decomposition.blocks.ja import joint_adjustment
+from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE, ascent_from
+from beacontrade.decomposition.blocks.pa import partial_adjustment
 from beacontrade.decomposition.blocks.start import start_near
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import checked_options
@@ -30,7 +31,7 @@ from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
 if TYPE_CHECKING:
     import pandas as pd
 
-LOCAL_METHODS = get_args(LocalMethod)
+ALGORITHMS = {"ja": joint_adjustment, "pa": partial_adjustment, "direct": None}
 STARTS = 24
 # Two equilibria are one if the leader's profit and the welfare both agree to this share.
 SAME = 2e-4
@@ -93,8 +94,8 @@ def anarchy(
         progress: Called with the number of starts done, and their total.
         time_limit: In seconds, for all of it. The starts that it cuts off are left out.
     """
-    if method not in LOCAL_METHODS:
-        raise InputError(f"method: must be one of {', '.join(LOCAL_METHODS)}, not {method!r}")
+    if method not in ALGORITHMS:
+        raise InputError(f"method: must be one of {', '.join(ALGORITHMS)}, not {method!r}")
     if starts < 1 or seed < 0:
         raise InputError("starts must be at least 1, and seed at least 0")
     scenario, shared = as_scenario(scenario), {"mode": mode, "solver": solver}
@@ -176,8 +177,8 @@ def _climb(whole: WholeProblem, power: float, emitting_time: float) -> Plan | No
     start = start_near(whole, power, emitting_time)
     if start is None:
         return None
-    ascent = Ascent(whole, start, stays_near=True)
-    verdict = ascent.verdict()
+    ascent = ascent_from(whole, start)
+    verdict = ascent.verdict(ALGORITHMS[whole.run.options.method])
     whole.run.watch()
     earns = ascent.best.value > CLEARLY_PROFITABLE * whole.scale.money
     return verdict.plan if verdict.status == "local" and earns else None

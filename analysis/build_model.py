@@ -1,6 +1,7 @@
 """Any of the models as an ordinary ConcreteModel, standing at a feasible point."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -19,8 +20,8 @@ from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.certify import ask
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.run import Point, Run
-from beacontrade.models.blocks import contract_model
-from beacontrade.models.dc import anchor_at, dc_model
+from beacontrade.models.blocks import price_model, schedule_model, time_model
+from beacontrade.models.dc import anchor_at, cccp_model, joint_model
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.inventory import Inventory
 from beacontrade.models.plans import load_plan
@@ -30,6 +31,13 @@ from beacontrade.solvers.plugin.registration import offer_solver
 
 ResultLike = Result | str | os.PathLike[str]
 WHOLE_MODELS = get_args(Problem)
+BLOCKS: dict[str, Callable[..., Model]] = {
+    "price": price_model,
+    "time": time_model,
+    "schedule": schedule_model,
+    "joint": joint_model,
+    "cccp": cccp_model,
+}
 _NO_START = "no feasible plan was found, so the model starts at an infeasible point"
 
 
@@ -141,23 +149,14 @@ def _smooth_model(
     if name == "relaxation":
         return _relaxation(network, options.problem, point.plan if point else None, declared)
 
-    if name in ("joint", "cccp"):
-        model = dc_model(
-            network, options.problem, options.coupling, surrogate=name == "cccp", declared=declared
-        )
-    elif name in ("price", "time"):
-        model = contract_model(network, options.problem, options.coupling, declared=declared)
-    else:
+    if name in WHOLE_MODELS:
         model = whole_model(network, options.problem, declared=declared)
+    else:
+        model = BLOCKS[name](network, options.problem, options.coupling, declared=declared)
+        model.name = name
     if point is not None:
         (anchor_at if name in ("joint", "cccp") else load_plan)(model, point.plan)
         set_row_prices(model, whole, point)
-    if name in ("time", "schedule"):
-        model.beacon_power.fix()
-    if name in ("price", "schedule"):
-        model.emitting_time.fix()
-    if name not in WHOLE_MODELS:
-        model.name = name
     return model
 
 

@@ -141,7 +141,7 @@ def _worth_doing(
     run: Run, network: Network, plan: Plan, findings: dict[str, Any]
 ) -> dict[str, Any]:
     found = advice(run, network, plan, findings["_shadow_prices"])
-    lead = "No small change of a limit gains anything." * bool(findings["_shadow_prices"])
+    lead = "No small change of a limit gains anything." if findings["_shadow_prices"] else ""
     lead = in_words(found[0], network, run.score(network, plan).value) if found else lead
     return {"_advice": tuple(found), "message": f"{lead} {findings['message']}".strip()}
 
@@ -176,7 +176,7 @@ def _why_unreliable(
     rows = reachable(stated, design, fading, gone > 0, solve)
     worst, message = rows[0], "No lower reliability was found that the site can meet."
     if worst.could_have is not None:
-        others = f", and {len(rows) - 1:,} more need less too" * (len(rows) > 1)
+        others = f", and {len(rows) - 1:,} more need less too" if rows[1:] else ""
         message = f"{worst.device} could have a reliability of {100 * worst.could_have:g}%{others}."
     return {"message": f"The reliability cannot be met. {message}", "_reachable": tuple(rows)}
 

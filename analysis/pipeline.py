@@ -12,7 +12,7 @@ from beacontrade.data.choices import Method
 from beacontrade.data.errors import NotApplicable
 from beacontrade.data.network.network import Network, build_network
 from beacontrade.data.reading.slips import wild_values
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.decomposition.audit import Objection
 from beacontrade.decomposition.methods import METHODS, decide
 from beacontrade.decomposition.options import Options
@@ -85,7 +85,7 @@ def _diagnosed(run: Run, network: Network, verdict: Verdict, diagnosis: Diagnosi
 
 
 def has_promises(scenario: Scenario) -> bool:
-    return scenario._table.uses("reliability")
+    return table_of(scenario).uses("reliability")
 
 
 def check_method(method: Method, scenario: Scenario, network: Network) -> None:

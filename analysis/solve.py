@@ -10,6 +10,7 @@ from beacontrade.analysis.results.result import Result
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.scenario.scenario import table_of
 from beacontrade.decomposition.methods import uses
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.trace import Step
@@ -39,8 +40,8 @@ def solve(
     """Find the equilibrium. Ctrl-C ends the search and returns the best plan so far.
 
     Args:
-        scenario: A Scenario, a file, the name of a bundled scenario, or a leader or welfare
-            model from `build_model` with your changes, into which the answer is loaded.
+        scenario: A Scenario, a file, the name of a bundled scenario, or a leader, welfare or
+            cost model from `build_model` with your changes, into which the answer is loaded.
         method: `exact` and `scip` are global; `pa`, `ja`, `direct` and `bonmin` are local.
         problem: Maximise the leader's profit or the welfare, or minimise the `cost`.
         mode: `joint`, or one of the baselines.
@@ -97,7 +98,7 @@ def solve(
 def _with_replay(found: Solved, seed: int) -> Result:
     """Say how a plan without promises fares in the scenario's random channels."""
     scenario, network, verdict, result = found
-    plan, has = verdict.plan, scenario._table.uses
+    plan, has = verdict.plan, table_of(scenario).uses
     if not (has("shadowing_db") or has("rician_k_db")) or result.interrupted:
         return result
     from beacontrade.analysis.replay import replayed

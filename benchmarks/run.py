@@ -18,20 +18,14 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
+from generators import floored_network, mixed_site, with_demands
 from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
 
 from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
 from beacontrade.data.network.network import build_network
 from beacontrade.data.scenario.wording import plainly
-from beacontrade.runs.exchange.instances import (
-    floored_network,
-    mixed_site,
-    placement_site,
-    random_site,
-    scattered_network,
-    with_demands,
-)
+from beacontrade.runs.exchange.instances import placement_site, random_site, scattered_network
 
 # The work, and what was measured.
 Rows = Iterator[tuple[str, str]]
@@ -295,7 +289,8 @@ def memory() -> Rows:
         "100 places and 1,000 devices, for 60 s": "placement_site(1000, 100), time_limit=60",
     }.items():
         _, peak, said = in_own_process(
-            "from beacontrade.runs.exchange.instances import *\n"
+            f"import sys; sys.path.append({str(Path(__file__).parent)!r})\n"
+            "from generators import *\nfrom beacontrade.runs.exchange.instances import *\n"
             f"result = beacontrade.solve({call})\n"
             "print(f'{result.status} in {result.seconds:.0f} s')"
         )

@@ -35,10 +35,10 @@ class MethodInfo:
 
 
 METHODS: dict[Method, MethodInfo] = {
-    "exact": MethodInfo("proof:certify", ("solver",), keeps_promises=True),
-    "pa": MethodInfo("blocks.local:solve_locally", _OF_BLOCKS, needs_smooth=True),
-    "ja": MethodInfo("blocks.local:solve_locally", _OF_BLOCKS, needs_smooth=True),
-    "direct": MethodInfo("blocks.local:solve_locally", ("solver", *_STARTS), needs_smooth=True),
+    "exact": MethodInfo("certify:certify", ("solver",), keeps_promises=True),
+    "pa": MethodInfo("blocks.pa:solve", _OF_BLOCKS, needs_smooth=True),
+    "ja": MethodInfo("blocks.ja:solve", _OF_BLOCKS, needs_smooth=True),
+    "direct": MethodInfo("blocks.local:solve_directly", ("solver", *_STARTS), needs_smooth=True),
     "scip": MethodInfo("minlp.scip:solve_with_scip"),
     "bonmin": MethodInfo("minlp.bonmin:solve_with_bonmin"),
 }

@@ -8,6 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from beacontrade.data.choices import Coupling, Problem
+from beacontrade.data.network.frame import PERIODS
 from beacontrade.data.network.network import Network
 from beacontrade.models.draft import Draft, Model, draft_of
 from beacontrade.models.frame import maximise
@@ -15,12 +16,27 @@ from beacontrade.models.limits import BUDGET, device_rows
 from beacontrade.models.problems import fix_schedule, whole_model
 
 
-def contract_model(
-    network: Network, problem: Problem, coupling: Coupling, *, declared: bool = False
-) -> Model:
-    """Power and emitting time under a fixed schedule. Fix one for the other's block."""
-    model = whole_model(network, problem, declared=declared)
+def price_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+    """PA's first block: the price, for a given emitting time and schedule."""
+    model = whole_model(network, problem, **how)
     couple(draft_of(model), coupling)
+    model.emitting_time.fix()
+    return model
+
+
+def time_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+    """PA's second block: the emitting time, for a given price and schedule."""
+    model = whole_model(network, problem, **how)
+    couple(draft_of(model), coupling)
+    model.beacon_power.fix()
+    return model
+
+
+def schedule_model(network: Network, problem: Problem, _: Coupling, **how: bool) -> Model:
+    """The last block of PA and JA: every device's slots, for a given contract."""
+    model = whole_model(network, problem, **how)
+    model.beacon_power.fix()
+    model.emitting_time.fix()
     return model
 
 
@@ -28,7 +44,7 @@ def couple(draft: Draft, coupling: Coupling) -> None:
     """Fix the schedule, and keep, drop or pay for the rows that involve it."""
     model = draft.model
     fix_schedule(model)
-    frame_rows = [model.emitting_period, model.sleeping_period]
+    frame_rows = [model.component(period.row) for period in PERIODS]
     if coupling == "kept":
         return
     # Without the frame rows, nothing else keeps a hybrid's slot inside the emitting period.

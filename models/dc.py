@@ -17,37 +17,39 @@ from beacontrade.models.draft import Draft, Model, Term, new_draft
 from beacontrade.models.frame import add_slots, maximise, set_values
 from beacontrade.models.limits import add_limits
 from beacontrade.models.plans import load_slots
-from beacontrade.models.problems import cost_factors, objective
+from beacontrade.models.problems import cost_factors, profit_after
 from beacontrade.models.radios import add_throughput, at_one_power
 from beacontrade.models.rules import add_own_variables, add_rules
 
 
-def dc_model(
-    network: Network,
-    problem: Problem,
-    coupling: Coupling,
-    *,
-    surrogate: bool,
-    declared: bool = False,
-) -> Model:
-    """The joint block. The surrogate replaces its convex part by the tangent at an anchor."""
-    draft = new_draft(network, problem, "cccp" if surrogate else "joint", declared=declared)
-    model = draft.model
+def joint_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+    """JA's first block: the price and the emitting time together, for a given schedule."""
+    draft = new_draft(network, problem, "joint", **how)
     add_q_contract(draft)
-    if surrogate:
-        model.q2_anchor = _anchor(0.0, "q₂")
-    if surrogate and coupling == "priced":
-        linearise_emitting_time(model)
+    return with_schedule(draft, coupling, cost_term(draft, draft.model.q2))
+
+
+def cccp_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+    """One step on that block, with the objective's convex part replaced by its tangent."""
+    draft = new_draft(network, problem, "cccp", **how)
+    add_q_contract(draft)
+    draft.model.q2_anchor = _anchor(0.0, "q₂")
+    if coupling == "priced":
+        linearise_emitting_time(draft.model)
+    return with_schedule(draft, coupling, convex_tangent(draft))
+
+
+def with_schedule(draft: Draft, coupling: Coupling, convex: Term) -> Model:
     add_slots(draft)
     at_one_power(draft)
     add_throughput(draft)
     add_limits(draft)
-    convex = convex_tangent(draft) if surrogate else cost_term(draft, model.q2)
     add_own_variables(draft)
-    add_rules(draft, list(network.rules))
-    maximise(draft, "profit", objective(draft, lambda: cost_term(draft, model.q1) - convex))
+    add_rules(draft, list(draft.network.rules))
+    profit = profit_after(draft, lambda: cost_term(draft, draft.model.q1) - convex)
+    maximise(draft, "profit", profit)
     couple(draft, coupling)
-    return model
+    return draft.model
 
 
 def _anchor(value: float, name: str) -> Any:

@@ -58,6 +58,8 @@ class Draft:
     defined: list[tuple[Any, Term]] = field(default_factory=list)
     # The rows that a block pays for, in the order of `row_price`.
     priced_rows: list[Any] = field(default_factory=list)
+    # Each beacon's power.
+    powers: list[Term] = field(default_factory=list)
     # With several beacons, the price, and the total power that it would buy from all places.
     price: Term = None
     offered: Term = None
@@ -122,8 +124,12 @@ def new_draft(
     scale: Reference | None = None,
     *,
     declared: bool = False,
+    elastic: bool = False,
 ) -> Draft:
-    """A model with the sets of device names, and nothing to decide yet."""
+    """A model with the sets of device names, and nothing to decide yet.
+
+    In an `elastic` one, the variable `excess` loosens every limit and rule that is added.
+    """
     model = pyo.ConcreteModel(name=name)
     draft = Draft(model, network, problem, scale or reference(network, problem), declared)
     model._draft, model.network, model.stored = draft, network, draft.stored
@@ -134,6 +140,8 @@ def new_draft(
         ("senders", network.sends),
     ):
         model.add_component(label, pyo.Set(initialize=names(network, members), dimen=1))
+    if elastic:
+        model.excess = pyo.Var(initialize=0, doc="The share by which the limits are loosened")
     return draft
 
 

@@ -16,6 +16,7 @@ from pyomo.common.gc_manager import PauseGC
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network.forms import TIME, Concave
+from beacontrade.data.network.frame import PERIODS
 from beacontrade.data.network.network import Network
 from beacontrade.data.network.supply import Supply, of_price
 from beacontrade.data.plans.sizes import Sizes
@@ -23,7 +24,7 @@ from beacontrade.models import frame
 from beacontrade.models.draft import Draft, Model, Term, names, new_draft
 from beacontrade.models.inputs import SLIVER
 from beacontrade.models.limits import add_limits
-from beacontrade.models.problems import objective
+from beacontrade.models.problems import profit_after
 from beacontrade.models.radios import add_throughput, harvest_time
 from beacontrade.models.reference import Reference, energy_unit
 from beacontrade.models.rules import FAMILIES, add_own_variables, add_rules, expression
@@ -38,7 +39,7 @@ class FixedPriceModel:
 
     def __init__(self, network: Network, problem: Problem, scale: Reference) -> None:
         with PauseGC():
-            draft = self.draft = new_draft(network, problem, "fixed price", scale)
+            draft = self.draft = new_draft(network, problem, "fixed price", scale, elastic=True)
             model = self.model = draft.model
             frame.add_emitting_time(draft)
             frame.add_served(draft, pyo.Reals)
@@ -47,15 +48,14 @@ class FixedPriceModel:
             self.listening_rows = add_listening(draft)
             add_price_terms(draft)
             add_throughput(draft)
-            model.excess = pyo.Var(bounds=(0, None), doc="The share by which limits are loosened")
+            model.excess.setlb(0)
             add_limits(draft)
             add_rule_terms(draft)
             add_rules(draft, [rule for rule in network.rules if not rule.is_range])
             add_penalised_profit(draft)
             frame.fix_given_times(draft)
-        if network.has_given_slots:
-            model.emitting_period.deactivate()
-            model.sleeping_period.deactivate()
+        for period in PERIODS if network.has_given_slots else ():
+            model.component(period.row).deactivate()
         self.network, self.energy_unit = network, energy_unit(network)
         self._states = np.full(len(draft.share), -1)
         self._rows, self._variables = (self._by_row(kind) for kind in (pyo.Constraint, pyo.Var))
@@ -208,7 +208,7 @@ def add_penalised_profit(draft: Draft) -> None:
     """With `profit_weight` at 0, the model finds the least excess."""
     model = draft.model
     model.profit_weight, model.penalty = _number(), _number()
-    profit = objective(draft, lambda: model.cost_per_second * model.emitting_time)
+    profit = profit_after(draft, lambda: model.cost_per_second * model.emitting_time)
     frame.maximise(draft, "profit", model.profit_weight * profit - model.penalty * model.excess)
 
 

@@ -41,14 +41,16 @@ def magnified(draft: Draft, objective: Any, zoom: float) -> Iterator[None]:
 
 
 def add_emitting_time(draft: Draft) -> None:
-    draft.model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in s")
+    draft.model.emitting_time = pyo.Var(bounds=(0, 1), doc="β, in shares of the frame")
     draft.set_scale(draft.model.emitting_time, draft.reference.emitting_time)
 
 
 def add_slots(draft: Draft) -> None:
     """An optional row's slot is the mean over all its devices, served or not, so it can be 0."""
     model = draft.model
-    model.backscatter_time = slot_variable(draft, [model.backscatterers], "t (θ and τ), in s")
+    model.backscatter_time = slot_variable(
+        draft, [model.backscatterers], "t (θ and τ), in shares of the frame"
+    )
     draft.set_scale(
         model.backscatter_time, draft.reference.emitting_time / draft.network.device_count
     )
@@ -62,7 +64,9 @@ def add_slots(draft: Draft) -> None:
 
 def add_active_slots(draft: Draft) -> None:
     model = draft.model
-    model.active_time = slot_variable(draft, [model.harvesters], "s (ν and μ), in s")
+    model.active_time = slot_variable(
+        draft, [model.harvesters], "s (ν and μ), in shares of the frame"
+    )
     draft.set_scale(model.active_time, draft.reference.active_time / draft.network.device_count)
 
 
@@ -94,9 +98,11 @@ def fix_given_times(draft: Draft) -> None:
         for i in lengths.keys() - draft.share.keys():
             slots[i].fix(lengths[i])
         if tied := {i: length for i, length in lengths.items() if i in draft.share}:
-            length = draft.declare(f"given_{key}_time", "A served device's slot, in s", tied)
+            length = draft.declare(
+                f"given_{key}_time", "A served device's slot, in shares of the frame", tied
+            )
             ties = {i: slots[i] - length[i] * draft.share[i] == 0 for i in tied}
-            doc = "A served device has an equal slot, in s"
+            doc = "A served device has an equal slot, in shares of the frame"
             model.add_component(
                 f"equal_{key}_slots", pyo.Constraint(list(ties), rule=ties, doc=doc)
             )

@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.network.frame import EMITTING, SLEEPING, Period
 from beacontrade.data.network.network import POWER_NEEDS
 from beacontrade.data.scenario.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
@@ -38,20 +39,25 @@ def add_limits(draft: Draft) -> None:
 
 
 def add_frame_limits(draft: Draft) -> None:
-    model, scatter, listening = draft.model, draft.backscatter_time, draft.listening
-    send = dict(model.active_time.items())
-    model.emitting_period = pyo.Constraint(
-        expr=over_devices(draft, scatter) - model.emitting_time <= 0, doc="Σ t ≤ β, in s"
-    )
-    model.sleeping_period = pyo.Constraint(
-        expr=over_devices(draft, send) + model.emitting_time <= 1, doc="Σ s + β ≤ 1, in s"
-    )
-    draft.set_scale(model.emitting_period, draft.reference.emitting_time)
+    add_period(draft, EMITTING, draft.backscatter_time, "Σ t ≤ β", draft.reference.emitting_time)
+    add_period(draft, SLEEPING, dict(draft.model.active_time.items()), "Σ s + β ≤ 1", 1.0)
+
+
+def add_period(
+    draft: Draft, period: Period, slots: Mapping[str, Term], doc: str, typical: float
+) -> None:
+    body = over_devices(draft, slots) - period.per_emitting * draft.model.emitting_time
+    row = pyo.Constraint(expr=body <= period.constant, doc=f"{doc}, in shares of the frame")
+    draft.model.add_component(period.row, row)
+    draft.set_scale(row, typical)
     if draft.share:  # Only served devices have slots.
-        rows = {i: scatter[i] - listening[i] for i in listening if i in scatter}
-        add_family(draft, "served_emitting", rows, 0, typical=_slot(draft, "emitting_time"))
-        rows = {i: send[i] + listening[i] - draft.share[i] for i in listening if i in send}
-        add_family(draft, "served_sleeping", rows, 0, typical=1 / draft.network.device_count)
+        rows = {
+            i: slots[i] - period.length(draft.listening[i], share)
+            for i, share in draft.share.items()
+            if i in slots
+        }
+        name = f"served_{period.row.removesuffix('_period')}"
+        add_family(draft, name, rows, 0, typical=typical / draft.network.device_count)
 
 
 def _slot(draft: Draft, period: str) -> float:
@@ -187,7 +193,7 @@ def add_family(
 ) -> None:
     """Add `body <= bound` for each device name. In an elastic model, `excess` loosens it.
 
-    A bound of ±1 marks a row in shares of its limit, and a bound of 0 one in seconds. For an
+    A bound of ±1 marks a row in shares of its limit, and a bound of 0 one in time. For an
     optional row, the bound shrinks with the share of it that is served. `reach` is how many times
     its typical size each body tends to be, where a limit can be tiny.
     """
@@ -200,7 +206,9 @@ def add_family(
         i: body - bound * shares[i] <= 0 if bound and i in shares else body <= bound
         for i, body in bodies.items()
     }
-    doc = f"The limit {key}, in {unit or ('shares of the limit' if bound else 's')}"
+    doc = (
+        f"The limit {key}, in {unit or ('shares of the limit' if bound else 'shares of the frame')}"
+    )
     rows = pyo.Constraint(list(bodies), rule=relations or None, doc=doc)
     model.add_component(key, rows)
     draft.set_scale(rows, typical)

@@ -54,7 +54,7 @@ def is_installed(draft: Draft, beacon: int) -> Term:
 def rent(draft: Draft) -> Term:
     supply = draft.network.supply
     values = {m: rent for m, rent in enumerate(supply.rents.tolist()) if rent}
-    rents = draft.declare("rent", "For an installed beacon, in money per s", values)
+    rents = values and draft.declare("rent", "For an installed beacon, in money per s", values)
     return pyo.quicksum(rents[m] * is_installed(draft, m) for m in values)
 
 

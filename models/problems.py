@@ -1,4 +1,4 @@
-"""The whole problem, for the leader or for welfare, and its feasibility problem."""
+"""The three problems as they are stated, with the owners' best responses substituted."""
 
 from collections.abc import Callable
 
@@ -7,50 +7,65 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
 from beacontrade.data.network.network import MARKUP, Network
-from beacontrade.models import frame, places, sites
+from beacontrade.models import frame, sites
 from beacontrade.models.draft import Draft, Model, Term, draft_of, new_draft
 from beacontrade.models.limits import add_limits, device_rows
+from beacontrade.models.places import rent
 from beacontrade.models.plans import guess, load_plan
-from beacontrade.models.radios import add_throughput, at_one_power, revenue
+from beacontrade.models.radios import add_throughput, revenue
 from beacontrade.models.rules import add_own_variables, add_rules, expression
 
 # An elastic model stops once every limit has this much room.
 MARGIN = 0.01
 
 
-def whole_model(
-    network: Network, problem: Problem, *, elastic: bool = False, declared: bool = False
-) -> Model:
-    """The problem as stated, with the followers' best responses substituted.
+def leader_model(network: Network, **how: bool) -> Model:
+    """The IoT provider's problem: the most profit, after paying the price that it posts."""
+    draft = add_game(new_draft(network, "leader", "leader", **how))
+    return with_objective(draft, lambda: revenue(draft) - energy_bill(draft) - rent(draft))
 
-    An elastic model instead minimises the most by which any device limit is broken.
-    """
+
+def welfare_model(network: Network, **how: bool) -> Model:
+    """The social optimum. The bill only changes hands, so the energy counts at its owners' cost."""
+    draft = add_game(new_draft(network, "welfare", "welfare", **how))
+    return with_objective(draft, lambda: revenue(draft) - owners_cost(draft) - rent(draft))
+
+
+def cost_model(network: Network, **how: bool) -> Model:
+    """The installer's problem: the least that keeps every limit. Minus that is maximised."""
+    draft = add_game(new_draft(network, "cost", "cost", **how))
+    return with_objective(draft, lambda: -energy_bill(draft) - rent(draft))
+
+
+def whole_model(network: Network, problem: Problem, **how: bool) -> Model:
+    """`how` is as for `new_draft`. An elastic model minimises the most that a limit is broken."""
+    build = {"leader": leader_model, "welfare": welfare_model, "cost": cost_model}[problem]
     with PauseGC():
-        draft = new_draft(network, problem, problem, declared=declared)
-        add_contract(draft)
-        frame.add_served(draft, pyo.Integers)
-        frame.add_slots(draft)
-        powers = [draft.model.beacon_power]
-        if len(network.supply) > 1 or network.supply.optional.any():
-            powers = sites.add_dispatch(draft)
-        if network.nonsmooth_keys:
-            sites.add_admission(draft)
-            sites.add_reception(draft, powers)
-        else:
-            at_one_power(draft)
-        add_throughput(draft)
-        if elastic:
-            doc = "The share by which the device limits are loosened"
-            draft.model.excess = pyo.Var(initialize=0, doc=doc)
-        add_limits(draft)
-        add_own_variables(draft)
-        add_rules(draft, list(network.rules))
-        frame.maximise(draft, "profit", objective(draft, lambda: energy_cost(draft, powers)))
-        if elastic:
-            seek_room(draft)
-    load_plan(
-        draft.model, guess(network, draft.reference.power / 2, draft.reference.emitting_time / 2)
-    )
+        return build(network, **how)
+
+
+def add_game(draft: Draft) -> Draft:
+    """The decisions, the owners' answers, what the devices then send, and every limit."""
+    add_contract(draft)
+    frame.add_served(draft, pyo.Integers)
+    frame.add_slots(draft)
+    sites.add_dispatch(draft)
+    sites.add_admission(draft)
+    sites.add_reception(draft)
+    add_throughput(draft)
+    add_limits(draft)
+    add_own_variables(draft)
+    add_rules(draft, list(draft.network.rules))
+    return draft
+
+
+def with_objective(draft: Draft, profit: Callable[[], Term]) -> Model:
+    """The finished model, standing at a middling plan."""
+    frame.maximise(draft, "profit", objective(draft, profit))
+    if draft.model.component("excess") is not None:
+        seek_room(draft)
+    usual = draft.reference
+    load_plan(draft.model, guess(draft.network, usual.power / 2, usual.emitting_time / 2))
     frame.fix_given_times(draft)
     return draft.model
 
@@ -70,21 +85,34 @@ def cost_factors(draft: Draft) -> tuple[Term, Term]:
     return MARKUP[draft.problem] * draft.of_site("cost_quadratic"), draft.of_site("cost_linear")
 
 
-def energy_cost(draft: Draft, powers: list[Term]) -> Term:
+def energy_bill(draft: Draft) -> Term:
+    """βpP. One owner answers p with P = (p − b) / 2a."""
     model = draft.model
-    if len(powers) > 1:
-        return model.emitting_time * sites.cost_per_second(draft, powers)
-    quadratic, linear = cost_factors(draft)
-    return model.emitted_energy * (quadratic * model.beacon_power + linear)
+    if len(draft.powers) > 1:
+        return model.emitting_time * (draft.price * model.beacon_power)
+    a, b = map(draft.of_site, ("cost_quadratic", "cost_linear"))
+    return model.emitted_energy * (2 * a * model.beacon_power + b)
 
 
-def objective(draft: Draft, cost: Callable[[], Term]) -> Term:
-    """The revenue less the energy's cost, unless the network has an objective of its own."""
+def owners_cost(draft: Draft) -> Term:
+    """β·Σ (aP² + bP)"""
+    model = draft.model
+    if len(draft.powers) > 1:
+        a, b = sites.owners_costs(draft)
+        return model.emitting_time * sum(p * (a[m] * p + b[m]) for m, p in enumerate(draft.powers))
+    a, b = map(draft.of_site, ("cost_quadratic", "cost_linear"))
+    return model.emitted_energy * (a * model.beacon_power + b)
+
+
+def objective(draft: Draft, profit: Callable[[], Term]) -> Term:
+    """The problem's own, unless the network has a user's."""
     own = draft.network.objective
-    if own is not None:
-        return expression(draft, own)
-    earned = -cost() if draft.problem == "cost" else revenue(draft) - cost()
-    return earned - places.rent(draft) if draft.network.supply.rent else earned
+    return profit() if own is None else expression(draft, own)
+
+
+def profit_after(draft: Draft, energy_cost: Callable[[], Term]) -> Term:
+    """The objective of any problem, in a model that states the energy's cost in its own way."""
+    return objective(draft, lambda: revenue(draft) - energy_cost() - rent(draft))
 
 
 def state_as_cost(model: Model) -> None:

@@ -83,7 +83,7 @@ def add_spending(draft: Draft) -> None:
 def add_throughput(draft: Draft) -> None:
     add_spending(draft)
     model, sent = draft.model, dict(draft.scattered)
-    doc = "What keeps the rate defined in an empty slot, in s"
+    doc = "What keeps the rate defined in an empty slot, in shares of the frame"
     sliver = draft.declare("sliver", doc, draft.sliver)
     per_nat = draft.of_site("active_bandwidth") / draft.log_2
     for i, gain in draft.of_devices("active_gain").items():
@@ -121,6 +121,8 @@ def typical_data(draft: Draft) -> Floats:
 
 
 def revenue(draft: Draft) -> Term:
+    if draft.problem == "cost":
+        return 0
     model = draft.model
     count, weight, fee = map(draft.of_devices, ("device_count", "weight", "fee"))
     worth = (count[i] * weight[i] for i in model.senders)

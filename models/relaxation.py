@@ -12,6 +12,7 @@ from pyomo.common.gc_manager import PauseGC
 from beacontrade.data.choices import Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.network.forms import POWER, PRICE, TIME, Rule, moves_with_price, product
+from beacontrade.data.network.frame import EMITTING
 from beacontrade.data.network.network import POWER_NEEDS, Network
 from beacontrade.data.plans.plan import Plan
 from beacontrade.models import frame, plans, radios
@@ -34,8 +35,9 @@ def relaxation_model(network: Network, problem: Problem, *, declared: bool = Fal
         radios.hear_one_beacon(draft, powers, energies)
         radios.add_throughput(draft)
         add_limits(draft)
-        # The idle slot takes the place of the first, and the interval that of the others.
-        for key in ("emitting_period", *POWER_NEEDS):
+        # The interval takes the place of the needs. The idle slot keeps the slots within β.
+        is_implied = EMITTING.length(0) >= 0 and EMITTING.length(1) >= 1
+        for key in (*POWER_NEEDS, EMITTING.row) if is_implied else POWER_NEEDS:
             draft.model.component(key).deactivate()
         add_rules(draft, _convex_rules(network))
         add_relaxed_profit(draft, energies)
@@ -49,7 +51,7 @@ def _convex_rules(network: Network) -> list[Rule]:
         if any(moves_with_price(p) and p != product(TIME, POWER) for p in rule.body.products()):
             raise InputError(
                 f"rules.{rule.name}: the relaxation has no single price, so it takes no rule on "
-                "money; use the model leader or welfare"
+                "money; use the model leader, welfare or cost"
             )
     return rules
 
@@ -63,10 +65,14 @@ def add_two_power_slots(draft: Draft) -> ByDevice:
     high = model.high_power = pyo.Param(
         initialize=1.0, mutable=True, within=pyo.Reals, doc="hi, in W"
     )
-    model.low_time = slot_variable(draft, [model.backscatterers], "Backscatter time at lo, in s")
-    model.high_time = slot_variable(draft, [model.backscatterers], "Backscatter time at hi, in s")
-    model.idle_low_time = slot_variable(draft, [], "Idle time at lo, in s")
-    model.idle_high_time = slot_variable(draft, [], "Idle time at hi, in s")
+    model.low_time = slot_variable(
+        draft, [model.backscatterers], "Backscatter time at lo, in shares of the frame"
+    )
+    model.high_time = slot_variable(
+        draft, [model.backscatterers], "Backscatter time at hi, in shares of the frame"
+    )
+    model.idle_low_time = slot_variable(draft, [], "Idle time at lo, in shares of the frame")
+    model.idle_high_time = slot_variable(draft, [], "Idle time at hi, in shares of the frame")
     frame.add_emitting_time(draft)
     model.emitted_energy = pyo.Var(bounds=(0, draft.of_site("max_power")), doc="E, in J")
     model.beacon_power = pyo.Expression(expr=high)
@@ -76,7 +82,7 @@ def add_two_power_slots(draft: Draft) -> ByDevice:
     all_low = over_devices(draft, at_low) + model.idle_low_time
     all_high = over_devices(draft, at_high) + model.idle_high_time
     model.time_balance = pyo.Constraint(
-        expr=all_low + all_high - model.emitting_time == 0, doc="Σ t = β, in s"
+        expr=all_low + all_high - model.emitting_time == 0, doc="Σ t = β, in shares of the frame"
     )
     model.energy_balance = pyo.Constraint(
         expr=low * all_low + high * all_high - model.emitted_energy == 0, doc="Σ e = E, in J"

@@ -19,13 +19,16 @@ from beacontrade.models import places
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import set_values, total
-from beacontrade.models.radios import add_backscatter, harvest_time
+from beacontrade.models.radios import add_backscatter, at_one_power, harvest_time
 from beacontrade.models.reference import energy_unit
 
 
-def add_dispatch(draft: Draft) -> list[Term]:
-    """Each of several beacons' answer to the one price."""
+def add_dispatch(draft: Draft) -> None:
+    """Each beacon's answer to the one price. A sole beacon's is the total."""
     model, supply = draft.model, draft.network.supply
+    if len(supply) == 1 and not supply.optional.any():
+        draft.powers = [model.beacon_power]
+        return
     stretches = dict(enumerate(supply.stretches))
     lengths = {n: stretch.length for n, stretch in stretches.items()}
     length = draft.declare("stretch_length", "The total power that a piece adds, in W", lengths)
@@ -53,28 +56,24 @@ def add_dispatch(draft: Draft) -> list[Term]:
     }
     most, doc = float(supply.caps.max()), "A beacon's P, in W"
     if supply.optional.any():
-        powers = places.add_places(draft, _as_variables(draft, "asked_power", answers, most, doc))
+        draft.powers = places.add_places(
+            draft, _as_variables(draft, "asked_power", answers, most, doc)
+        )
     else:
-        powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
+        draft.powers = list(_as_variables(draft, "own_power", answers, most, doc).values())
     names_price = any(PRICE in each for form in draft.network.forms for each in form.products())
     if draft.problem != "welfare" or names_price:
         draft.price = _price(draft, filled)
-    return powers
 
 
-def cost_per_second(draft: Draft, powers: list[Term]) -> Term:
-    """What several beacons cost their owners, or the leader."""
+def owners_costs(draft: Draft) -> tuple[Any, Any]:
+    """Each owner's a and b."""
     supply = draft.network.supply
-    if draft.problem != "welfare":
-        return draft.price * draft.model.beacon_power
-    a, b = (
-        draft.declare(name, doc, dict(enumerate(values.tolist())))
-        for name, doc, values in (
-            ("own_cost_quadratic", "An owner's a, in money per W²·s", supply.quadratic),
-            ("own_cost_linear", "An owner's b, in money per J", supply.linear),
-        )
+    a, b = (dict(enumerate(values.tolist())) for values in (supply.quadratic, supply.linear))
+    return (
+        draft.declare("own_cost_quadratic", "An owner's a, in money per W²·s", a),
+        draft.declare("own_cost_linear", "An owner's b, in money per J", b),
     )
-    return sum(power * (a[m] * power + b[m]) for m, power in enumerate(powers))
 
 
 def _price(draft: Draft, filled: list[Term]) -> Term:
@@ -122,9 +121,11 @@ def add_admission(draft: Draft) -> None:
         draft.awake |= dict(model.wakes.items())
 
 
-def add_reception(draft: Draft, powers: list[Term]) -> None:
+def add_reception(draft: Draft) -> None:
     """What each device stores and backscatters. Received power is counted in its mean gain."""
-    model, network = draft.model, draft.network
+    model, network, powers = draft.model, draft.network, draft.powers
+    if not network.nonsmooth_keys:
+        return at_one_power(draft)
     received = dict.fromkeys(model.senders, powers[0])
     if len(powers) > 1:
         rows = each(network, network.sends, network.beacon_gains / network.beacon_gain[:, None])
@@ -140,7 +141,7 @@ def add_reception(draft: Draft, powers: list[Term]) -> None:
         most = float(np.concatenate([[network.max_power], *tops]).max())
         harvested = _as_variables(draft, "harvested_power", sums, most, doc)
     draft.stored |= {i: harvested[i] * harvest_time(draft, i) for i in model.harvesters}
-    add_backscatter(draft, received)
+    return add_backscatter(draft, received)
 
 
 def _add_curves(draft: Draft, received: ByDevice) -> ByDevice:

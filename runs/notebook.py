@@ -13,7 +13,7 @@ from beacontrade.analysis.replay import Replay
 from beacontrade.analysis.results.result import Result
 from beacontrade.data.errors import collected
 from beacontrade.data.network.links import beacons_of, gateways_of
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.runs.figures.gallery import drawings_of
 from beacontrade.runs.figures.labels import axis_label
 from beacontrade.runs.figures.replay_figure import replay_figure
@@ -74,7 +74,7 @@ def page_of(subject: Any) -> str:
 def _scenario(scenario: Scenario) -> list[str]:
     kinds = Counter[str]()
     for kind, count in zip(
-        scenario._table.texts("kind"), scenario._table.column("count", 1), strict=True
+        table_of(scenario).texts("kind"), table_of(scenario).column("count", 1), strict=True
     ):
         kinds[f"{kind.capitalize()} devices"] += int(count)
     stations = {"Beacons": len(beacons_of(scenario)), "Gateways": len(gateways_of(scenario))}
@@ -126,7 +126,7 @@ def _table(name: str, frame: pd.DataFrame, total: int = 0) -> str:
     if frame.empty:
         return ""
     total = total or len(frame)
-    more = f", the first {ROWS} of {total:,} rows" * (total > ROWS)
+    more = f", the first {ROWS} of {total:,} rows" if total > ROWS else ""
     shown = frame.head(ROWS).fillna(float("nan"))
     html = shown.to_html(index=False, border=0, na_rep="", float_format="{:.4g}".format)
     return f"<p><code>.{name}</code>{more}</p>{html}"

@@ -64,7 +64,7 @@ def settings_of(model: Model, problem: str, mode: str) -> dict[str, Any]:
 def objective_of(model: Model) -> Any:
     active = list(model.component_data_objects(pyo.Objective, active=True))
     if len(active) != 1:
-        names = f" ({', '.join(each.name for each in active)})" * bool(active)
+        names = f" ({', '.join(each.name for each in active)})" if active else ""
         raise InputError(f"the model has {len(active)} active objectives{names}; it needs one")
     return active[0]
 
@@ -130,7 +130,7 @@ class _Reader:
                 if family in limits:
                     limits[family][network.row_of[index]] = math.nan
                 elif family not in FAMILIES:
-                    name = family + f"[{index}]" * (index is not None)
+                    name = family if index is None else f"{family}[{index}]"
                     self._faults.append(f"{name}: is no limit, so the game is undefined without it")
             elif row.expr is not expression:
                 self._faults.append(f"{row.name}: our row was edited; {_INSTEAD}")

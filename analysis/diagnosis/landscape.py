@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from beacontrade.analysis.results.result import Result, solved_plan
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network.network import Network
 from beacontrade.data.plans.plan import Plan
@@ -20,10 +21,13 @@ from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.rounding import Rounder
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.gap import GapMeasure
+from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import OutOfTime, Point, Run
 from beacontrade.models.reference import reference
 
 SAMPLES = 24
+# They get this long, or what the result's own solves took.
+SECONDS = 4.0
 # The share of the turnover to which each price is solved.
 ACCURACY = 1e-6
 # A peak is the best plan within this share of its power.
@@ -34,10 +38,12 @@ WINDOW = 0.02
 class Landscape:
     """`values` is NaN where no plan was found. `bounds[n]` holds from `edges[n]` to the next."""
 
-    powers: Floats
+    prices: Floats
     values: Floats
     edges: Floats
     bounds: Floats
+    # The least that buys the result's power.
+    own_price: float
 
 
 class Scan:
@@ -78,7 +84,12 @@ class Scan:
         return self._presolved.restore(point.plan) if point and self.value(power) > 0 else None
 
 
-def landscape(run: Run, network: Network, best_power: float) -> Landscape:
+def landscape(result: Result) -> Landscape:
+    """Around a result's price, with its beacons, and at its margins."""
+    seconds = max(SECONDS, result.solver_seconds * (result.method == "exact"))
+    run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds))
+    network, plan = solved_plan(result)
+    network, best_power = network.with_installed(plan.installed), plan.power
     scan, (low, high) = Scan(run, network), network.power_range
     high = min(high, 6 * best_power)
     low = min(max(low, high / 200), best_power)
@@ -99,7 +110,9 @@ def landscape(run: Run, network: Network, best_power: float) -> Landscape:
         edges.append(cuts[1:])
         bounds.append(bound.values.max(axis=1) + scan.certain)
     found = np.where(np.isfinite(values), values, np.nan)
-    return Landscape(powers, found, np.concatenate(edges), np.concatenate(bounds))
+    price = np.vectorize(network.supply.price, otypes=[float])
+    prices = price(powers), price(np.concatenate(edges))
+    return Landscape(prices[0], found, prices[1], np.concatenate(bounds), float(price(best_power)))
 
 
 def peaks_from(run: Run, network: Network, starts: list[float]) -> Iterator[Plan | None]:

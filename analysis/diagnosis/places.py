@@ -1,20 +1,23 @@
 """What each place is worth, and the best value for each number of beacons."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from beacontrade.analysis.results.result import Result, solved_plan
 from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
 from beacontrade.data.network.network import Network
 from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.certify import ask, certify
+from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.placement.choices import is_of_choice
 from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.
-AROUND, GAP = 3, 1e-3
+AROUND, GAP = 2, 1e-2
+# Together they get this long, or this share of the result's own time.
+SECONDS, SHARE = 1.0, 0.15
 
 
 class Place(NamedTuple):
@@ -60,23 +63,24 @@ def places(run: Run, network: Network, plan: Plan) -> list[Place]:
     return sorted(found, key=rank)
 
 
-def by_number(run: Run, network: Network, plan: Plan) -> Iterator[ByNumber]:
-    """For the numbers near the plan's own. Each gets an equal share of the time that is left."""
+def by_number(result: Result) -> list[ByNumber]:
+    """For the numbers near a result's own, by short searches that set out from its beacons."""
+    network, plan = solved_plan(result)
     assert plan.installed is not None
+    seconds = max(SECONDS, SHARE * result.seconds)
+    run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds, gap=GAP))
     own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
     numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)
     free, count = _without_count(network), Form({(ALL_INSTALLED,): 1.0})
-    for done, number in enumerate(numbers):
+    bound = result.upper_bound if result.lower_bound is None else -result.lower_bound
+    found = [ByNumber(own, run.score(free, plan).value, bound, False)]
+    others = [number for number in numbers if number != own]
+    for done, number in enumerate(others):
         rules = (Rule("\0", "min", count, number), Rule("\0", "max", count, number))
-        trial = run.child(seconds=run.seconds_left / (len(numbers) - done), gap=GAP)
+        trial = run.child(seconds=run.seconds_left / (len(others) - done), start=plan)
         verdict = certify(trial, replace(free, rules=free.rules + rules), may_walk_away=False)
         if run.interrupted:
             raise KeyboardInterrupt
-        values = [
-            run.score(free, each).value
-            for each in (verdict.plan, plan if number == own else None)
-            if each
-        ]
-        yield ByNumber(
-            number, max(values, default=None), verdict.upper_bound, verdict.status == "infeasible"
-        )
+        value = run.score(free, verdict.plan).value if verdict.plan else None
+        found.append(ByNumber(number, value, verdict.upper_bound, verdict.status == "infeasible"))
+    return sorted(found)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
+from beacontrade.data.network.frame import EMITTING, SLEEPING, Period
+
 # With more devices than this, those of a row share a line, and follow each other within it.
 MOST_LINES = 200_000
 
@@ -23,13 +25,15 @@ def timetable(rows: Sequence[Any], emitting_time: float, frame: float) -> Iterat
     served = [row.count if row.served is None else row.served for row in rows]
     if emitting_time:
         yield Slot("beacons", None, None, "emit", 0.0, emitting_time * frame)
-    periods: dict[Any, tuple[float, float]] = {
-        "backscatter": (0.0, emitting_time * frame),
-        "active": (emitting_time * frame, frame),
+    # Each period's slots start with it.
+    starts: dict[Any, tuple[float, Period]] = {
+        "backscatter": (0.0, EMITTING),
+        "active": (emitting_time * frame, SLEEPING),
     }
     is_listed = sum(served) <= MOST_LINES
-    for activity, (now, end) in periods.items():
-        shares = [getattr(row, f"{activity}_time") for row in rows]
+    for activity, (now, period) in starts.items():
+        end = min(now + period.length(emitting_time) * frame, frame)
+        shares = [getattr(row, period.slot) for row in rows]
         used = frame * sum(number * share for number, share in zip(served, shares, strict=True))
         # A plan may overrun a period by the solver's tolerance.
         seconds = frame * min((end - now) / used, 1) if used else 0

@@ -1,12 +1,12 @@
 """How each device's links vary about their stated gains."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Fading:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        column = scenario._table.column
+        column = table_of(scenario).column
         shadowing = column("shadowing_db", 0), column("shadowing_correlation", 0)
         return cls(*shadowing, column("rician_k_db"), column("reliability"))
 
@@ -31,3 +31,8 @@ class Fading:
     @property
     def promises(self) -> Flags:
         return ~np.isnan(self.reliability)
+
+
+def rician_power(k: float, real: Any, imaginary: Any) -> Any:
+    """|h|² with a mean of one, from two normal draws. The direct path has k times the rest."""
+    return (((2 * k) ** 0.5 + real) ** 2 + imaginary**2) / (2 * k + 2)

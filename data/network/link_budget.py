@@ -66,7 +66,7 @@ def links(scenario: Scenario, network: Network) -> tuple[Link, ...]:
         decibels(network.beacon_gain).tolist(),
         decibels(network.gateway_gain).tolist(),
         where(network.harvests, harvested),
-        where(network.backscatters, decibels(per_watt * network.reflection * received)),
+        where(network.backscatters, decibels(network.backscatter_snr * received)),
         where(network.harvests, decibels(per_watt * network.amplifier * harvested)),
         (decibels(received) + 30).tolist(),
         network.gateways,

@@ -6,12 +6,14 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats, Texts, linear
 from beacontrade.data.network.walls import Walls
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.stations import stations
 
 LIGHT_M_PER_S = 299_792_458
 # Within this factor of 1, products of gains neither vanish nor overflow.
 GAIN_RANGE = 1e60
+# Nearer than this, the far field's gain would only swamp a map.
+NEAREST_M = 0.3
 AXES = ("x_m", "y_m", "z_m")
 Station = dict[str, Any]
 
@@ -31,7 +33,7 @@ def wavelength(scenario: Scenario) -> float:
 def positions(scenario: Scenario) -> Floats:
     """A row of x, y and z for each device; x and y are NaN where it has no position."""
     return np.column_stack(
-        [*map(scenario._table.column, AXES[:2]), scenario._table.column("z_m", 0)]
+        [*map(table_of(scenario).column, AXES[:2]), table_of(scenario).column("z_m", 0)]
     )
 
 
@@ -50,11 +52,11 @@ def spreading(scenario: Scenario, metres: Floats) -> Floats:
 
 def link(scenario: Scenario, end: str, station: Station) -> tuple[Floats, Floats]:
     """Each row's measured gain in dB and its distance to a station, NaN where not known."""
-    measured = scenario._table.column(f"{end}_channel_gain_db")
-    metres = scenario._table.column(f"{end}_distance_m")
+    measured = table_of(scenario).column(f"{end}_channel_gain_db")
+    metres = table_of(scenario).column(f"{end}_distance_m")
     if end == "beacon":
-        measured = _first(scenario._table.entry("beacon_gains_db", station["name"]), measured)
-        metres = _first(scenario._table.entry("beacon_distances_m", station["name"]), metres)
+        measured = _first(table_of(scenario).entry("beacon_gains_db", station["name"]), measured)
+        metres = _first(table_of(scenario).entry("beacon_distances_m", station["name"]), metres)
     if "x_m" in station:
         metres = _first(metres, np.linalg.norm(positions(scenario) - place(station), axis=1))
     return measured, metres
@@ -77,10 +79,20 @@ def wall_loss(scenario: Scenario, end: str, station: Station) -> Floats:
 
 def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
     measured, metres = link(scenario, end, station)
-    antennas = scenario._table.column("antenna_gain_dbi") + station.get("antenna_gain_dbi", 0)
-    antennas -= wall_loss(scenario, end, station)
-    gain = _first(linear(measured), linear(antennas) * spreading(scenario, metres))
+    added = table_of(scenario).column("antenna_gain_dbi") - wall_loss(scenario, end, station)
+    gain = _first(linear(measured), _over_the_air(scenario, station, added, metres))
     return np.maximum(gain, 1 / GAIN_RANGE)
+
+
+def gains_at(scenario: Scenario, station: Station, spots: Floats, antenna_dbi: float) -> Floats:
+    """To a device with this antenna at each of many spots, which need hold none."""
+    metres = np.maximum(np.linalg.norm(spots - place(station), axis=1), NEAREST_M)
+    lost = Walls(scenario.walls).loss_db(place(station), spots)
+    return _over_the_air(scenario, station, antenna_dbi - lost, metres)
+
+
+def _over_the_air(scenario: Scenario, station: Station, added_db: Floats, metres: Floats) -> Floats:
+    return linear(station.get("antenna_gain_dbi", 0) + added_db) * spreading(scenario, metres)
 
 
 def beacon_gains(scenario: Scenario) -> Floats:
@@ -93,5 +105,5 @@ def best_gateways(scenario: Scenario) -> tuple[Texts, Floats]:
     gains = np.array([_gain(scenario, "gateway", gateway) for gateway in gateways])
     names = np.array([gateway["name"] for gateway in gateways], dtype=object)[gains.argmax(axis=0)]
     if len(gateways) > 1:
-        names[~np.isnan(scenario._table.column("gateway_channel_gain_db"))] = None
+        names[~np.isnan(table_of(scenario).column("gateway_channel_gain_db"))] = None
     return names, gains.max(axis=0)

@@ -21,11 +21,12 @@ from beacontrade.data.network.forms import (
     moves_with_price,
     whole_bound,
 )
+from beacontrade.data.network.frame import EMITTING, SLEEPING
 from beacontrade.data.network.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
 from beacontrade.data.network.rules import rules_of
 from beacontrade.data.network.supply import Supply
 from beacontrade.data.scenario.curves import BUNDLED_CURVES, Curve
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import (
     DEMAND,
     DRAWS,
@@ -215,9 +216,14 @@ class Network:
         return self.snr_per_watt * self.amplifier * self.harvest_gain
 
     @cached_property
+    def backscatter_snr(self) -> Floats:
+        """For each watt that is received."""
+        return self.snr_per_watt * self.reflection
+
+    @cached_property
     def backscatter_gain(self) -> Floats:
         """κ"""
-        return self.snr_per_watt * self.reflection * self.beacon_gain
+        return self.backscatter_snr * self.beacon_gain
 
     @cached_property
     def idle_power(self) -> Floats:
@@ -261,14 +267,14 @@ class Network:
 
     def backscatter_rate(self, received: Floats) -> Floats:
         """c, in Mbit/s. The rows are the last axis."""
-        snr = self.snr_per_watt * self.reflection * received
+        snr = self.backscatter_snr * received
         return np.asarray(self.backscatter_bandwidth / np.log(2) * np.log1p(snr))
 
     @np.errstate(divide="ignore", over="ignore")
     def received_need(self, key: str) -> Floats:
         """The least received power that one of the `POWER_NEEDS` allows, or NaN."""
         if key == "min_snr_db":
-            return linear(self.limits[key]) / (self.snr_per_watt * self.reflection)
+            return linear(self.limits[key]) / self.backscatter_snr
         return self.limits[key]
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -352,8 +358,8 @@ class Network:
 
 def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "leader") -> Network:
     """For the least cost, nothing is earned."""
-    radio, column = scenario.radio, scenario._table.column
-    kinds = scenario._table.texts("kind")
+    radio, column = scenario.radio, table_of(scenario).column
+    kinds = table_of(scenario).texts("kind")
     backscatters = (kinds != "active") & (mode != "harvest")
     harvests = (kinds != "passive") & (mode != "backscatter")
     sends = harvests | backscatters
@@ -381,7 +387,7 @@ def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "
         backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
         active_bandwidth=radio.active_bandwidth_mhz,
         curves=curves,
-        names=scenario._table.texts("name"),
+        names=table_of(scenario).texts("name"),
         kinds=kinds,
         gateways=gateways,
         count=count,
@@ -415,13 +421,9 @@ def _frame(
         return (0.0, 1.0), np.full(len(count), np.nan), np.full(len(count), np.nan)
     return (
         (time, time),
-        even_slots(time, count, backscatters),
-        even_slots(1 - time, count, harvests),
+        EMITTING.even_slots(time, count, backscatters),
+        SLEEPING.even_slots(time, count, harvests),
     )
-
-
-def even_slots(period: float, count: Floats, users: Flags) -> Floats:
-    return np.where(users, period / max(float(count @ users), 1), 0.0)
 
 
 def _supply(scenario: Scenario) -> Supply:
@@ -446,10 +448,12 @@ def _supply(scenario: Scenario) -> Supply:
 def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:
     """A row's own `harvest_efficiency` wins over a curve in the defaults."""
     index = np.full(len(harvests), NO_CURVE, dtype=np.intp)
-    if not scenario._table.uses("harvester"):
+    if not table_of(scenario).uses("harvester"):
         return (), index
-    has_own = scenario._table.in_rows("harvest_efficiency") & ~scenario._table.in_rows("harvester")
-    chosen = np.where(harvests & ~has_own, scenario._table.texts("harvester"), np.array(None))
+    has_own = table_of(scenario).in_rows("harvest_efficiency") & ~table_of(scenario).in_rows(
+        "harvester"
+    )
+    chosen = np.where(harvests & ~has_own, table_of(scenario).texts("harvester"), np.array(None))
     known = BUNDLED_CURVES | {name: vars(own) for name, own in scenario.harvesters.items()}
     names = [name for name in dict.fromkeys(chosen.tolist()) if name is not None]
     for number, name in enumerate(names):

@@ -27,7 +27,7 @@ from beacontrade.data.network.forms import (
 from beacontrade.data.network.supply import Supply
 from beacontrade.data.parsing.numbers import as_number
 from beacontrade.data.scenario.fields import PAPER_KINDS
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import RULE_QUANTITIES, NamedRule
 
 _SIDES: tuple[Side, ...] = ("min", "max")
@@ -52,7 +52,7 @@ def whole_form(of: str, supply: Supply) -> Form:
 
 def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ...]:
     """A rule for each side that is given. Raises InputError with every fault."""
-    table, rules, faults = scenario._table, list[Rule](), list[str]()
+    table, rules, faults = table_of(scenario), list[Rule](), list[str]()
     for name, times in Counter(rule.name for rule in scenario.rules).items():
         faults += [f"rules: {times} are named {name!r}; rename all but one"] * (times > 1)
     for given in scenario.rules:
@@ -78,7 +78,7 @@ def _check_choice(rules: list[Rule], supply: Supply) -> None:
     fewest, most = int((~supply.optional).sum()), len(supply)
     low = max([fewest, *(rule.bound for rule in rules if rule.side == "min")])
     if low > min([most, *(rule.bound for rule in rules if rule.side == "max")]):
-        others = " together with the rules before it" * (len({rule.name for rule in rules}) > 1)
+        others = " together with the rules before it" if rules[0].name != rules[-1].name else ""
         raise ValueError(
             f"no choice of beacons meets it{others}: from {fewest} to {most} can be installed"
         )

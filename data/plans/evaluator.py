@@ -1,4 +1,4 @@
-"""Score a plan in NumPy. It shares no algebra with the Pyomo models, so each checks the other."""
+"""Score a plan in NumPy: a second statement of the problem, apart from the Pyomo models."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,6 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network.frame import EMITTING, SLEEPING
 from beacontrade.data.network.network import POWER_NEEDS, Network
 from beacontrade.data.network.supply import Supply
 from beacontrade.data.plans.plan import Plan
@@ -112,9 +113,10 @@ def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Sc
         devices["served"] = np.abs(served - allowed) * network.sends
     shared = {
         "max_power_w": _excess(abs(power), min(power, network.max_power)),
-        "emitting_period": _excess(float(served @ scattering), emitting, 0.01 * period),
-        "sleeping_period": _excess(float(served @ sending), 1 - emitting, 0.01),
     }
+    for each, least in ((EMITTING, 0.01 * period), (SLEEPING, 0.01)):
+        taken = float(served @ getattr(plan, each.slot))
+        shared[each.row] = _excess(taken, each.length(emitting), least)
     if network.has_given_slots:
         equal = plan.with_given_times(network)
         uneven = abs(scattering - equal.backscatter_time) + abs(sending - equal.active_time)

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.network import Network, even_slots
+from beacontrade.data.network.frame import EMITTING, SLEEPING
+from beacontrade.data.network.network import Network
 
 # Mixed-integer solvers take a number for whole within this.
 INTEGRALITY = 1e-5
@@ -61,8 +62,8 @@ class Plan:
         cls, network: Network, power: float, emitting_time: float = 0.5, fill: float = 1.0
     ) -> Self:
         """Each period, or the share `fill` of it, split evenly. It need not be feasible."""
-        scattering = even_slots(fill * emitting_time, network.count, network.backscatters)
-        sending = even_slots(fill * (1 - emitting_time), network.count, network.harvests)
+        scattering = fill * EMITTING.even_slots(emitting_time, network.count, network.backscatters)
+        sending = fill * SLEEPING.even_slots(emitting_time, network.count, network.harvests)
         return cls(power, emitting_time, scattering, sending).with_given_times(network)
 
     def with_given_times(self, network: Network) -> Self:

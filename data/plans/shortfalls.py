@@ -91,7 +91,7 @@ def _at_best(network: Network) -> dict[str, Floats]:
     stored = harvested * network.time_range[1]
     return {
         "min_received_power_w": received,
-        "min_snr_db": network.snr_per_watt * network.reflection * received,
+        "min_snr_db": network.backscatter_snr * received,
         "min_energy_j": stored * network.frame,
         "idle_power_w": stored,
         FLOOR: _most_sent(network, received, harvested),
@@ -121,4 +121,4 @@ def describe_shortfalls(found: list[Shortfall]) -> str:
     return (
         f"{some(devices)} cannot meet {worst.key}: at best {who} {_VERBS[worst.key]} {reached} "
         f"of {wanted} {worst.unit}, {by} short."
-    ) + f" The same goes for {' and '.join(others)} in some rows." * bool(others)
+    ) + (f" The same goes for {' and '.join(others)} in some rows." if others else "")

@@ -6,13 +6,13 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network.frame import SLOTS
 from beacontrade.data.network.network import Network
 from beacontrade.data.plans.evaluator import TOLERANCE, evaluate
 from beacontrade.data.plans.plan import Plan
 from beacontrade.data.plans.workload import time_scales
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 
-SLOTS = ("backscatter_time", "active_time")
 # A slot is cut to within this share of what it needs, in so many halvings of its logarithm's range.
 SPARE, HALVINGS, LEAST_PART = 1e-6, 25, 1e-14
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network.forms import TIME
+from beacontrade.data.network.frame import EMITTING
 from beacontrade.data.network.network import Network
 from beacontrade.data.network.supply import of_price
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
@@ -133,4 +134,5 @@ def _emitting_time(
     typical = np.median(listening[can]) if can.any() else 0
     longest = max(listening[~network.optional].max(initial=0), typical)
     is_served = can | ~network.optional
-    return float(max(network.count[is_served] @ slot[is_served], longest)), int(can.sum())
+    taken = network.count[is_served] @ slot[is_served] - EMITTING.constant
+    return float(max(taken / EMITTING.per_emitting, longest)), int(can.sum())

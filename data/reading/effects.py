@@ -9,7 +9,7 @@ import numpy as np
 from beacontrade.data.network.network import build_network
 from beacontrade.data.parsing.validation import Row
 from beacontrade.data.reading.overrides import INCLUDE, overridden, select
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import CHANNEL_KEYS, LIMITS
 
 
@@ -23,7 +23,9 @@ def fingerprint(scenario: Scenario) -> int:
 
 @np.errstate(all="ignore")
 def _problem(scenario: Scenario) -> Hashable:
-    channels = (scenario._table.column(key, np.inf if "_k_" in key else 0) for key in CHANNEL_KEYS)
+    channels = (
+        table_of(scenario).column(key, np.inf if "_k_" in key else 0) for key in CHANNEL_KEYS
+    )
     return _plain((build_network(scenario), *channels))
 
 

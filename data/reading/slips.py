@@ -6,7 +6,7 @@ from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
 from beacontrade.data.network.links import GAIN_RANGE, link, place, positions, wall_loss, wavelength
 from beacontrade.data.network.network import NO_CURVE, Network, build_network
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.data.scenario.stations import stations
 
@@ -72,7 +72,7 @@ class _Doubts:
                 return
 
     def of_links(self) -> None:
-        scenario, in_rows = self._scenario, self._scenario._table.in_rows
+        scenario, in_rows = self._scenario, table_of(self._scenario).in_rows
         near = NEAR_FIELD_WAVELENGTHS * wavelength(scenario)
         for end in ("beacon", "gateway"):
             gain_key, distance_key = f"{end}_channel_gain_db", f"{end}_distance_m"
@@ -100,8 +100,10 @@ class _Doubts:
                 f"{distance_key} is inside the near field ({near:.3g} m), where the free-space "
                 "model fails; is it in metres, and carrier_ghz in GHz?",
             )
-            by_gain = ~np.isnan(scenario._table.column(gain_key)) & ~in_rows(gain_key)
-            by_distance = ~np.isnan(scenario._table.column(distance_key)) & ~in_rows(distance_key)
+            by_gain = ~np.isnan(table_of(scenario).column(gain_key)) & ~in_rows(gain_key)
+            by_distance = ~np.isnan(table_of(scenario).column(distance_key)) & ~in_rows(
+                distance_key
+            )
             unused = f"is unused, because device_defaults gives {gain_key}"
             self._say(by_gain & in_rows(distance_key), f"{distance_key} {unused}")
             if "x_m" in ends[0]:
@@ -117,10 +119,11 @@ class _Doubts:
             if getattr(scenario.radio, key) > most:
                 self.found.append(f"radio.{key} is above {text}")
         for key, (most, text) in _DEVICE_DOUBTS.items():
-            self._say(scenario._table.column(key) > most, f"{key} is above {text}")
+            self._say(table_of(scenario).column(key) > most, f"{key} is above {text}")
         for key in ("harvest_efficiency", "amplifier_efficiency"):
             self._say(
-                scenario._table.column(key) < 0.01, f"{key} is below 1%; is it a share given as %?"
+                table_of(scenario).column(key) < 0.01,
+                f"{key} is below 1%; is it a share given as %?",
             )
         for name, curve in scenario.harvesters.items():
             if min(curve.input_dbm) > 0 and list(curve.input_dbm) != sorted(curve.input_dbm):
@@ -137,18 +140,18 @@ class _Doubts:
 
     def of_unused_keys(self) -> None:
         scenario, network = self._scenario, self._network
-        for key in filter(scenario._table.uses, LIMITS):
-            is_given = scenario._table.in_rows(key) & (scenario._table.column(key) != 0)
+        for key in filter(table_of(scenario).uses, LIMITS):
+            is_given = table_of(scenario).in_rows(key) & (table_of(scenario).column(key) != 0)
             unused = np.isnan(network.limits[key]) & is_given
             # One value for all rows is meant for those that can take it.
             unused &= (
-                unused.all() or not is_given.all() or bool(np.ptp(scenario._table.column(key)))
+                unused.all() or not is_given.all() or bool(np.ptp(table_of(scenario).column(key)))
             )
             self._say(unused, f"{key} is unused, because it applies to {LIMITS[key].group} only")
-        for key in filter(scenario._table.uses, ("harvester", "spills", "amplifier_efficiency")):
-            unused = scenario._table.in_rows(key) & ~network.harvests
+        for key in filter(table_of(scenario).uses, ("harvester", "spills", "amplifier_efficiency")):
+            unused = table_of(scenario).in_rows(key) & ~network.harvests
             if key == "spills":
-                unused &= scenario._table.column(key) > 0
+                unused &= table_of(scenario).column(key) > 0
             self._say(unused, f"{key} is unused, because it applies to harvesters only")
         ends = [(end, each) for end in ("beacon", "gateway") for each in stations(scenario, end)]
         if scenario.walls and not any(wall_loss(scenario, *each).any() for each in ends):
@@ -156,15 +159,17 @@ class _Doubts:
                 "walls: no link loses anything in them; they act only on links that come from "
                 "positions, and not on a stated distance or gain"
             )
-        if scenario._table.uses("spills"):
-            denied = scenario._table.in_rows("spills") & (scenario._table.column("spills") == 0)
+        if table_of(scenario).uses("spills"):
+            denied = table_of(scenario).in_rows("spills") & (
+                table_of(scenario).column("spills") == 0
+            )
             has_curve = network.curve != NO_CURVE
             self._say(denied & has_curve, "spills is taken as true, as always with a harvester")
             is_promised = (
-                (scenario._table.column("reliability") > 0) & network.harvests & ~has_curve
+                (table_of(scenario).column("reliability") > 0) & network.harvests & ~has_curve
             )
             self._say(denied & is_promised, "spills is taken as true, as always with a reliability")
-        column = scenario._table.column
+        column = table_of(scenario).column
         self._say(
             (column("shadowing_correlation") > 0) & (column("shadowing_db", 0) == 0),
             "shadowing_correlation is unused without shadowing_db",

@@ -89,5 +89,10 @@ class Scenario(Presentable):
         return {}
 
 
+def table_of(scenario: Scenario) -> DeviceTable:
+    """Its device rows by columns. It is no member of the class, which users see."""
+    return scenario._table
+
+
 def _given(table: Any) -> Any:
     return table.model_dump(mode="json", exclude_none=True)

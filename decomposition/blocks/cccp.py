@@ -9,7 +9,7 @@ from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, COLD, WARM, Point
-from beacontrade.models.dc import anchor_at, dc_model, read_contract
+from beacontrade.models.dc import anchor_at, cccp_model, read_contract
 from beacontrade.solvers.outcome import Solution
 
 MAX_CCCP_STEPS = 30
@@ -24,7 +24,7 @@ class JointBlock:
     def __init__(self, whole: WholeProblem) -> None:
         options = whole.run.options
         self._whole = whole
-        self._model = dc_model(whole.network, options.problem, options.coupling, surrogate=True)
+        self._model = cccp_model(whole.network, options.problem, options.coupling)
         self._last: Solution | None = None
         self._objective = next(self._model.component_data_objects(pyo.Objective, active=True))
 

@@ -1,9 +1,19 @@
-"""JA, the paper's Algorithm 3: price and emitting time together by CCCP, then the schedule."""
+"""JA, joint adjustment: the price and the emitting time together by CCCP, then the schedule."""
 
+from beacontrade.data.network.network import Network
+from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.cccp import JointBlock
-from beacontrade.decomposition.blocks.proposals import Block
-from beacontrade.decomposition.blocks.whole import WholeProblem
+from beacontrade.decomposition.blocks.local import solve_locally
+from beacontrade.decomposition.run import Run, Verdict
 
 
-def ja_blocks(whole: WholeProblem) -> list[Block]:
-    return [JointBlock(whole)]
+def joint_adjustment(ascent: Ascent) -> None:
+    """Algorithm 3 of arXiv 2005.14573."""
+    contract = JointBlock(ascent.whole)
+    for _ in ascent.until_converged():
+        ascent.optimise(contract)
+        ascent.optimise_schedule()
+
+
+def solve(run: Run, network: Network) -> Verdict:
+    return solve_locally(run, network, joint_adjustment)

@@ -2,24 +2,37 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from beacontrade.data.errors import InputError
 from beacontrade.data.network.network import Network
-from beacontrade.decomposition.blocks.ascent import Ascent
+from beacontrade.decomposition.blocks.ascent import Algorithm, Ascent
+from beacontrade.decomposition.blocks.priced import PricedAscent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.certify import ask
-from beacontrade.decomposition.run import Run, Verdict
+from beacontrade.decomposition.run import Point, Run, Verdict
 
 # Below this share of the typical turnover, a local plan may be the empty one in disguise.
 CLEARLY_PROFITABLE = 1e-6
 
 
-def solve_locally(run: Run, network: Network) -> Verdict:
+def solve_directly(run: Run, network: Network) -> Verdict:
+    """The method `direct`."""
+    return solve_locally(run, network, None)
+
+
+def ascent_from(whole: WholeProblem, start: Point, *, stays_near: bool = True) -> Ascent:
+    kind = PricedAscent if whole.run.options.coupling == "priced" else Ascent
+    return kind(whole, start, stays_near=stays_near)
+
+
+def solve_locally(run: Run, network: Network, algorithm: Algorithm | None) -> Verdict:
     low, high = network.power_range
     if low > high:
         return ask(run, network, "trade")
     whole, options = WholeProblem(run, network), run.options
+    climb = partial(ascent_from, whole, stays_near=options.has_start or algorithm is not None)
     contract = wanted_contract(whole)
     is_whole_start = options.start_price is not None and options.start_emitting_time is not None
     start = whole.schedule(*contract) if is_whole_start else start_near(whole, *contract)
@@ -28,7 +41,7 @@ def solve_locally(run: Run, network: Network) -> Verdict:
     if not network.may_walk_away:  # Nobody walks away, so any plan is a start.
         clear_profit = -math.inf
     if start is not None and start.value > clear_profit:
-        return Ascent(whole, start).verdict()
+        return climb(start).verdict(algorithm)
 
     # Climbing towards an empty plan is slow, so ask first whether anything can earn.
     proof = ask(run, network, "trade")
@@ -36,8 +49,8 @@ def solve_locally(run: Run, network: Network) -> Verdict:
         return proof
     earning = proof.plan if proof.status == "optimal" else None
     if start is not None:
-        ascent = Ascent(whole, start)
-        found = ascent.verdict()
+        ascent = climb(start)
+        found = ascent.verdict(algorithm)
         if ascent.best.value > clear_profit or earning is None:
             return found
         if options.has_start or found.status == "limit":
@@ -53,7 +66,7 @@ def solve_locally(run: Run, network: Network) -> Verdict:
         )
     run.retrace()
     run.hold(run.score(network, earning))
-    again = Ascent(whole, whole.multipliers_at(run.score(network, earning))).verdict()
+    again = climb(whole.multipliers_at(run.score(network, earning))).verdict(algorithm)
     return _noted(again, "The usual start led to no profit, so the certified search gave one.")
 
 

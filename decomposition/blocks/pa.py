@@ -1,31 +1,38 @@
-"""PA, the paper's Algorithm 1: the price, the emitting time and the schedule in turn."""
+"""PA, partial adjustment: the price, the emitting time and the schedule in turn."""
 
 from beacontrade.data.choices import StepName
+from beacontrade.data.network.network import Network
 from beacontrade.data.plans.plan import Plan
-from beacontrade.decomposition.blocks.proposals import Block, set_row_prices
+from beacontrade.decomposition.blocks.ascent import Ascent
+from beacontrade.decomposition.blocks.local import solve_locally
+from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.run import CAUTIOUS, Point
-from beacontrade.models.blocks import contract_model, fixed
-from beacontrade.models.draft import Model
+from beacontrade.decomposition.run import CAUTIOUS, Point, Run, Verdict
+from beacontrade.models.blocks import price_model, time_model
 from beacontrade.models.plans import load_plan, read_plan
 
 
-def pa_blocks(whole: WholeProblem) -> list[Block]:
-    options = whole.run.options
-    model = contract_model(whole.network, options.problem, options.coupling)
-    return [ScalarBlock(whole, model, "price"), ScalarBlock(whole, model, "time")]
+def partial_adjustment(ascent: Ascent) -> None:
+    """Algorithm 1 of arXiv 2005.14573."""
+    price, time = ScalarBlock(ascent.whole, "price"), ScalarBlock(ascent.whole, "time")
+    for _ in ascent.until_converged():
+        ascent.optimise(price)
+        ascent.optimise(time)
+        ascent.optimise_schedule()
+
+
+def solve(run: Run, network: Network) -> Verdict:
+    return solve_locally(run, network, partial_adjustment)
 
 
 class ScalarBlock:
-    """PA's price block or its emitting-time block."""
-
-    def __init__(self, whole: WholeProblem, model: Model, step: StepName) -> None:
-        self._whole, self._model, self.step = whole, model, step
+    def __init__(self, whole: WholeProblem, step: StepName) -> None:
+        self._whole, self.step, options = whole, step, whole.run.options
+        build = price_model if step == "price" else time_model
+        self._model = build(whole.network, options.problem, options.coupling)
 
     def propose(self, point: Point) -> list[Plan]:
         model, run = self._model, self._whole.run
         load_plan(model, point.plan)
         set_row_prices(model, self._whole, point)
-        with fixed(model.emitting_time if self.step == "price" else model.beacon_power):
-            solved = run.solve(model) or run.solve(model, CAUTIOUS)
-        return [read_plan(model)] if solved else []
+        return [read_plan(model)] if run.solve(model) or run.solve(model, CAUTIOUS) else []

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from beacontrade.data.network.frame import PERIODS
 from beacontrade.data.network.network import Network
 from beacontrade.data.plans.plan import Plan
 from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Run, Tuning
@@ -25,7 +26,7 @@ class WholeProblem:
         self.model = whole_model(network, run.options.problem)
         self.scale = draft_of(self.model).reference
 
-    def stake(self, point: Point) -> float:
+    def varying(self, point: Point) -> float:
         """The size of the objective, without the fees that every plan earns."""
         return min(abs(point.value), abs(point.value - self.network.certain_value))
 
@@ -37,10 +38,17 @@ class WholeProblem:
     def reschedule(self, near: Point, power: float, emitting_time: float) -> Point | None:
         """The same, starting from a nearby point's slots, stretched, and its multipliers."""
         plan = near.plan
-        if not (0 < plan.emitting_time < 1 - 1e-6):
+        if (
+            min(period.length(plan.emitting_time) for period in PERIODS)
+            <= 1e-6 * plan.emitting_time
+        ):
             return self.schedule(power, emitting_time)
-        scattering = plan.backscatter_time * emitting_time / plan.emitting_time
-        sending = plan.active_time * (1 - emitting_time) / (1 - plan.emitting_time)
+        scattering, sending = (
+            getattr(plan, period.slot)
+            * period.length(emitting_time)
+            / period.length(plan.emitting_time)
+            for period in PERIODS
+        )
         with fixed(self.model.beacon_power, self.model.emitting_time):
             return self._solve(
                 Plan(power, emitting_time, scattering, sending), TRIAL, near.solution
@@ -93,7 +101,7 @@ class WholeProblem:
         return gain
 
     def _is_small(self, gain: float, point: Point) -> bool:
-        return bool(gain <= KKT_TOLERANCE * max(self.stake(point), 1e-3 * self.scale.money))
+        return bool(gain <= KKT_TOLERANCE * max(self.varying(point), 1e-3 * self.scale.money))
 
     def _solve(
         self, start: Plan, tuning: Tuning, warm_from: Solution | None = None

@@ -15,6 +15,7 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network.forms import TIME
+from beacontrade.data.network.frame import EMITTING, SLEEPING
 from beacontrade.data.network.network import Network
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells
@@ -130,9 +131,9 @@ class Bound:
         slots, times = terms[..., self._slots], np.array(self._box.times)
         if len(self._box.most):
             slots = slots * self._is_present[:, None, self._cells.tags]
-        per_second = terms[..., _PER_SECOND] + slots.max(axis=-1, initial=0)
-        worth = terms[..., _CONSTANT, None] + times * per_second[..., None]
-        worth += (1 - times) * terms[..., _PER_SLEEP, None]
+        worth = terms[..., _CONSTANT, None] + times * terms[..., _PER_SECOND, None]
+        worth += EMITTING.length(times) * slots.max(axis=-1, initial=0)[..., None]
+        worth += SLEEPING.length(times) * terms[..., _PER_SLEEP, None]
         each = terms[..., None, self._served] + times[:, None] * terms[..., None, self._listening]
         worth += np.maximum(each * self._box.fewest, each * self._most[:, None]).sum(axis=-1)
         return np.where(np.isfinite(worth), worth, np.inf), each

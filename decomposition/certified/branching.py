@@ -100,9 +100,11 @@ def _envelope_matters(probe: Probe, fraction: Floats, gap: float) -> bool:
     is_split, gains = fraction > tolerances.CLEAR_FRACTION, probe.envelope_gains
     if is_split.any() and (1 - tolerances.ENVELOPE_CUT) * gains.sum() <= probe.order.accuracy:
         return False  # The probe would hold in the halves too, and so split them without end.
-    overhears = probe.overheard > tolerances.OVERHEARD * fraction * probe.means.emitting_time
-    overhears &= is_split & (gains > tolerances.OVERHEARD_SHARE * gap)
-    if np.count_nonzero(overhears) >= tolerances.MANY_OVERHEAR:
+    is_loose = (
+        probe.mccormick_error > tolerances.LOOSE_ROW_ERROR * fraction * probe.means.emitting_time
+    )
+    is_loose &= is_split & (gains > tolerances.LOOSE_ROW_GAIN * gap)
+    if np.count_nonzero(is_loose) >= tolerances.MANY_LOOSE_ROWS:
         return True
     if 0 < np.count_nonzero(is_split) <= tolerances.FEW_FRACTIONS:
         return False

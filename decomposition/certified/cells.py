@@ -53,7 +53,7 @@ class Cells:
             self.strays = np.zeros((2, len(edges) - 1, len(network)))
             for curve, rows in network.curve_rows:
                 self.strays[:, :, rows] = curve.strays(received[:-1, rows], received[1:, rows])
-        self._enclose_rates(received[:, self.tags])
+        self._enclose_rates(received)
         self._enclose_cost(problem)
         self._enclose_products()
         # A row that wakes at a cell's upper edge belongs to the cell that starts there.
@@ -66,9 +66,9 @@ class Cells:
     def _enclose_rates(self, received: Floats) -> None:
         """c is concave, so it lies above its chord by no more than its end tangents allow."""
         network = self.network
-        snr = (network.snr_per_watt * network.reflection)[self.tags] * received
+        snr = (network.backscatter_snr * received)[:, self.tags]
+        self.rates = network.backscatter_rate(received)[:, self.tags]
         per_nat = network.backscatter_bandwidth / np.log(2)
-        self.rates = per_nat * np.log1p(snr)
         rise = np.diff(snr, axis=0)
         bend = per_nat / 4 * (rise / (1 + snr[:-1])) * (rise / (1 + snr[1:]))
         self.bulge = np.minimum(bend, np.diff(self.rates, axis=0))

@@ -8,12 +8,12 @@ from typing import Generic
 from beacontrade.data.choices import StepName, StoppedBy
 from beacontrade.decomposition.certified.incumbent import Goal, Incumbent
 from beacontrade.decomposition.certified.presolve import Presolved
-from beacontrade.decomposition.certified.tree import Frontier, Node, Stop, explore
+from beacontrade.decomposition.certified.tree import Ending, Frontier, NodeType, explore
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import STOPS, Run, Verdict
 
 
-class CertifiedSearch(ABC, Generic[Node]):
+class CertifiedSearch(ABC, Generic[NodeType]):
     """Only a value above `to_pass` matters. All values leave out what is certain."""
 
     def __init__(
@@ -22,14 +22,14 @@ class CertifiedSearch(ABC, Generic[Node]):
         self._run, self._presolved, self._goal, self._measure = run, presolved, goal, measure
         self._network = presolved.network
         self._best = Incumbent(run, self._network, measure, goal, to_pass)
-        self._frontier: Frontier[Node] = Frontier()
+        self._frontier: Frontier[NodeType] = Frontier()
 
     def verdict(self) -> Verdict:
         """Search until the goal is met. Whatever stops it, the best plan so far is returned."""
         stopped_by: StoppedBy | None = None
         try:
             self._plant()
-            if explore(self._frontier, self) is Stop.WORK_LIMIT:
+            if explore(self._frontier, self) is Ending.WORK_LIMIT:
                 stopped_by = "iterations"
             elif self._goal == "optimum" and self._best.trades:
                 self._polish()
@@ -42,10 +42,10 @@ class CertifiedSearch(ABC, Generic[Node]):
         return self._best.cutoff
 
     @abstractmethod
-    def reason_to_stop(self) -> Stop | None: ...
+    def reason_to_stop(self) -> Ending | None: ...
 
     @abstractmethod
-    def children(self, node: Node) -> list[Node]: ...
+    def children(self, node: NodeType) -> list[NodeType]: ...
 
     @abstractmethod
     def _plant(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network.forms import TIME
+from beacontrade.data.network.frame import EMITTING
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
 from beacontrade.solvers.outcome import Plane, Solution
@@ -44,11 +45,11 @@ def read_dual(
     """Every term is a slope of the Lagrangian, so a new family of limits needs nothing here.
 
     A variable that has no term of its own adds the most that its bounds allow to the constant;
-    one without such a bound raises UnsupportedModelError. The bound itself keeps Σ t ≤ β and the
-    listening time k·β, which is tighter than their rows.
+    one without such a bound raises UnsupportedModelError. The bound itself keeps the emitting
+    period and the listening time k·β, which is tighter than their rows.
     """
     model, network = stated.model, stated.network
-    plane = solution.tangent(without=[model.emitting_period, *stated.listening_rows])
+    plane = solution.tangent(without=[model.component(EMITTING.row), *stated.listening_rows])
     weight, optional = model.profit_weight.value, network.optional
     # The least excess is found at the usual penalty, and told in shares of the limits.
     unit = 1.0 if weight else 1 / model.penalty.value

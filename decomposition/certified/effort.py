@@ -59,7 +59,7 @@ class Effort:
         return probe.excess > noise * (1 if clearly else tolerances.EXCESS_SHARE)
 
 
-class Patience:
+class StallDetector:
     """With values many orders from their usual size, solves may fail or stop proving anything."""
 
     def __init__(self) -> None:
@@ -76,7 +76,7 @@ class Patience:
             self._steps, self._standing = 0, (bound, best)
 
     @property
-    def has_run_out(self) -> bool:
+    def has_stalled(self) -> bool:
         return (
             self._failures >= tolerances.MOST_FAILED_SOLVES
             or self._steps >= tolerances.MOST_FRUITLESS_STEPS

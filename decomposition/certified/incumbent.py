@@ -21,12 +21,12 @@ class Incumbent:
         network: Network,
         measure: GapMeasure,
         goal: Goal = "optimum",
-        rival: float = -math.inf,
+        to_pass: float = -math.inf,
     ) -> None:
         self._run, self._network, self._measure, self._goal = run, network, measure, goal
         self.point: Point | None = None
         # A value that is as good as reached elsewhere.
-        self.rival = rival
+        self.to_pass = to_pass
 
     @property
     def value(self) -> float:
@@ -34,7 +34,7 @@ class Incumbent:
 
     @property
     def to_beat(self) -> float:
-        return max(self.value, self._measure.walking_away, self.rival)
+        return max(self.value, self._measure.walking_away, self.to_pass)
 
     @property
     def trades(self) -> bool:
@@ -44,17 +44,17 @@ class Incumbent:
     def cutoff(self) -> float:
         """Without a plan, even a loss is open: it tells `no_trade` from `infeasible`."""
         if self.point is None:
-            return self.rival
+            return self.to_pass
         if self._goal == "feasibility" or (self._goal == "trade" and self.trades):
             return math.inf
-        return max(self._measure.cutoff(self.value), self.rival)
+        return max(self._measure.cutoff(self.value), self.to_pass)
 
     def wants_profit(self, bound: float) -> bool:
         """Once no profit is possible, all that is left to learn is whether any plan exists."""
         return self._goal != "feasibility" and bound > self._measure.break_even
 
     def falls_short_of(self, probe: Probe) -> bool:
-        is_moot = self.point is None and self.rival == -math.inf
+        is_moot = self.point is None and self.to_pass == -math.inf
         return is_moot or probe.ceiling > self.cutoff
 
     def offer(self, point: Point | None) -> bool:

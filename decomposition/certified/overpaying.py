@@ -54,7 +54,8 @@ def offers(network: Network, powers: tuple[float, float]) -> Iterator[Offer]:
         low, high = network.range_of(PRICE, least, dearest)
         if powers[0] <= power <= powers[1] and low <= high and high > least * (1 + ROUNDING):
             most = max(r.bound * (power if r.quantity == "price" else 1) for r in _floors(network))
-            yield Offer(power, least, (low, high), _paying_on_top(network, low, high, 2 * most))
+            most = 2 * most if power else 0.0  # No price makes a bill of no power.
+            yield Offer(power, least, (low, high), _paying_on_top(network, low, high, most))
 
 
 def _paying_on_top(network: Network, cheapest: float, dearest: float, most: float) -> Network:

@@ -14,7 +14,7 @@ from beacontrade.decomposition.certified.duals import read_dual
 from beacontrade.decomposition.certified.pool_membership import Pooler
 from beacontrade.decomposition.certified.pools import CAP
 from beacontrade.decomposition.certified.probes import Order, Probe
-from beacontrade.decomposition.certified.shared_bounds import Contest, Start
+from beacontrade.decomposition.certified.shared_bounds import SharedBounds, Start
 from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run, Tuning
 from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.models.frame import get_values, magnified, set_values
@@ -39,17 +39,17 @@ class PriceSolver:
     """One model serves every price and box, and is built again only when the pools change."""
 
     def __init__(
-        self, run: Run, network: Network, scale: Reference, contest: Contest | None = None
+        self, run: Run, network: Network, scale: Reference, shared: SharedBounds | None = None
     ) -> None:
         self.network, self._run, self._scale = network, run, scale
-        self._shared = contest and contest.model
-        may_pool = run.shortcuts and self._shared is None  # A shared model has every row.
+        self._model = shared and shared.model
+        may_pool = run.shortcuts and self._model is None  # A shared model has every row.
         self.pooler = Pooler(network, run.options.gap, scale.power, pools=may_pool)
         self._penalty = tolerances.PENALTY
         self._stated: FixedPriceModel | None = None
         self._starts: deque[Start] = deque(maxlen=tolerances.STARTS_KEPT)
-        start = contest.hint.start if contest and contest.hint else None
-        self._borrowed = start if self._shared else None
+        start = shared.hint.start if shared and shared.hint else None
+        self._borrowed = start if self._model else None
 
     def start_of(self, probe: Probe) -> Start | None:
         return next((start for start in self._starts if start[0] is probe.order), None)
@@ -99,13 +99,13 @@ class PriceSolver:
             self._run.score(network, within_stores(network, plan)),
             float(model.excess.value),
             served[network.optional],
-            _overheard(stated) * (fewest < most),
+            _mccormick_error(stated) * (fewest < most),
             (dual.per_listening + dual.joule * harvested)[network.optional],
         )
 
     def _model_of(self, network: Network) -> FixedPriceModel:
-        if self._shared:
-            return self._shared
+        if self._model:
+            return self._model
         if self._stated is None or self._stated.network is not network:
             self._stated = FixedPriceModel(network, self._run.options.problem, self._scale)
             self._starts.clear()
@@ -171,7 +171,7 @@ def _start_afresh(stated: FixedPriceModel, power: float, likely_time: float) -> 
         set_values(model.listening_time, shares * plan.emitting_time)
 
 
-def _overheard(stated: FixedPriceModel) -> Floats:
+def _mccormick_error(stated: FixedPriceModel) -> Floats:
     model, rows = stated.model, stated.network.optional
     if not stated.listening_rows:
         return np.zeros(np.count_nonzero(rows))

@@ -44,7 +44,7 @@ class Probe:
     # Of each optional row: how many are served, without any trace; by how many seconds they
     # listen for longer than they should; and what such a second is worth.
     served: Floats
-    overheard: Floats
+    mccormick_error: Floats
     listening_worth: Floats
     # Whether the pools or the penalty have changed for the better since.
     is_outdated: bool = False
@@ -63,7 +63,7 @@ class Probe:
     @property
     def envelope_gains(self) -> Floats:
         """What each row gains by listening for longer than it is served, or for less."""
-        return np.abs(self.listening_worth * self.overheard)
+        return np.abs(self.listening_worth * self.mccormick_error)
 
     def holds_in(self, box: Box) -> bool:
         """Whether a solve in a smaller box would find much the same."""
@@ -75,7 +75,7 @@ class Probe:
             return False
         longer = np.minimum(above * (longest - time), below * (time - shortest))
         shorter = np.minimum(above * (time - shortest), below * (longest - time))
-        cut = np.abs(self.overheard - np.clip(self.overheard, -shorter, longer))
+        cut = np.abs(self.mccormick_error - np.clip(self.mccormick_error, -shorter, longer))
         lost = float(np.abs(self.listening_worth) @ cut)
         return lost <= ENVELOPE_CUT * float(self.envelope_gains.sum()) + self.order.accuracy
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from beacontrade.decomposition.certified.effort import Effort, Patience
+from beacontrade.decomposition.certified.effort import Effort, StallDetector
 from beacontrade.decomposition.certified.incumbent import Incumbent
 from beacontrade.decomposition.certified.memory import Memory
 from beacontrade.decomposition.certified.price_solver import PriceSolver
@@ -15,7 +15,7 @@ class Prober:
     def __init__(self, solver: PriceSolver, effort: Effort, incumbent: Incumbent) -> None:
         self._solver, self._effort, self._incumbent = solver, effort, incumbent
         self._answers: Memory[list[Probe]] = Memory(SOLVES_KEPT)
-        self.patience = Patience()
+        self.stalls = StallDetector()
         self.orders = 0
 
     def solve(self, order: Order, known: tuple[Probe, ...] = ()) -> list[Probe]:
@@ -42,7 +42,7 @@ class Prober:
 
     def _probe(self, order: Order) -> Probe | None:
         probe = self._solver.probe(order)
-        self.patience.note_solve(has_failed=probe is None)
+        self.stalls.note_solve(has_failed=probe is None)
         if probe is None:
             return None
         if not order.wants_profit and probe.ceiling < -PROVEN_EXCESS:

@@ -31,8 +31,8 @@ from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.retries import Prober
 from beacontrade.decomposition.certified.root import climb, relax, root_pays
 from beacontrade.decomposition.certified.rounding import Rounder
-from beacontrade.decomposition.certified.shared_bounds import Contest, Hint
-from beacontrade.decomposition.certified.tree import Stop
+from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
+from beacontrade.decomposition.certified.tree import Ending
 from beacontrade.decomposition.certified.trimming import Bounder
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Run, Verdict
@@ -49,20 +49,20 @@ class Search(CertifiedSearch[Node]):
         *,
         powers: tuple[float, float] = (0.0, math.inf),
         may_walk_away: bool | None = None,
-        contest: Contest | None = None,
+        shared: SharedBounds | None = None,
         outer: GapMeasure | None = None,
     ) -> None:
         """With `powers`, the verdict holds for that range of the total power alone."""
-        self._contest, self._powers, problem = contest, powers, run.options.problem
-        presolved = unreduced(network) if contest else presolve(network, shortcuts=run.shortcuts)
+        self._shared_bounds, self._powers, problem = shared, powers, run.options.problem
+        presolved = unreduced(network) if shared else presolve(network, shortcuts=run.shortcuts)
         lean = presolved.network
-        scale = self._scale = contest.scale if contest else reference(lean, problem)
+        scale = self._scale = shared.scale if shared else reference(lean, problem)
         measure = replace(GapMeasure.of(network, run.options.gap, scale.turnover), outer=outer)
         if may_walk_away is not None:
             measure = replace(measure, may_walk_away=may_walk_away)
-        to_pass = contest.rival - measure.certain if contest else -math.inf
+        to_pass = shared.cutoff - measure.certain if shared else -math.inf
         super().__init__(run, presolved, goal, measure, to_pass)
-        self._solver = PriceSolver(run, lean, scale, contest)
+        self._solver = PriceSolver(run, lean, scale, shared)
         self._effort = Effort(measure, scale.money, len(EFFORTS))
         self._prober = Prober(self._solver, self._effort, self._best)
         self._rounder = Rounder(self._solver, problem, self._best)
@@ -92,12 +92,12 @@ class Search(CertifiedSearch[Node]):
             verdict = overpaying.better(self._run, whole, verdict, offer.restore(search.verdict()))
         return verdict
 
-    def reason_to_stop(self) -> Stop | None:
+    def reason_to_stop(self) -> Ending | None:
         self._run.watch()
-        self._prober.patience.note_step(self._bound, self._best.value)
+        self._prober.stalls.note_step(self._bound, self._best.value)
         if self._steps >= self._most_nodes:
-            return Stop.WORK_LIMIT
-        return Stop.GAVE_UP if self._prober.patience.has_run_out else None
+            return Ending.WORK_LIMIT
+        return Ending.GAVE_UP if self._prober.stalls.has_stalled else None
 
     def children(self, node: Node) -> list[Node]:
         before = self._steps
@@ -137,7 +137,9 @@ class Search(CertifiedSearch[Node]):
 
     def _rounding_closes(self, probe: Probe, *, is_whole: bool) -> bool:
         """Look for a plan near a probe, and say whether the cutoff has risen."""
-        if not self._network.optional.any() or (self._contest and self._contest.wants == "bound"):
+        if not self._network.optional.any() or (
+            self._shared_bounds and self._shared_bounds.wants == "bound"
+        ):
             return False
         before, best = self.cutoff, self._best
         allowed = tolerances.FREE_ROUNDINGS + tolerances.ROUNDING_SHARE * self._steps
@@ -154,7 +156,7 @@ class Search(CertifiedSearch[Node]):
             return node.without_top()
         awake = min(tolerances.CLEAR_OF_WAKING * top.low, top.high)
         first = (point and point.plan.power) or max(self._scale.power, awake)
-        if self._contest and (hint := self._contest.hint) and not node.probes:
+        if self._shared_bounds and (hint := self._shared_bounds.hint) and not node.probes:
             first = min(max(self._network.supply.total_at(hint.price), 1.001 * top.low), top.high)
         power = branching.next_power(self._bounder, node, first, wants_profit=wants_profit)
         return self._solved(node, self._order(node, power, wants_profit))
@@ -168,20 +170,20 @@ class Search(CertifiedSearch[Node]):
         probes = self._prober.solve(order, node.probes)
         if probes and order.wants_profit and not self._best.trades:  # A plan, in case of a stop.
             self._rounding_closes(probes[0], is_whole=False)
-        if self._contest and self._contest.wants != "proof":
-            self._settle_for_less(self._contest, probes)
+        if self._shared_bounds and self._shared_bounds.wants != "proof":
+            self._settle_for_less(self._shared_bounds, probes)
         if not any(p.is_infeasible or p.order.wants_profit == order.wants_profit for p in probes):
             node = node.with_failure()
         return node.with_probes(order.power, probes)
 
-    def _settle_for_less(self, contest: Contest, probes: list[Probe]) -> None:
-        """Once the rival is out of reach, or is beaten, the rest need not be tight."""
-        rival, reached = contest.rival - self._measure.certain, [self._best.value]
-        if contest.wants == "bound":  # No bound falls below a solve's own.
+    def _settle_for_less(self, shared: SharedBounds, probes: list[Probe]) -> None:
+        """Once the cutoff is out of reach, or is beaten, the rest need not be tight."""
+        to_pass, reached = shared.cutoff - self._measure.certain, [self._best.value]
+        if shared.wants == "bound":  # No bound falls below a solve's own.
             reached += [p.ceiling for p in probes if p.order.wants_profit and not p.is_infeasible]
         for value in filter(math.isfinite, reached):
-            lead = min(value - rival, tolerances.MOST_LEAD * (abs(value) + self._scale.money))
-            self._best.rival = max(self._best.rival, value + tolerances.LEAD_SHARE * lead)
+            lead = min(value - to_pass, tolerances.MOST_LEAD * (abs(value) + self._scale.money))
+            self._best.to_pass = max(self._best.to_pass, value + tolerances.LEAD_SHARE * lead)
 
     def hint(self) -> Hint | None:
         probes = [*self._prober.remembered(), *self._rounder.remembered()]
@@ -204,7 +206,11 @@ class Search(CertifiedSearch[Node]):
         if self._goal != "optimum" or not most:
             has_choice = network.optional.any()
             most = tolerances.MAX_ADMISSION_NODES if has_choice else tolerances.MAX_NODES
-        most = tolerances.CONTEST_NODES.get(self._contest.wants, most) if self._contest else most
+        most = (
+            tolerances.SHORT_SEARCH_NODES.get(self._shared_bounds.wants, most)
+            if self._shared_bounds
+            else most
+        )
         return min(most, tolerances.WILD_NODES) if wild_values(network) else most
 
     def _plant(self) -> None:
@@ -243,7 +249,7 @@ class Search(CertifiedSearch[Node]):
         run, network, best = self._run, self._network, self._best
         if (
             self._goal == "feasibility"
-            or self._contest
+            or self._shared_bounds
             or not run.shortcuts
             or not root_pays(network)
             or self._solver.pooler.pays()
@@ -265,7 +271,7 @@ class Search(CertifiedSearch[Node]):
         assert best.point is not None
         plan = best.point.plan
         # One node is the root's own climb, unless fees let the first plan close the gap.
-        if self._contest or not plan.power or not (self._steps > 1 or network.optional.any()):
+        if self._shared_bounds or not plan.power or not (self._steps > 1 or network.optional.any()):
             return
         served = plan.served_in(network)
         sent, demands = evaluate(network, plan).throughput, network.limits[DEMAND]

@@ -21,12 +21,12 @@ class Hint:
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """Only a value above the `rival` matters. Beacons enter the `model` through Params alone."""
+class SharedBounds:
+    """Only a value above the `cutoff` matters. Beacons enter the `model` through Params alone."""
 
-    rival: float
+    cutoff: float
     scale: Reference
     model: FixedPriceModel | None
     hint: Hint | None = None
-    # Short of a proof, one may want only a bound, or only a plan that beats the rival.
+    # Short of a proof, one may want only a bound, or only a plan that beats the cutoff.
     wants: Literal["proof", "bound", "plan"] = "proof"

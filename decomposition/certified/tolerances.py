@@ -64,7 +64,7 @@ BLOCKING_SHARE = 0.5
 ENVELOPE_SHARE, LEAST_ENVELOPE_SHARE, FEW_FRACTIONS = 0.25, 0.01, 2
 # It is also split when this many fractions listen longer than β by the share, and each gains the
 # second share of the gap by it.
-MANY_OVERHEAR, OVERHEARD, OVERHEARD_SHARE = 2, 0.1, 1e-3
+MANY_LOOSE_ROWS, LOOSE_ROW_ERROR, LOOSE_ROW_GAIN = 2, 0.1, 1e-3
 # Where there is little to send, β is split at once, at this many times its typical size.
 AMPLE_TIME = 10
 # A split keeps this share of β's range from its ends, and leaves ranges this narrow alone.
@@ -72,7 +72,7 @@ TIME_MARGIN, NARROWEST_TIMES = 0.1, 1e-7
 # A solve is out of date in a box that takes away more than this share of its envelope's gain.
 ENVELOPE_CUT = 0.3
 
-# Finding plans
+# ChoiceBound plans
 
 # Rounding takes at most this share of the solves, beyond the first few.
 ROUNDING_SHARE, FREE_ROUNDINGS = 0.15, 2
@@ -115,10 +115,10 @@ NEWTON_TOLERANCE = ROUNDING / 100
 
 # Where the beacons go
 
-# Once a bound or a plan leads the rival, it is sought only to this many times its lead, which
+# Once a bound or a plan passes the cutoff, it is sought only to this many times its lead, which
 # counts up to the second share of the money at stake. Each gets at most so many solves.
 LEAD_SHARE, MOST_LEAD = 5.0, 0.05
-CONTEST_NODES = {"bound": 6, "plan": 8}
+SHORT_SEARCH_NODES = {"bound": 6, "plan": 8}
 # A choice is first held against so many of the latest solves, besides its parent's.
 RECENT_DUALS = 5
 # Guesses get this share of all solves.

@@ -14,45 +14,45 @@ class Bounded(Protocol):
         """Nothing within the node is worth more."""
 
 
-Node = TypeVar("Node", bound=Bounded)
+NodeType = TypeVar("NodeType", bound=Bounded)
 
 
-class Stop(enum.Enum):
+class Ending(enum.Enum):
     CLOSED = enum.auto()  # No open node can pass the cutoff.
     WORK_LIMIT = enum.auto()
     GAVE_UP = enum.auto()
 
 
-class Problem(Protocol[Node]):
+class Problem(Protocol[NodeType]):
     @property
     def cutoff(self) -> float:
         """The bound at which a node can no longer change the answer."""
 
-    def reason_to_stop(self) -> Stop | None: ...
+    def reason_to_stop(self) -> Ending | None: ...
 
-    def children(self, node: Node) -> Iterable[Node]:
+    def children(self, node: NodeType) -> Iterable[NodeType]:
         """Nodes that hold all of this one that is not accounted for in another way."""
 
 
-class Frontier(Generic[Node]):
+class Frontier(Generic[NodeType]):
     """The open nodes, highest bound first. Of equal bounds, the older goes first."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Node]] = []
+        self._heap: list[tuple[float, int, NodeType]] = []
         self._order = itertools.count()
 
     @property
     def bound(self) -> float:
         return -self._heap[0][0] if self._heap else -math.inf
 
-    def best(self) -> Node | None:
+    def best(self) -> NodeType | None:
         return self._heap[0][2] if self._heap else None
 
-    def extend(self, nodes: Iterable[Node]) -> None:
+    def extend(self, nodes: Iterable[NodeType]) -> None:
         for node in nodes:
             heapq.heappush(self._heap, (-node.bound, next(self._order), node))
 
-    def replace_best(self, nodes: Iterable[Node]) -> None:
+    def replace_best(self, nodes: Iterable[NodeType]) -> None:
         """The best node leaves last, so that an interrupt never finds a part of it missing."""
         entries = [(-node.bound, next(self._order), node) for node in nodes]
         heap = self._heap.copy()
@@ -62,10 +62,10 @@ class Frontier(Generic[Node]):
         self._heap = heap
 
 
-def explore(frontier: Frontier[Node], problem: Problem[Node]) -> Stop:
+def explore(frontier: Frontier[NodeType], problem: Problem[NodeType]) -> Ending:
     """Whatever this returns or raises, the frontier still holds every open node."""
     while (node := frontier.best()) is not None and node.bound > problem.cutoff:
         if stop := problem.reason_to_stop():
             return stop
         frontier.replace_best(problem.children(node))
-    return Stop.CLOSED
+    return Ending.CLOSED

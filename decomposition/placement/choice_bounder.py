@@ -13,18 +13,18 @@ from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.overpaying import may_pay_more
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.certified.shared_bounds import Contest, Hint
+from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.placement.choices import Choices, is_of_choice
 from beacontrade.decomposition.placement.envelope import Envelopes
-from beacontrade.decomposition.placement.local_search import Guide
+from beacontrade.decomposition.placement.local_search import LocalSearch
 from beacontrade.decomposition.placement.screening import screened
 from beacontrade.decomposition.run import Run
 from beacontrade.models.fixed_price import FixedPriceModel
 from beacontrade.models.reference import reference
 
 
-class Lead(NamedTuple):
+class WarmStart(NamedTuple):
     """A hint, with the network on which it was found and the model that its start fits."""
 
     hint: Hint
@@ -32,15 +32,15 @@ class Lead(NamedTuple):
     model: FixedPriceModel | None
 
 
-class Finding(NamedTuple):
+class ChoiceBound(NamedTuple):
     """`bound` is −∞ where no plan exists."""
 
     bound: float
     plan: Plan | None
-    lead: Lead | None
+    warm: WarmStart | None
 
 
-class Judge:
+class ChoiceBounder:
     def __init__(self, run: Run, network: Network, goal: Goal, measure: GapMeasure) -> None:
         self._measure = measure
         self._run, self._goal, self._problem = run, goal, run.options.problem
@@ -50,65 +50,70 @@ class Judge:
         )
         self._envelopes = Envelopes(self._network, self._problem)
         self._scale = reference(network, self._problem)
-        self._recent: deque[Lead | None] = deque(maxlen=tolerances.RECENT_DUALS)
+        self._recent: deque[WarmStart | None] = deque(maxlen=tolerances.RECENT_DUALS)
         self._models: dict[bool, FixedPriceModel | None] = {}
 
     def of_choice(
-        self, installed: Flags, rival: float, lead: Lead | None, *, is_guess: bool
-    ) -> Finding:
+        self, installed: Flags, cutoff: float, warm: WarmStart | None, *, is_guess: bool
+    ) -> ChoiceBound:
         network = self._network.with_installed(installed)
-        contest = Contest(rival, self._scale, self._model(False))
-        found = self._search(network, replace(contest, wants="plan") if is_guess else contest, lead)
+        shared = SharedBounds(cutoff, self._scale, self._model(False))
+        found = self._search(network, replace(shared, wants="plan") if is_guess else shared, warm)
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))
 
-    def of_choices(self, choices: Choices, rival: float, lead: Lead | None) -> Finding:
+    def of_choices(self, choices: Choices, cutoff: float, warm: WarmStart | None) -> ChoiceBound:
         if not self._run.shortcuts:
-            return Finding(math.inf, None, None)
+            return ChoiceBound(math.inf, None, None)
         is_bounded, network = self._envelopes.bounds_objective, self._envelopes.of(choices)
-        contest = Contest(rival, self._scale, self._model(True), None, "bound")
+        shared = SharedBounds(cutoff, self._scale, self._model(True), None, "bound")
         found = self._search(
-            network, contest if is_bounded else replace(contest, rival=-math.inf), lead
+            network, shared if is_bounded else replace(shared, cutoff=-math.inf), warm
         )
         is_known = is_bounded or found.bound == -math.inf
-        return Finding(found.bound if is_known else math.inf, None, found.lead)
+        return ChoiceBound(found.bound if is_known else math.inf, None, found.warm)
 
-    def guide(self, lead: Lead) -> Guide:
-        return Guide(self._network, self._problem, lead.hint, lead.network)
+    def local_search(self, warm: WarmStart) -> LocalSearch:
+        return LocalSearch(self._network, self._problem, warm.hint, warm.network)
 
-    def _search(self, network: Network, contest: Contest, lead: Lead | None) -> Finding:
+    def _search(
+        self, network: Network, shared: SharedBounds, warm: WarmStart | None
+    ) -> ChoiceBound:
         known = [
             (
                 each.hint.probe.dual,
                 each.network.backscatter_rate(each.network.received(each.hint.probe.power)),
             )
-            for each in (lead, *self._recent)
+            for each in (warm, *self._recent)
             if each
             and each.hint.probe.order.wants_profit
-            and each.model is contest.model is not None
+            and each.model is shared.model is not None
         ]
         # The multipliers know only the least price of each power.
         may_screen = self._run.shortcuts and not may_pay_more(network, self._problem)
-        if may_screen and known and contest.rival > -math.inf:
+        if may_screen and known and shared.cutoff > -math.inf:
             bound = screened(network, self._problem, known) + network.certain_value
-            if bound <= contest.rival:
-                return Finding(bound, None, None)
-        if lead is not None:
-            start = lead.hint.start if lead.model is contest.model else None
-            contest = replace(contest, hint=replace(lead.hint, start=start))
+            if bound <= shared.cutoff:
+                return ChoiceBound(bound, None, None)
+        if warm is not None:
+            start = warm.hint.start if warm.model is shared.model else None
+            shared = replace(shared, hint=replace(warm.hint, start=start))
         search = Search(
             self._run.child(),
             network,
             self._goal,
             may_walk_away=False,
-            contest=contest,
+            shared=shared,
             outer=self._measure,
         )
         verdict, hint = search.verdict(), search.hint()
         bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
-        bound = -math.inf if verdict.status == "infeasible" else bound
-        lead = Lead(hint, network, contest.model) if hint and network.max_power else None
-        self._recent.append(lead)
-        return Finding(bound, verdict.plan, lead)
+        if verdict.status == "infeasible":
+            bound = -math.inf
+        elif 0 < bound - shared.cutoff <= 4 * math.ulp(abs(bound) + abs(network.certain_value)):
+            bound = shared.cutoff  # It is the cutoff, with the rent taken off and put on again.
+        warm = WarmStart(hint, network, shared.model) if hint and network.max_power else None
+        self._recent.append(warm)
+        return ChoiceBound(bound, verdict.plan, warm)
 
     def _model(self, is_relaxed: bool) -> FixedPriceModel | None:
         """One for all choices and one for all envelopes, or the same if their rows are the same."""

@@ -55,6 +55,19 @@ class Choices:
             installed[group.places] = group.most > 0
         return installed
 
+    def nearest(self, installed: Flags, gains: Floats) -> Flags:
+        """A choice with an allowed number, by adding or dropping what matters most or least."""
+        installed = installed.copy()
+        for places, fewest, most in self.groups:
+            while not fewest <= (number := installed[places].sum()) <= most:
+                step, own = (
+                    (1 if number < fewest else -1),
+                    places[installed[places] == (number > most)],
+                )
+                heard = np.maximum(gains @ installed[:, None] + step * gains[:, own], 1e-300)
+                installed[own[(1 / heard).sum(axis=0).argmin()]] = step > 0
+        return installed
+
     def least(self, values: Floats) -> Floats:
         """The least that any choice makes of the values of its beacons, which are the last axis."""
         return -self.greatest(-values)

@@ -18,7 +18,7 @@ DARK = 1e-3
 BATCH, MOST_MOVES = 1_000_000, 60
 
 
-class Guide:
+class LocalSearch:
     """A device's worth is taken to grow with the logarithms of its rate and of its harvest."""
 
     def __init__(self, network: Network, problem: Problem, hint: Hint, solved_on: Network) -> None:

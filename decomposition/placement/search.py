@@ -16,25 +16,25 @@ from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.search import Search
-from beacontrade.decomposition.certified.tree import Stop
+from beacontrade.decomposition.certified.tree import Ending
 from beacontrade.decomposition.gap import GapMeasure
-from beacontrade.decomposition.placement.choice_bounder import Finding, Judge, Lead
+from beacontrade.decomposition.placement.choice_bounder import ChoiceBound, ChoiceBounder, WarmStart
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.reference import reference
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
-    """Until it is judged, its bound and its lead are its parent's."""
+class ChoiceNode:
+    """Until it is bounded, its bound and its warm start are its parent's."""
 
     choices: Choices
     bound: float = math.inf
-    lead: Lead | None = None
-    is_judged: bool = False
+    warm: WarmStart | None = None
+    is_bounded: bool = False
 
 
-class Placement(CertifiedSearch[Node]):
+class Placement(CertifiedSearch[ChoiceNode]):
     def __init__(self, run: Run, network: Network, goal: Goal, may_walk_away: bool | None) -> None:
         presolved = presolve(network, shortcuts=run.shortcuts)
         lean = presolved.network
@@ -44,98 +44,109 @@ class Placement(CertifiedSearch[Node]):
         measure = replace(measure, may_walk_away=walks and goal != "feasibility")
         super().__init__(run, presolved, goal, measure, measure.break_even)
         inner: Goal = "feasibility" if goal == "feasibility" else "optimum"
-        self._judge = Judge(run, lean, inner, measure)
-        self._lead: Lead | None = None
+        self._bounder = ChoiceBounder(run, lean, inner, measure)
+        self._warm: WarmStart | None = None
         self._root = Choices.of(lean)
         roots = [self._root]
-        if lean.supply.optional.all():  # Without any beacon, there is no envelope and no lead.
+        if lean.supply.optional.all():  # Without any beacon, there is no envelope.
             roots.append(Choices.exactly(~lean.supply.optional))
-        self._frontier.extend(Node(root) for root in roots if root.may_meet(self._judge.rules))
+        self._frontier.extend(
+            ChoiceNode(root) for root in roots if root.may_meet(self._bounder.rules)
+        )
         # The bound of each choice that was tried, and the highest of all that is in no node.
         self._tried: dict[bytes, float] = {}
         self._highest = -math.inf
         self._began, self._guessed = run.tally.subproblems, 0
 
-    def reason_to_stop(self) -> Stop | None:
+    def reason_to_stop(self) -> Ending | None:
         self._run.watch()
         most = self._run.options.max_iterations if self._goal == "optimum" else None
-        return Stop.WORK_LIMIT if self._steps >= (most or tolerances.MAX_PLACEMENT_SOLVES) else None
+        return (
+            Ending.WORK_LIMIT if self._steps >= (most or tolerances.MAX_PLACEMENT_SOLVES) else None
+        )
 
-    def children(self, node: Node) -> list[Node]:
+    def children(self, node: ChoiceNode) -> list[ChoiceNode]:
         if (installed := node.choices.only) is not None:
-            bound = self._bound_of(installed, node.lead, is_guess=False)
+            bound = self._bound_of(installed, node.warm, is_guess=False)
             return self._close(min(bound, node.bound))
-        if node.is_judged:
+        if node.is_bounded:
             return self._split(node)
-        found = self._judge.of_choices(node.choices, self.cutoff, node.lead)
+        found = self._bounder.of_choices(node.choices, self.cutoff, node.warm)
         self._run.watch()
         if (bound := min(found.bound, node.bound)) <= self.cutoff:
             return self._close(bound)
         self._record()
-        return [Node(node.choices, bound, found.lead or node.lead, is_judged=True)]
+        return [ChoiceNode(node.choices, bound, found.warm or node.warm, is_bounded=True)]
 
-    def _close(self, bound: float) -> list[Node]:
+    def _close(self, bound: float) -> list[ChoiceNode]:
         self._highest = max(self._highest, bound)
         return []
 
-    def _split(self, node: Node) -> list[Node]:
-        network, guide = self._network, node.lead and self._judge.guide(node.lead)
-        if guide and self._guessed <= tolerances.GUESSING_SHARE * self._steps:
-            self._guess(guide.best_in(node.choices), node.lead)
+    def _split(self, node: ChoiceNode) -> list[ChoiceNode]:
+        network, local_search = self._network, node.warm and self._bounder.local_search(node.warm)
+        if local_search and self._guessed <= tolerances.GUESSING_SHARE * self._steps:
+            self._guess(local_search.best_in(node.choices), node.warm)
         parts = network.beacon_gains * network.supply.caps
-        weights = guide.weights if guide else np.ones(len(network))
-        halves = node.choices.split(guide.parts + 1e-3 * parts if guide else parts, weights)
-        return [Node(h, node.bound, node.lead) for h in halves if h.may_meet(self._judge.rules)]
+        weights = local_search.weights if local_search else np.ones(len(network))
+        halves = node.choices.split(
+            local_search.parts + 1e-3 * parts if local_search else parts, weights
+        )
+        return [
+            ChoiceNode(h, node.bound, node.warm) for h in halves if h.may_meet(self._bounder.rules)
+        ]
 
     def _plant(self) -> None:
         """The idle plan, and then a guess: the run's own, or one from the fullest choices."""
         self._best.offer_plan(Plan.idle(self._network))
-        if not self._root.may_meet(self._judge.rules):
+        if not self._root.may_meet(self._bounder.rules):
             return
         if (start := self._run.start) is not None and start.installed is not None:
-            self._guess(start.installed, None)
-        if self._lead is not None:
+            self._guess(self._root.nearest(start.installed, self._network.beacon_gains), None)
+        if self._warm is not None:
             return
         given, (places, _, most) = self._root.groups
         fullest = Choices((given, Group(places, most, most)))
         if (installed := fullest.only) is not None:
             self._guess(installed, None)
-        elif lead := self._judge.of_choices(fullest, -math.inf, None).lead:
-            self._guess(self._judge.guide(lead).best_in(self._root), lead)
+        elif warm := self._bounder.of_choices(fullest, -math.inf, None).warm:
+            self._guess(self._bounder.local_search(warm).best_in(self._root), warm)
 
-    def _guess(self, installed: Flags, lead: Lead | None) -> None:
+    def _guess(self, installed: Flags, warm: WarmStart | None) -> None:
         """Try a choice. While that gives a better plan, go on from there."""
         began, tries = self._run.tally.subproblems, 3 + self._root.size // 4
         candidates, best = iter([installed]), self._best.point
         while self.cutoff < math.inf and (choice := next(candidates, None)) is not None:
-            before = self._lead
-            self._bound_of(choice, lead, is_guess=True)
-            if (lead := self._lead) is not before and lead is not None:
-                guide = self._judge.guide(lead)
-                near = [guide.best_in(self._root, choice), *guide.neighbours(self._root, choice)]
+            before = self._warm
+            self._bound_of(choice, warm, is_guess=True)
+            if (warm := self._warm) is not before and warm is not None:
+                local_search = self._bounder.local_search(warm)
+                near = [
+                    local_search.best_in(self._root, choice),
+                    *local_search.neighbours(self._root, choice),
+                ]
                 candidates = itertools.islice(
                     (c for c in near if c.tobytes() not in self._tried), tries
                 )
         point, is_quick = self._best.point, not self._network.optional.any()
         if point is not best and point and point.plan.installed is not None and is_quick:
-            self._bound_of(point.plan.installed, self._lead, is_guess=False)
+            self._bound_of(point.plan.installed, self._warm, is_guess=False)
         self._guessed += self._run.tally.subproblems - began
 
-    def _bound_of(self, installed: Flags, lead: Lead | None, *, is_guess: bool) -> float:
+    def _bound_of(self, installed: Flags, warm: WarmStart | None, *, is_guess: bool) -> float:
         known = self._tried.get(key := installed.tobytes())
         if known is not None and (is_guess or known <= self.cutoff):
             return known
-        found = Finding(-math.inf, None, None)
-        if Choices.exactly(installed).may_meet(self._judge.rules):
+        found = ChoiceBound(-math.inf, None, None)
+        if Choices.exactly(installed).may_meet(self._bounder.rules):
             # Until a choice has a plan, even one that loses shows where to go on.
-            rival = -math.inf if is_guess and self._lead is None else self.cutoff
-            found = self._judge.of_choice(installed, rival, lead, is_guess=is_guess)
+            cutoff = -math.inf if is_guess and self._warm is None else self.cutoff
+            found = self._bounder.of_choice(installed, cutoff, warm, is_guess=is_guess)
         self._tried[key] = found.bound
         if found.plan and self._best.offer_plan(found.plan):
-            self._lead = found.lead or self._lead
+            self._warm = found.warm or self._warm
             self._record()
-        elif found.plan and self._lead is None:
-            self._lead = found.lead
+        elif found.plan and self._warm is None:
+            self._warm = found.warm
         self._run.watch()
         return found.bound
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.fading import Fading
+from beacontrade.data.network.fading import Fading, rician_power
 
 Draws = NDArray[np.float32]
 # Each purpose has draws of its own. Every attempt to confirm takes the next number.
@@ -38,9 +38,7 @@ class Channels:
                 normal += correlation**0.5 * self._normals(0, 0)
             factors = np.exp(float(deviation * np.log(10) / 10) * normal)
         if k_db < np.inf:
-            k = 10 ** (k_db / 10)
-            power = ((2 * k) ** 0.5 + self._normals(link, 1)) ** 2 + self._normals(link, 2) ** 2
-            factors *= power / (2 * k + 2)
+            factors *= rician_power(10 ** (k_db / 10), *(self._normals(link, n) for n in (1, 2)))
         return factors
 
     def of_rows(self, rows: Flags, parts: Floats) -> Iterator[tuple[int, Draws, Draws]]:

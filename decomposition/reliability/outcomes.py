@@ -77,7 +77,7 @@ def _try(
 
     needs("min_received_power_w", received, limit["min_received_power_w"])
     if network.backscatters[row]:
-        snr = per_watt * float(network.reflection[row]) * received * gateway
+        snr = float(network.backscatter_snr[row]) * received * gateway
         needs(SNR, snr, 10 ** (limit[SNR] / 10))
         if scattering > 0:
             capacity += network.backscatter_bandwidth / math.log(2) * scattering * np.log1p(snr)

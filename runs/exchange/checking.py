@@ -71,7 +71,7 @@ def check(
     mode: Mode | None = None,
 ) -> Check:
     """Score a result, a schedule table, a solved model from `build_model`, or the .sol file of
-    an exported leader or welfare model.
+    an exported leader, welfare or cost model.
 
     `problem` and `mode` default to those of the result, the model or the export's side file.
     With a changed model as `scenario`, its rows and its objective judge the solution.

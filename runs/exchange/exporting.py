@@ -44,7 +44,7 @@ def export(
 ) -> list[Path]:
     """Write a model as .nl, .gms or .bar, by the ending of `path`, and return the files.
 
-    `scenario` may be a leader or welfare model from `build_model`, with your changes.
+    `scenario` may be a leader, welfare or cost model from `build_model`, with your changes.
     The other arguments are those of `build_model`. `force` replaces files that differ.
     """
     files = exported_files(scenario, Path(path), model, problem, mode, coupling, at)

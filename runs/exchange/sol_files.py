@@ -81,7 +81,7 @@ def _plan(network: Network, values: dict[Label, float], path: Path, *, is_comple
             needed += [(name, device) for device in network.names[rows]]
     needed += [("installed", f"[{m}]") for m in np.flatnonzero(network.supply.optional)]
     if lacking := [label for label in needed if label not in values]:
-        named = some([name + f"[{device}]" * bool(device) for name, device in lacking])
+        named = some([f"{name}[{device}]" if device else name for name, device in lacking])
         cause = "check the scenario, --set and --mode" if is_complete else f"if fixed, {_EXPORT_IT}"
         raise InputError(f"{path}: has no value for {named} among its variables; {cause}")
     scattering, sending, served = (
@@ -127,7 +127,7 @@ def _read_legend(model_file: Path) -> dict[str, Any]:
     ):
         return {}
     if name not in WHOLE_MODELS:
-        raise InputError(f"{path}: only a leader or welfare model can be checked, not {name}")
+        raise InputError(f"{path}: only a leader, welfare or cost model can be checked, not {name}")
     return found
 
 

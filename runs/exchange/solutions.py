@@ -76,7 +76,7 @@ def _read_model(scenario: Scenario, model: Model, given: dict[str, Any]) -> tupl
     if not is_ours(model) or model.component("backscatter_time") is None:
         raise InputError(
             f"solution: a {type(model).__name__} without a contract and slots cannot be checked; "
-            "give a result, a file, or a leader or welfare model from build_model"
+            "give a result, a file, or a leader, welfare or cost model from build_model"
         )
     own = model.network
     options = checked_options(**{"problem": draft_of(model).problem, "mode": own.mode} | given)

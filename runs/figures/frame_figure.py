@@ -53,7 +53,7 @@ def _lanes(result: Result) -> dict[str, list[float]]:
         for column, each in enumerate((row.backscatter_time, row.active_time, 1)):
             totals[group][column] += served * each
     return {
-        plain(group, 28) + f" ×{served:,}" * (served > 1): shares
+        plain(group, 28) + (f" ×{served:,}" if served > 1 else ""): shares
         for group, (*shares, served) in totals.items()
         if served
     }

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from beacontrade.analysis.diagnosis.explanation import Explanation
+from beacontrade.analysis.diagnosis.landscape import landscape
+from beacontrade.analysis.diagnosis.places import by_number
 from beacontrade.analysis.results.result import Result
 from beacontrade.data.network.links import beacons_of
 from beacontrade.runs.figures.convergence_figure import convergence_figure, has_path
@@ -25,7 +27,7 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
         for row in getattr(subject, "_places", ())
         if not row.installed and row.adds is not None
     )
-    drawings = {
+    drawings: dict[str, Callable[[], Figure]] = {
         "frame": functools.partial(frame_figure, result),
         "convergence": functools.partial(convergence_figure, result),
     }
@@ -38,10 +40,10 @@ def drawings_of(subject: Result | Explanation) -> dict[str, Callable[[], Figure]
                 site_map, scenario, result, blamed, next(unused, None)
             )
         if result.beacon_power_w and not result.interrupted and not is_changed:
-            drawings["price"] = functools.partial(price_figure, result)
+            drawings["price"] = lambda: price_figure(result, landscape(result))
             if any(beacon.get("optional") for beacon in beacons_of(scenario)):
-                drawings["beacons"] = functools.partial(number_figure, result)
-    return dict(drawings)
+                drawings["beacons"] = lambda: number_figure(result, by_number(result))
+    return drawings
 
 
 def worth_a_file(subject: Result | Explanation) -> dict[str, Callable[[], Figure]]:

@@ -70,12 +70,12 @@ def axis_label(path: str) -> str:
     unit = unit_of(key)
     stem = key.rpartition("_")[0] if unit and not key.endswith("_time") else key
     words = " ".join(_WORDS.get(word, word) for word in stem.split("_"))
-    label = _KEYS.get(key) or words[:1].upper() + words[1:] + f" ({unit})" * bool(unit)
+    label = _KEYS.get(key) or words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")
     table, _, name = section.partition(".")
     kind = name.removeprefix("kind:")
     if key == "count":
         if kind in get_args(Kind):
-            return f"{kind.capitalize()} devices" + " in each row" * (kind != name)
+            return f"{kind.capitalize()} devices" + ("" if kind == name else " in each row")
         return "Devices in each row" if name in ("", "*") else plain(f"Devices of {name}")
     if table in ("beacon", "gateway") or (name == "*" and table != "devices"):
         label = f"{table.removesuffix('s').capitalize()}'s {label[:1].lower()}{label[1:]}"

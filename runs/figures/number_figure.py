@@ -3,30 +3,24 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from beacontrade.analysis.diagnosis.places import by_number
-from beacontrade.analysis.results.result import Result, objective_key, solved_plan
-from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.run import Run
+from beacontrade.analysis.diagnosis.places import ByNumber
+from beacontrade.analysis.results.result import Result, objective_key
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
-# The figure's own searches get this long together.
-SECONDS = 12.0
 
-
-def number_figure(result: Result) -> Figure:
-    network, plan = solved_plan(result)
-    assert plan is not None and plan.installed is not None and result.objective is not None
-    run = Run(Options(problem=result.problem, mode=result.mode, time_limit=SECONDS))
-    numbers, values, bounds, is_impossible = np.array(list(by_number(run, network, plan)), float).T
+def number_figure(result: Result, found: list[ByNumber]) -> Figure:
+    assert result.objective is not None
+    numbers, values, bounds, is_impossible = np.array(found, float).T
+    sense = -1 if result.problem == "cost" else 1
     factor, label = money_axis(objective_key(result), result.objective)
-    values, bounds = (factor * network.sense * each for each in (values, bounds))
+    values, bounds = (factor * sense * each for each in (values, bounds))
 
     figure, grid = new_figure(7, 4.4)
     axes = grid[0, 0]
     axes.set_title(f"{plain(result.scenario, 40)}: the best plan for each number of beacons")
     axes.plot(numbers, values, "o-", color=COLOURS[0], label="Best plan found")
-    star = plan.installed.sum(), factor * result.objective
+    star = result.beacons.installed.sum(), factor * result.objective
     axes.plot(*star, "*", color="black", markersize=14, label="This result")
     low, high = axes.get_ylim()
     axes.plot(numbers, bounds, "_", color=COLOURS[1], markersize=16, label="Bound")

@@ -5,27 +5,19 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from beacontrade.analysis.diagnosis.landscape import landscape
-from beacontrade.analysis.results.result import Result, objective_key, solved_plan
-from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.run import Run
+from beacontrade.analysis.diagnosis.landscape import Landscape
+from beacontrade.analysis.results.result import Result, objective_key
 from beacontrade.runs.figures.labels import money_axis, plain
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
-# The figure's own solves get this long, or a few times what the result took.
-SECONDS, FACTOR = 8.0, 3
 
-
-def price_figure(result: Result) -> Figure:
-    assert result.beacon_power_w and result.objective is not None
-    seconds = max(SECONDS, FACTOR * result.solver_seconds * (result.method == "exact"))
-    run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds))
-    network, plan = solved_plan(result)  # With a reliability, at the margins.
-    network = network.with_installed(plan.installed if plan else None)
-    found, price = landscape(run, network, result.beacon_power_w), network.supply.price
-    prices, edges = (np.array([price(p) for p in each]) for each in (found.powers, found.edges))
-    sense, proven = (-1, result.lower_bound) if network.minimises else (1, result.upper_bound)
-    per_joule, x_label = money_axis("price", price(result.beacon_power_w))
+def price_figure(result: Result, found: Landscape) -> Figure:
+    assert result.objective is not None
+    prices, edges = found.prices, found.edges
+    sense, proven = (
+        (-1, result.lower_bound) if result.problem == "cost" else (1, result.upper_bound)
+    )
+    per_joule, x_label = money_axis("price", found.own_price)
     per_second, y_label = money_axis(objective_key(result), result.objective)
     prices, edges, proven = per_joule * prices, per_joule * edges, proven and per_second * proven
     objective = per_second * result.objective
@@ -42,7 +34,7 @@ def price_figure(result: Result) -> Figure:
     axes.plot(prices, values, "o", color=COLOURS[0], markersize=4, label="Best plan found")
     if proven is not None:
         axes.axhline(proven, color="0.3", linestyle="--", linewidth=1, label="Bound at all prices")
-    at = per_joule * (result.price or price(result.beacon_power_w))
+    at = per_joule * (result.price or found.own_price)
     axes.plot(at, objective, "*", color="black", markersize=13, label="This result")
     if (lacking := np.isnan(values)).any():
         foot = axes.get_xaxis_transform()

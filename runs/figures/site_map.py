@@ -12,14 +12,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beacontrade.analysis.results.result import Result, plan_of
-from beacontrade.data.arrays import Flags, Floats, Texts, decibels, linear
+from beacontrade.data.arrays import Flags, Floats, Texts, decibels
 from beacontrade.data.network.link_budget import margins_db
-from beacontrade.data.network.links import beacons_of, gateways_of, place, positions, spreading
+from beacontrade.data.network.links import (
+    beacons_of,
+    gains_at,
+    gateways_of,
+    place,
+    positions,
+)
 from beacontrade.data.network.network import Network, build_network
 from beacontrade.data.network.supply import Supply
 from beacontrade.data.network.walls import Walls
 from beacontrade.data.plans.shortfalls import hopeless
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.map_labels import Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -35,7 +41,7 @@ MOST_NAMED = 12
 
 def has_map(scenario: Scenario) -> bool:
     is_placed = any("x_m" in beacon for beacon in beacons_of(scenario))
-    return is_placed and scenario._table.uses("x_m")
+    return is_placed and table_of(scenario).uses("x_m")
 
 
 def site_map(
@@ -93,15 +99,11 @@ def _draw_field(axes: Axes, scenario: Scenario, powers: Floats, low: Floats, hig
     """What a device of the typical height and antenna would receive, from its position alone."""
     x, y = np.meshgrid(*np.linspace(low, high, 220 if len(scenario.walls) < 100 else 120).T)
     height = float(np.median(positions(scenario)[:, 2]))
-    antenna = float(np.median(scenario._table.column("antenna_gain_dbi", 0)))
-    received, spots = np.zeros(x.shape), np.dstack([x, y, 0 * x + height])
-    walls = Walls(scenario.walls)
+    antenna = float(np.median(table_of(scenario).column("antenna_gain_dbi", 0)))
+    received, spots = np.zeros(x.shape), np.dstack([x, y, 0 * x + height]).reshape(-1, 3)
     for beacon, power in zip(beacons_of(scenario), powers, strict=True):
         if "x_m" in beacon and power:
-            metres = np.linalg.norm(spots - place(beacon), axis=2)
-            lost = walls.loss_db(place(beacon), spots.reshape(-1, 3)).reshape(x.shape)
-            gain = linear(antenna + beacon.get("antenna_gain_dbi", 0) - lost)
-            received += power * gain * spreading(scenario, np.maximum(metres, 0.3))
+            received += power * gains_at(scenario, beacon, spots, antenna).reshape(x.shape)
     if not received.all():
         return
     level = decibels(received) + 30
@@ -178,7 +180,9 @@ def _draw_stations(
             colour, kind = (COLOURS[1], "Beacon") if watts else ("0.55", "Beacon, off")
             own: dict[str, Any] = {"color": colour, "markersize": 17, "markeredgecolor": "white"}
             is_named = len(beacons) > 1 and supply.installed.sum() <= MOST_NAMED
-            labels.append(Label(f"{name}: " * bool(is_named) + f"{watts:.3g} W", spot, 8.5))
+            labels.append(
+                Label(f"{name}: {watts:.3g} W" if is_named else f"{watts:.3g} W", spot, 8.5)
+            )
         else:
             own = {"color": "0.45", "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.7}
             kind = "Place" if supply.optional[number] else "Unused place"

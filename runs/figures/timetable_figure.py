@@ -49,7 +49,7 @@ def _lanes(result: Result) -> list[Lane]:
         if radio in RADIOS:
             row = list(own)
             devices = sum(slot.devices or 0 for slot in row)
-            label = plain(name, 20) + f" ×{devices:,}" * (devices > 1)
+            label = plain(name, 20) + (f" ×{devices:,}" if devices > 1 else "")
             lanes.append(Lane(label, radio, row[0].start_s, row[-1].stop_s))
     return lanes
 

@@ -32,7 +32,7 @@ ROWS_KEPT = 200_000
 MOST_WARNINGS = 20
 
 
-class Point(NamedTuple):
+class StudyPoint(NamedTuple):
     coordinates: dict[str, Any]
     key: str
     # The scenario's keys that it changes, as JSON.
@@ -67,7 +67,7 @@ class Sweep:
         if not self.faults:
             self._warn()
 
-    def job(self, point: Point) -> Job:
+    def job(self, point: StudyPoint) -> Job:
         file, number = self.part.file, point.coordinates.get("replication", 0)
         scenario = self._variant(point.changes)[0]
         return Job(
@@ -122,7 +122,7 @@ class Sweep:
             check_draws(scenario, spec)
         return scenario, network, _digest(scenario.to_dict() | {"name": None})
 
-    def _enumerate(self) -> Iterator[Point]:
+    def _enumerate(self) -> Iterator[StudyPoint]:
         part, spec = self.part, self.part.file.replications
         # More replications keep the earlier ones, so their count is no input of a point.
         chance = spec.model_dump(exclude={"count"}, exclude_none=True) if spec else None
@@ -142,7 +142,7 @@ class Sweep:
             inputs += self._world(scenario)
             for number in range(1, spec.count + 1) if spec else [0]:
                 place = coordinates | {"replication": number} if spec else coordinates
-                yield Point(place, _digest([*inputs, number]), changes, settings)
+                yield StudyPoint(place, _digest([*inputs, number]), changes, settings)
 
     def _warn(self) -> None:
         """A swept value may well equal the scenario's own, so only a whole key can be idle."""

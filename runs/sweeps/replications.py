@@ -8,10 +8,11 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats, decibels, linear
 from beacontrade.data.errors import InputError, warn
+from beacontrade.data.network.fading import rician_power
 from beacontrade.data.network.links import beacons_of, place, positions
 from beacontrade.data.network.network import build_network
 from beacontrade.data.network.rules import chosen_rows
-from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import BY_BEACON, Device, NamedRule
 from beacontrade.data.tables.sheets import MAX_ROWS
 from beacontrade.runs.sweeps.study_file import Replications
@@ -26,14 +27,14 @@ def is_random(spec: Replications) -> bool:
 
 def check_draws(scenario: Scenario, spec: Replications) -> None:
     """Refuse draws that cannot be made, or that another key would win over."""
-    if is_random(spec) and scenario._table.column("count", 1).sum() > MAX_ROWS:
+    if is_random(spec) and table_of(scenario).column("count", 1).sum() > MAX_ROWS:
         raise InputError(f"replications: draw each device, and {MAX_ROWS:,} is the most they can")
     if spec.beacon_distance_m and len(beacons_of(scenario)) > 1:
         raise InputError(
             'replications.beacon_distance_m: ambiguous with several beacons; give area = "site"'
         )
     for key in filter(
-        scenario._table.uses, (*BY_BEACON.values(), *(f"{e}_channel_gain_db" for e in ENDS))
+        table_of(scenario).uses, (*BY_BEACON.values(), *(f"{e}_channel_gain_db" for e in ENDS))
     ):
         if spec.area or getattr(spec, f"{key.partition('_')[0]}_distance_m"):
             warn(f"replications: {key} wins over a drawn place, wherever it is given")
@@ -41,7 +42,7 @@ def check_draws(scenario: Scenario, spec: Replications) -> None:
         return
     if any("x_m" not in beacon for beacon in beacons_of(scenario)):
         raise InputError("replications.area: needs x_m and y_m for every beacon; add them")
-    for key in filter(scenario._table.uses, (f"{end}_distance_m" for end in ENDS)):
+    for key in filter(table_of(scenario).uses, (f"{end}_distance_m" for end in ENDS)):
         warn(f"replications: {key} wins over a drawn place, wherever it is given")
 
 
@@ -94,14 +95,14 @@ def replicate(
         devices = _with(_with(devices, "x_m", x), "y_m", y)
     if spec.rician_k_db is not None:
         placed = build_network(replace(scenario, devices=tuple(devices)))
-        k = linear(spec.rician_k_db)
+        k = float(linear(spec.rician_k_db))
 
         def faded(purpose: str, gains: Floats) -> Floats:
-            return decibels(gains * rician_power(k, draws(purpose, "standard_normal", 2)))
+            return decibels(gains * rician_power(k, *draws(purpose, "standard_normal", 2).T))
 
         devices = _with(devices, "gateway_channel_gain_db", faded("gateway", placed.gateway_gain))
         names, gains = placed.supply.names, placed.beacon_gains.T
-        if len(names) == 1 and not (names_beacons or scenario._table.uses("beacon_gains_db")):
+        if len(names) == 1 and not (names_beacons or table_of(scenario).uses("beacon_gains_db")):
             devices = _with(devices, "beacon_channel_gain_db", faded("beacon", gains[0]))
         else:
             table = np.column_stack(list(map(faded, (f"beacon {name}" for name in names), gains)))
@@ -112,17 +113,11 @@ def replicate(
 
 def _for_copies(scenario: Scenario, counts: list[int]) -> Iterator[NamedRule]:
     """The rules, each over the copies of the rows that it chose."""
-    names, kinds = scenario._table.texts("name"), scenario._table.texts("kind")
+    names, kinds = table_of(scenario).texts("name"), table_of(scenario).texts("kind")
     for rule in scenario.rules:
         rows = np.flatnonzero(chosen_rows(rule, names, kinds))
         copies = (f"{names[row]} #{copy}" for row in rows for copy in range(1, counts[row] + 1))
         yield rule.model_copy(update={"devices": tuple(copies)}) if rule.devices else rule
-
-
-def rician_power(k: Floats | float, normal_pairs: Floats) -> Floats:
-    """|h|² with a mean of one, where the direct path has k times the scattered power."""
-    scattered = (normal_pairs[:, 0] + 1j * normal_pairs[:, 1]) / np.sqrt(2)
-    return np.asarray(np.abs(np.sqrt(k) + scattered) ** 2 / (k + 1))
 
 
 def _with(devices: list[Device], key: str, values: Floats) -> list[Device]:

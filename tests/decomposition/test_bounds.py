@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from generators import floored_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import awkward, awkward_site, changed
@@ -19,7 +20,7 @@ from beacontrade.decomposition.certified.probes import Order
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
-from beacontrade.runs.exchange.instances import floored_network, random_site, scattered_network
+from beacontrade.runs.exchange.instances import random_site, scattered_network
 
 DRAWS = {
     "network": awkward,

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pyomo.environ as pyo
 import pytest
+from generators import mixed_site
 from networks import case, changed
 
 from beacontrade import InputWarning, compare, solve
@@ -13,7 +14,7 @@ from beacontrade.decomposition.certified import retries as prober
 from beacontrade.decomposition.minlp import stated
 from beacontrade.models import problems
 from beacontrade.runs.exchange import comparison
-from beacontrade.runs.exchange.instances import mixed_site, random_site
+from beacontrade.runs.exchange.instances import random_site
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.outcome import Reply, Stop
 from beacontrade.solvers.terms import UnsupportedModelError

@@ -16,11 +16,11 @@ from beacontrade.decomposition.certified.bounds import Bound, bound_at
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges
 from beacontrade.decomposition.certified.duals import Dual
-from beacontrade.decomposition.certified.effort import Effort, Patience
+from beacontrade.decomposition.certified.effort import Effort, StallDetector
 from beacontrade.decomposition.certified.memory import Memory
 from beacontrade.decomposition.certified.nodes import Interval, Node
 from beacontrade.decomposition.certified.probes import Order, Probe
-from beacontrade.decomposition.certified.tree import Frontier, Stop, explore
+from beacontrade.decomposition.certified.tree import Ending, Frontier, explore
 from beacontrade.decomposition.certified.trimming import Bounder
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Point
@@ -42,7 +42,7 @@ class Knapsack:
 
     def reason_to_stop(self):
         self.steps_left -= 1
-        return Stop.WORK_LIMIT if self.steps_left < 0 else None
+        return Ending.WORK_LIMIT if self.steps_left < 0 else None
 
     def children(self, node):
         (value, weight), *rest = self.items[node.next_item :]
@@ -59,10 +59,10 @@ def test_the_tree_solves_a_knapsack_and_keeps_a_true_bound_when_stopped():
     best = max(value for value, weight in subsets if weight <= 60)
     frontier, problem = Frontier(), Knapsack(items, most_steps=5)
     frontier.extend([Packing(math.inf, 0, 60, 0)])
-    assert explore(frontier, problem) is Stop.WORK_LIMIT
+    assert explore(frontier, problem) is Ending.WORK_LIMIT
     assert problem.cutoff < best <= frontier.bound
     problem.steps_left = math.inf
-    assert explore(frontier, problem) is Stop.CLOSED and problem.cutoff == best
+    assert explore(frontier, problem) is Ending.CLOSED and problem.cutoff == best
 
 
 def test_an_interrupt_leaves_the_node_in_hand_open():
@@ -123,7 +123,7 @@ def test_reduced_costs_cut_off_only_what_cannot_pass_the_cutoff(seed):
     assert bounder.highest <= cutoff
 
 
-def probe_of(served, overheard=(0, 0, 0, 0), ceiling=1.1, accuracy=1e-6, **order):
+def probe_of(served, mccormick_error=(0, 0, 0, 0), ceiling=1.1, accuracy=1e-6, **order):
     means = Plan.equal_slots(SITE, 2.0, 0.3)
     return Probe(
         Order(2.0, Box.whole(SITE), accuracy, **order),
@@ -133,7 +133,7 @@ def probe_of(served, overheard=(0, 0, 0, 0), ceiling=1.1, accuracy=1e-6, **order
         Point(means, 1.0, 0.0),
         0.0,
         np.array(served, dtype=float),
-        np.array(overheard, dtype=float),
+        np.array(mccormick_error, dtype=float),
         np.full(4, 0.01),
     )
 
@@ -142,7 +142,7 @@ def test_a_fraction_splits_its_row_and_several_that_overhear_split_the_time():
     whole = Box.whole(SITE)
     without, within = branching.boxes_without(SITE, probe_of([1, 0.4, 0, 1]), whole, 0.1)
     assert (without.most[1], within.fewest[1], within.times) == (0, 1, (0, 1))
-    overhearing = probe_of([0.3, 0.3, 0, 1], overheard=[0.2, 0.2, 0, 0])
+    overhearing = probe_of([0.3, 0.3, 0, 1], mccormick_error=[0.2, 0.2, 0, 0])
     halves = branching.boxes_without(SITE, overhearing, whole, 0.1)
     assert [box.times for box in halves] == [(0, 0.3), (0.3, 1)]
     assert not any(overhearing.holds_in(box) for box in halves)
@@ -179,16 +179,16 @@ def test_the_gap_is_measured_on_what_can_vary():
 
 
 def test_patience_ends_with_failures_in_a_row_or_steps_that_move_nothing():
-    failing, idling = Patience(), Patience()
+    failing, idling = StallDetector(), StallDetector()
     for has_failed in [True] * 11 + [False] + [True] * 11:
         failing.note_solve(has_failed=has_failed)
     for step in range(2 * tolerances.MOST_FRUITLESS_STEPS):
         idling.note_step(2 - step * 1e-6, 1)
-    assert not (failing.has_run_out or idling.has_run_out)
+    assert not (failing.has_stalled or idling.has_stalled)
     failing.note_solve(has_failed=True)
     for _ in range(tolerances.MOST_FRUITLESS_STEPS + 1):
         idling.note_step(1.5, 1)
-    assert failing.has_run_out and idling.has_run_out
+    assert failing.has_stalled and idling.has_stalled
 
 
 def test_memory_forgets_what_has_gone_unused_for_longest():

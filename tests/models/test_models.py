@@ -20,7 +20,7 @@ from beacontrade.decomposition.blocks.cccp import JointBlock
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run, Verdict
-from beacontrade.models.dc import anchor_at, dc_model
+from beacontrade.models.dc import anchor_at, cccp_model, joint_model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
@@ -50,7 +50,7 @@ def test_every_form_of_the_objective_equals_the_evaluators(seed, problem):
     whole, relaxed = whole_model(network, problem), relaxation_model(network, problem)
     load_plan(whole, plan)
     set_interval(relaxed, 0, network.max_power, plan)
-    forms = [dc_model(network, problem, "kept", surrogate=flag) for flag in (False, True)]
+    forms = [build(network, problem, "kept") for build in (joint_model, cccp_model)]
     for form in forms:
         anchor_at(form, plan)
     score = evaluate(network, plan)
@@ -62,9 +62,7 @@ def test_every_form_of_the_objective_equals_the_evaluators(seed, problem):
 def test_the_surrogate_lies_below_the_true_objective(seed):
     network = build_network(awkward(seed))
     anchor = random_plan(network, seed)
-    true, surrogate = (
-        dc_model(network, "leader", "kept", surrogate=flag) for flag in (False, True)
-    )
+    true, surrogate = (build(network, "leader", "kept") for build in (joint_model, cccp_model))
     anchor_at(surrogate, anchor)
     anchor_at(true, replace(anchor, power=anchor.power / 3))
     surrogate.q1.value, surrogate.q2.value = true.q1.value, true.q2.value

@@ -5,11 +5,12 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from generators import floored_network
 from networks import case, changed, quietly
 
 import beacontrade as bt
 from beacontrade.data.scenario.curves import Curve
-from beacontrade.runs.exchange.instances import floored_network, placement_site, random_site
+from beacontrade.runs.exchange.instances import placement_site, random_site
 
 
 def test_a_long_curve_is_the_same_in_single_precision():

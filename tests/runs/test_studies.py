@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from beacontrade import InputError, InputWarning, init, load_scenario, run_study, solve
+from beacontrade.data.network.fading import rician_power
 from beacontrade.data.network.links import positions
 from beacontrade.data.network.network import build_network
 from beacontrade.runs.exchange.instances import random_site
@@ -17,7 +18,7 @@ from beacontrade.runs.paper.judging import SHORT, all_of, judge, rises
 from beacontrade.runs.sweeps.confidence import summarise, t_quantile
 from beacontrade.runs.sweeps.figure_specs import figure_faults, figure_specs
 from beacontrade.runs.sweeps.points import Sweep
-from beacontrade.runs.sweeps.replications import replicate, rician_power
+from beacontrade.runs.sweeps.replications import replicate
 from beacontrade.runs.sweeps.study_file import BUNDLED, Replications, read_study
 
 HEAD = 'format = 1\nscenario = "paper"\n'
