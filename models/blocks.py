@@ -16,7 +16,7 @@ from beacontrade.models.limits import BUDGET, device_rows
 from beacontrade.models.problems import fix_schedule, whole_model
 
 
-def price_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+def price_model(network: Network, problem: Problem, coupling: Coupling, **how: Any) -> Model:
     """PA's first block: the price, for a given emitting time and schedule."""
     model = whole_model(network, problem, **how)
     couple(draft_of(model), coupling)
@@ -24,7 +24,7 @@ def price_model(network: Network, problem: Problem, coupling: Coupling, **how: b
     return model
 
 
-def time_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+def time_model(network: Network, problem: Problem, coupling: Coupling, **how: Any) -> Model:
     """PA's second block: the emitting time, for a given price and schedule."""
     model = whole_model(network, problem, **how)
     couple(draft_of(model), coupling)
@@ -32,7 +32,7 @@ def time_model(network: Network, problem: Problem, coupling: Coupling, **how: bo
     return model
 
 
-def schedule_model(network: Network, problem: Problem, _: Coupling, **how: bool) -> Model:
+def schedule_model(network: Network, problem: Problem, _: Coupling, **how: Any) -> Model:
     """The last block of PA and JA: every device's slots, for a given contract."""
     model = whole_model(network, problem, **how)
     model.beacon_power.fix()

@@ -22,14 +22,14 @@ from beacontrade.models.radios import add_throughput, at_one_power
 from beacontrade.models.rules import add_own_variables, add_rules
 
 
-def joint_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+def joint_model(network: Network, problem: Problem, coupling: Coupling, **how: Any) -> Model:
     """JA's first block: the price and the emitting time together, for a given schedule."""
     draft = new_draft(network, problem, "joint", **how)
     add_q_contract(draft)
     return with_schedule(draft, coupling, cost_term(draft, draft.model.q2))
 
 
-def cccp_model(network: Network, problem: Problem, coupling: Coupling, **how: bool) -> Model:
+def cccp_model(network: Network, problem: Problem, coupling: Coupling, **how: Any) -> Model:
     """One step on that block, with the objective's convex part replaced by its tangent."""
     draft = new_draft(network, problem, "cccp", **how)
     add_q_contract(draft)

@@ -1,6 +1,7 @@
 """The three problems as they are stated, with the owners' best responses substituted."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
@@ -19,25 +20,25 @@ from beacontrade.models.rules import add_own_variables, add_rules, expression
 MARGIN = 0.01
 
 
-def leader_model(network: Network, **how: bool) -> Model:
+def leader_model(network: Network, **how: Any) -> Model:
     """The IoT provider's problem: the most profit, after paying the price that it posts."""
     draft = add_game(new_draft(network, "leader", "leader", **how))
     return with_objective(draft, lambda: revenue(draft) - energy_bill(draft) - rent(draft))
 
 
-def welfare_model(network: Network, **how: bool) -> Model:
+def welfare_model(network: Network, **how: Any) -> Model:
     """The social optimum. The bill only changes hands, so the energy counts at its owners' cost."""
     draft = add_game(new_draft(network, "welfare", "welfare", **how))
     return with_objective(draft, lambda: revenue(draft) - owners_cost(draft) - rent(draft))
 
 
-def cost_model(network: Network, **how: bool) -> Model:
+def cost_model(network: Network, **how: Any) -> Model:
     """The installer's problem: the least that keeps every limit. Minus that is maximised."""
     draft = add_game(new_draft(network, "cost", "cost", **how))
     return with_objective(draft, lambda: -energy_bill(draft) - rent(draft))
 
 
-def whole_model(network: Network, problem: Problem, **how: bool) -> Model:
+def whole_model(network: Network, problem: Problem, **how: Any) -> Model:
     """`how` is as for `new_draft`. An elastic model minimises the most that a limit is broken."""
     build = {"leader": leader_model, "welfare": welfare_model, "cost": cost_model}[problem]
     with PauseGC():
