@@ -1,23 +1,20 @@
 """The price of anarchy: the welfare at the worst equilibrium, as a share of the best possible."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from beacontrade.analysis.diagnosis.landscape import peaks_from
 from beacontrade.analysis.pipeline import check_method, refuse_reliability, solve_scenario
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table
 from beacontrade.analysis.results.result import Result, plan_of, proven_optimum
 from beacontrade.data.choices import LocalMethod, Mode, Problem
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.network import Network, build_network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network, build_network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.blocks.ja import joint_adjustment
@@ -27,9 +24,6 @@ from beacontrade.decomposition.blocks.start import start_near
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ALGORITHMS = {"ja": joint_adjustment, "pa": partial_adjustment, "direct": None}
 STARTS = 24
@@ -65,10 +59,10 @@ class Anarchy(Record):
     optimal_welfare: float | None = None
     _equilibria: tuple[Equilibrium, ...] = field(default=(), repr=False)
 
-    @property
-    def equilibria(self) -> pd.DataFrame:
-        """The distinct equilibria, the certified one first, and how many starts led to each."""
-        return frame(self._equilibria, Equilibrium)
+    equilibria = Table(
+        Equilibrium,
+        "The distinct equilibria, the certified one first, and how many starts led to each.",
+    )
 
 
 def anarchy(

@@ -1,7 +1,6 @@
 """Any of the models as an ordinary ConcreteModel, standing at a feasible point."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -9,9 +8,9 @@ from beacontrade.analysis.pipeline import has_promises, solve_scenario
 from beacontrade.analysis.results.result import Result, load_result, margins_of, plan_of
 from beacontrade.data.choices import Coupling, Mode, ModelName, Problem
 from beacontrade.data.errors import InputError, apart, suggestion, warn
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import GIVEN_EMITTING_TIME, Network, build_network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Margins, Network, build_network
+from beacontrade.data.network.network import GIVEN_EMITTING_TIME
+from beacontrade.data.plans import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.decomposition.blocks.proposals import set_row_prices
@@ -31,7 +30,7 @@ from beacontrade.solvers.plugin.registration import offer_solver
 
 ResultLike = Result | str | os.PathLike[str]
 WHOLE_MODELS = get_args(Problem)
-BLOCKS: dict[str, Callable[..., Model]] = {
+BLOCKS: dict[str, Any] = {
     "price": price_model,
     "time": time_model,
     "schedule": schedule_model,

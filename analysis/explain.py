@@ -35,11 +35,9 @@ from beacontrade.analysis.results.result import Result
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.errors import apart
-from beacontrade.data.network.fading import Fading
+from beacontrade.data.network import Fading, Network, build_network
 from beacontrade.data.network.link_budget import emitters, links
-from beacontrade.data.network.network import Network, build_network
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.plans import Plan, hopeless
 from beacontrade.data.plans.tidying import sliver_of
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import Scenario

@@ -6,8 +6,8 @@ import pandas as pd
 
 from beacontrade.analysis.results.records import frame
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import build_network
 from beacontrade.data.network.link_budget import Emitter, Link, emitters, links
-from beacontrade.data.network.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 
 

@@ -10,7 +10,7 @@ from beacontrade.analysis.results.reporting import build_result
 from beacontrade.analysis.results.result import Result
 from beacontrade.data.choices import Method
 from beacontrade.data.errors import NotApplicable
-from beacontrade.data.network.network import Network, build_network
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.decomposition.audit import Objection
@@ -49,7 +49,7 @@ def solved(
             network = build_network(scenario, options.mode, options.problem)
         check_method(options.method, scenario, network)
         if has_promises(scenario):
-            from beacontrade.data.network.fading import Fading
+            from beacontrade.data.network import Fading
             from beacontrade.decomposition.reliability.planning import with_reliability
 
             verdict = with_reliability(decide, Fading.of(scenario))(run, network)

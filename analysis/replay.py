@@ -1,28 +1,21 @@
 """Try a plan in random channels."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Mode
 from beacontrade.data.handed_down import Presentable
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import Score, evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Fading, Network
+from beacontrade.data.plans import Plan, Score, evaluate
 from beacontrade.data.scenario.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.reliability.channels import DESIGN, REPLAY, Channels, Draws, quantile
 from beacontrade.decomposition.reliability.outcomes import SLACK, Outcomes, floor_of, outcomes
 from beacontrade.decomposition.reliability.sampling import Sampling, standard_error
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 FEWEST_DRAWS, MOST_DRAWS = 100, 10_000_000
 PERCENTILES = (0.1, 1, *range(5, 100, 5), 99, 99.9)
@@ -80,20 +73,11 @@ class Replay(Record, Presentable):
     _failures: tuple[Failure, ...] = field(repr=False)
     _profits: tuple[Percentile, ...] = field(repr=False)
 
-    @property
-    def devices(self) -> pd.DataFrame:
-        """One row for each input row, in order."""
-        return frame(self._devices, Replayed)
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """Each limit that a row ever misses, with its share of the draws, worst first."""
-        return frame(self._failures, Failure)
-
-    @property
-    def profits(self) -> pd.DataFrame:
-        """The leader's profit at percentiles of the draws."""
-        return frame(self._profits, Percentile)
+    devices = Table(Replayed, "One row for each input row, in order.")
+    failures = Table(
+        Failure, "Each limit that a row ever misses, with its share of the draws, worst first."
+    )
+    profits = Table(Percentile, "The leader's profit at percentiles of the draws.")
 
 
 def replayed(

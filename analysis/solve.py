@@ -102,7 +102,7 @@ def _with_replay(found: Solved, seed: int) -> Result:
     if not (has("shadowing_db") or has("rician_k_db")) or result.interrupted:
         return result
     from beacontrade.analysis.replay import replayed
-    from beacontrade.data.network.fading import Fading
+    from beacontrade.data.network import Fading
 
     fading = Fading.of(scenario)
     if fading.promises.any() or not (plan and plan.power and fading.is_random.any()):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 
 
 def profit_at(network: Network, power: float, *, is_fair: bool = False) -> float:

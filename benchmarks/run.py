@@ -23,7 +23,7 @@ from peer import best_profit, profit_at
 from timing import in_own_process, side_by_side
 
 from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.scenario.wording import plainly
 from beacontrade.runs.exchange.instances import placement_site, random_site, scattered_network
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from beacontrade.data.errors import apart
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.tidying import tidy, without_waste
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan, tidy
+from beacontrade.data.plans.tidying import without_waste
 from beacontrade.decomposition.gap import GapMeasure, size_of_terms
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.decomposition.tolerances import (

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.rescaling import rescaled, zeroed
 from beacontrade.decomposition.certified.search import Search
@@ -26,8 +26,9 @@ def certify(
     if verdict is first or (verdict.status in ("optimal", "no_trade") and not verdict.absolute_gap):
         return verdict
     # No scale resolves a value that is zero.
-    zero = zeroed(run, network, first, at_a_loss=True)
-    return verdict if zero is first or verdict.stopped_by else zero
+    rough = replace(first, upper_bound=verdict.upper_bound) if verdict.upper_bound else first
+    zero = zeroed(run, network, rough, at_a_loss=True)
+    return verdict if zero is rough or verdict.stopped_by else zero
 
 
 def ask(

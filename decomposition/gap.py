@@ -7,11 +7,9 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import ALL_INSTALLED, INSTALLED, OWN, Quantity
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.quantities import Quantities
+from beacontrade.data.plans import Plan, Quantities, evaluate
 from beacontrade.decomposition.tolerances import GAP_USED, NEARLY_ZERO, NEGLIGIBLE
 
 

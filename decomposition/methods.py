@@ -6,7 +6,7 @@ from typing import Any
 
 from beacontrade.data.choices import Method
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.audit import Objection, audited
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict, uninterrupted

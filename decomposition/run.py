@@ -16,10 +16,8 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StepName, StoppedBy
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import TOLERANCE, evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Margins, Network
+from beacontrade.data.plans import TOLERANCE, Plan, evaluate
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.tolerances import CLEAN
 from beacontrade.decomposition.trace import Step

@@ -1,7 +1,7 @@
 """The tolerances within which a status is true."""
 
-from beacontrade.data.network.network import ROUNDING
-from beacontrade.data.plans.evaluator import TOLERANCE
+from beacontrade.data.network import ROUNDING
+from beacontrade.data.plans import TOLERANCE
 
 # A plan becomes the incumbent only this near to its limits. At the evaluator's own tolerance it
 # could earn visibly more than the true optimum.

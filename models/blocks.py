@@ -8,8 +8,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
 from beacontrade.data.choices import Coupling, Problem
-from beacontrade.data.network.frame import PERIODS
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import PERIODS, Network
 from beacontrade.models.draft import Draft, Model, draft_of
 from beacontrade.models.frame import maximise
 from beacontrade.models.limits import BUDGET, device_rows

@@ -10,8 +10,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.choices import Coupling, Problem
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.models.blocks import couple
 from beacontrade.models.draft import Draft, Model, Term, new_draft
 from beacontrade.models.frame import add_slots, maximise, set_values

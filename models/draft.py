@@ -12,9 +12,8 @@ from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import Margins, Network
 from beacontrade.data.network.forms import Form, Product
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS, SLIVER

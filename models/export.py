@@ -12,7 +12,7 @@ from pyomo.repn.plugins.baron_writer import ProblemWriter_bar
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from beacontrade.data.plans.evaluator import TOLERANCE
+from beacontrade.data.plans import TOLERANCE
 from beacontrade.models.draft import Model
 from beacontrade.models.labels import Labels
 

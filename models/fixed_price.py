@@ -15,11 +15,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import PERIODS, Network, Supply, of_price
 from beacontrade.data.network.forms import TIME, Concave
-from beacontrade.data.network.frame import PERIODS
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import Supply, of_price
-from beacontrade.data.plans.sizes import Sizes
+from beacontrade.data.plans import Sizes
 from beacontrade.models import frame
 from beacontrade.models.draft import Draft, Model, Term, names, new_draft
 from beacontrade.models.inputs import SLIVER

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.network import POWER_NEEDS, Network
+from beacontrade.data.network import POWER_NEEDS, Network
 from beacontrade.data.scenario.schema import LIMITS, unit_of
 from beacontrade.models.reference import energy_unit
 

@@ -11,8 +11,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.frame import EMITTING, SLEEPING, Period
-from beacontrade.data.network.network import POWER_NEEDS
+from beacontrade.data.network import EMITTING, POWER_NEEDS, SLEEPING
+from beacontrade.data.network.frame import Period
 from beacontrade.data.scenario.schema import DEMAND, FLOOR, LIMITS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
 from beacontrade.models.frame import over_devices

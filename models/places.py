@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Flags
-from beacontrade.data.network.supply import Supply
+from beacontrade.data.network import Supply
 from beacontrade.models.draft import Draft, Model, Term
 from beacontrade.models.frame import set_values
 

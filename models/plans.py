@@ -6,10 +6,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import TOLERANCE, evaluate
-from beacontrade.data.plans.plan import Plan, nearly_whole
-from beacontrade.data.plans.workload import time_scales
+from beacontrade.data.network import Network
+from beacontrade.data.plans import TOLERANCE, Plan, evaluate, time_scales
+from beacontrade.data.plans.plan import nearly_whole
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.frame import get_values, set_values
 from beacontrade.models.places import read_installed

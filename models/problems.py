@@ -7,7 +7,8 @@ import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import MARKUP, Network
+from beacontrade.data.network import Network
+from beacontrade.data.network.network import MARKUP
 from beacontrade.models import frame, sites
 from beacontrade.models.draft import Draft, Model, Term, draft_of, new_draft
 from beacontrade.models.limits import add_limits, device_rows

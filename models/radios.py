@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import NO_CURVE
+from beacontrade.data.network import NO_CURVE
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.draft import ByDevice, Draft, Term, each, names
 from beacontrade.models.frame import total

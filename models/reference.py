@@ -8,11 +8,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import MARKUP, NO_CURVE, Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.sizes import Sizes
-from beacontrade.data.plans.workload import Workload, time_scales, workload
+from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.data.network.network import MARKUP
+from beacontrade.data.plans import Plan, Sizes, evaluate, time_scales
+from beacontrade.data.plans.workload import Workload, workload
 
 TYPICAL_EFFICIENCY = 0.3
 # The limits that take power and time to meet, and the share of them that equal slots still meet

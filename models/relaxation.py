@@ -11,10 +11,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.data.choices import Problem
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import EMITTING, POWER_NEEDS, Network
 from beacontrade.data.network.forms import POWER, PRICE, TIME, Rule, moves_with_price, product
-from beacontrade.data.network.frame import EMITTING
-from beacontrade.data.network.network import POWER_NEEDS, Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.models import frame, plans, radios
 from beacontrade.models.draft import ByDevice, Draft, Model, draft_of, new_draft
 from beacontrade.models.frame import get_values, over_devices, set_values, slot_variable

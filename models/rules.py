@@ -18,7 +18,7 @@ from beacontrade.data.network.forms import (
     Quantity,
     Rule,
 )
-from beacontrade.data.plans.sizes import Sizes
+from beacontrade.data.plans import Sizes
 from beacontrade.models.draft import Draft, Term
 from beacontrade.models.places import is_installed
 

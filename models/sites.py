@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.network.forms import PRICE
-from beacontrade.data.network.network import NO_CURVE, Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.models import places
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names

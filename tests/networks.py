@@ -11,6 +11,8 @@ from beacontrade.data.errors import collected
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text("utf-8"))
+TWO_PEAKS_OPTIMUM = 23.11384
+PAPER_OPTIMUM = 0.24624908
 ODD_NAMES = ["roof sensor #1", "Küche", "传感器", "sum"]
 
 

@@ -2,9 +2,7 @@
 
 import re
 import shlex
-import shutil
 import subprocess
-import sys
 from pathlib import Path
 from typing import get_args
 
@@ -16,7 +14,7 @@ from networks import changed
 import beacontrade
 from beacontrade.cli import app
 from beacontrade.data.choices import Coupling, Mode, ModelName, Status
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.scenario.schema import DRAWS, LIMITS, NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS
 from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
@@ -111,27 +109,6 @@ def test_every_name_of_the_mathematics_is_in_a_model():
             assert parts[name].is_indexed(), name
         else:
             assert not index and (name in parts or name in words), name
-    for name in re.findall(
-        r"(?m)^\|.*?`(price|beacon_power|emitting_time)`,", text("mathematics.md")
-    ):
-        assert not parts[name].is_indexed()
-
-
-def test_the_worked_example_adds_a_limit_in_three_places(tmp_path):
-    package = shutil.copytree(ROOT / "beacontrade", tmp_path / "beacontrade")
-    for layer in ("runs", "analysis", "decomposition", "solvers", "models", "data"):
-        shutil.copytree(ROOT / layer, package / layer)
-    for _, title, body in (block for block in blocks("contributing.md") if block[0] == "diff"):
-        anchor, *added = (line[1:] for line in body.splitlines(keepends=True))
-        source = (package / title).read_text("utf-8")
-        assert source.count(anchor) == 1
-        (package / title).write_text(source.replace(anchor, "".join([anchor, *added])), "utf-8")
-    script = """
-from beacontrade import *
-capped = load_scenario("paper", overrides={"devices.active.max_airtime_s": 0.02})
-found = explain(capped)
-assert abs(found.result.devices.active_time[0] - 0.02) < 1e-6
-assert found.shadow_prices.set_index("key").unit["max_airtime_s"] == "s"
-assert abs(solve(capped, "ja").objective / found.result.objective - 1) < 1e-4
-"""
-    subprocess.run([sys.executable, "-c", script], check=True, cwd=tmp_path)
+    scalars = re.findall(r"(?m)^\| \w \|.*\| `(\w+)` \|$", text("mathematics.md"))
+    assert {"beacon_power", "emitting_time", "emitted_energy"} <= set(scalars)
+    assert not [name for name in scalars if name in parts and parts[name].is_indexed()]

@@ -7,12 +7,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.analysis.changed.reading import Reading, objective_of
+from beacontrade.data.network import ROUNDING
 from beacontrade.data.network.forms import Rule
-from beacontrade.data.network.network import ROUNDING
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.quantities import Quantities
-from beacontrade.data.plans.sizes import Sizes
+from beacontrade.data.plans import Plan, Quantities, Sizes, evaluate
 from beacontrade.decomposition.tolerances import BEATEN
 from beacontrade.models.frame import set_values
 from beacontrade.models.plans import load_plan

@@ -1,7 +1,6 @@
 """`direct` and `scip` on a model that was not understood. Only its own rows can check the plan."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import pyomo.core as pyo
@@ -12,16 +11,17 @@ from beacontrade.analysis.pipeline import Solved
 from beacontrade.analysis.results.reporting import build_result, plan_fields
 from beacontrade.data.choices import Status, StoppedBy
 from beacontrade.data.errors import InputError
-from beacontrade.data.plans.evaluator import TOLERANCE
-from beacontrade.decomposition.minlp.stated import DEFAULT_SECONDS, STOPPED_BY, scaled_options
+from beacontrade.data.plans import TOLERANCE
+from beacontrade.decomposition.minlp.stated import (
+    STOPPED_BY,
+    consult,
+)
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.draft import Model
-from beacontrade.models.export import broken_constants, write_model
+from beacontrade.models.export import broken_constants
 from beacontrade.models.plans import as_it_stands, read_means
-from beacontrade.solvers.minlp import INTERRUPTED, solve_nl
 from beacontrade.solvers.outcome import SolverSetupError
 from beacontrade.solvers.plugin.interface import EmbeddedIpopt
-from beacontrade.solvers.routes import scip_version
 from beacontrade.solvers.terms import UnsupportedModelError
 
 _AS_WRITTEN = "on the model as it is written"
@@ -60,12 +60,10 @@ def _ending(run: Run, model: Model) -> Ending:
     if broken := broken_constants(model):
         return Ending("infeasible", f"The fixed values break {broken[0]}.")
     before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-    began = time.perf_counter()
     try:
         ending = (_with_scip if run.options.method == "scip" else _with_ipopt)(run, model)
     except (SolverSetupError, UnsupportedModelError) as error:
         raise InputError(*str(error).splitlines()) from None
-    run.count(time.perf_counter() - began)
     for variable, value in before if ending.value is None else ():
         variable.set_value(value, skip_validation=True)
     return ending
@@ -100,6 +98,7 @@ def _with_ipopt(run: Run, model: Model) -> Ending:
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
+    run.count(run.seconds)
     if results.incumbent_objective is None:
         said = results.extra_info.solver_message
         return Ending("failed", f"Ipopt found no plan {_AS_WRITTEN}: {said}.")
@@ -110,35 +109,21 @@ def _with_ipopt(run: Run, model: Model) -> Ending:
 
 def _with_scip(run: Run, model: Model) -> Ending:
     options, copy = run.options, model.clone()
-    scip_version()
     objective = objective_of(copy)
     sense = 1 if objective.sense == pyo.maximize else -1
-    # SCIP's tolerances are absolute, and the objective's unit is arbitrary.
     size = abs(pyo.value(objective, exception=False) or 0) or 1.0
-    objective.expr, objective.sense = objective.expr * (sense / size), pyo.maximize
-    written = write_model(copy, ".nl")
-    tuning = {"numerics/feastol": 1e-8, "limits/gap": 0.9 * options.gap}
-    if options.max_iterations:
-        tuning["limits/totalnodes"] = min(options.max_iterations, 2**62)
-    given = scaled_options(options.solver_options, "scip", size, 0.0)
-    seconds = options.time_limit or DEFAULT_SECONDS
-    answer = solve_nl("scip", written.text, list(written.variables), seconds, tuning, given)
-    stopped_by = STOPPED_BY.get(answer.ending)
-    if answer.ending == INTERRUPTED:
-        run.why_stopped(KeyboardInterrupt())
-    ended = f"SCIP ended ({answer.ending}) {_AS_WRITTEN}"
+    objective.expr, objective.sense = sense * objective.expr, pyo.maximize
+    answer = consult(run, copy, "scip", size, 0.0)
+    ended, stopped_by = f"SCIP ended ({answer.ending}) {_AS_WRITTEN}", STOPPED_BY.get(answer.ending)
     if answer.values is None:
         return Ending("failed", f"{ended}, with no plan.", stopped_by=stopped_by)
-    for twin, value in zip(written.variables.values(), answer.values, strict=True):
-        pyo.ComponentUID(twin).find_component_on(model).set_value(value, skip_validation=True)
+    for own, twin in zip(*(m.component_data_objects(pyo.Var) for m in (model, copy)), strict=True):
+        own.set_value(twin.value, skip_validation=True)
     if (violation := worst_violation(model)) > 10 * TOLERANCE:
         return Ending("failed", f"{ended}, with a plan that breaks a row by {violation:.2g}.")
     value = pyo.value(objective_of(model))
-    if answer.bound is None or not abs(answer.bound) < 1e19:
-        bound, gap = None, math.inf
-    else:
-        bound = sense * size * answer.bound
-        gap = sense * (bound - value)
+    bound = None if answer.bound is None else sense * answer.bound
+    gap = math.inf if bound is None else sense * (bound - value)
     if gap < -TOLERANCE * abs(value):
         return Ending("stalled", f"{ended}, with a plan that beats its own bound.", value)
     if gap <= options.gap * abs(value):

@@ -9,9 +9,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats, decibels
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.network.forms import Rule
 from beacontrade.data.network.frame import SLOTS
-from beacontrade.data.network.network import NO_CURVE, Network
 from beacontrade.data.network.rules import whole_form
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.inputs import DERIVED_INPUTS, DEVICE_INPUTS, SITE_INPUTS, limit_name

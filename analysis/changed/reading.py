@@ -13,8 +13,8 @@ import pyomo.core as pyo
 from beacontrade.analysis.changed.parameters import with_parameters
 from beacontrade.analysis.changed.terms import NotConvex, TermReader, check_concave
 from beacontrade.data.errors import InputError
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import Form, Rule, Side
-from beacontrade.data.network.network import Network
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.models.draft import Model, draft_of, is_ours
 from beacontrade.models.inventory import VariableAsBuilt, kind_of

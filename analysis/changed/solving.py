@@ -11,7 +11,7 @@ from beacontrade.analysis.diagnosis.rule_prices import rule_prices
 from beacontrade.analysis.pipeline import Solved, refuse_reliability, solved
 from beacontrade.analysis.results.result import Origin, Result
 from beacontrade.data.errors import warn
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import STOPS, Run
 from beacontrade.decomposition.trace import Step

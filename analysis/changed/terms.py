@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import (
     INSTALLED,
     OF_PRICE,
@@ -20,7 +21,6 @@ from beacontrade.data.network.forms import (
     Quantity,
     product,
 )
-from beacontrade.data.network.network import Network
 from beacontrade.models.draft import Model, draft_of
 
 # The families that hold a row's mean, and `served`, which holds its total.

@@ -10,8 +10,8 @@ import numpy as np
 from beacontrade.analysis.diagnosis.shadow_prices import ShadowPrice
 from beacontrade.analysis.diagnosis.variants import limit_values, moved
 from beacontrade.data.arrays import Flags
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.data.scenario.groups import groups_of
 from beacontrade.data.scenario.schema import LEGAL_LIMIT, POWER_LIMIT, loosening_sign
 from beacontrade.data.scenario.wording import limit_words, money

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.network import Network
+from beacontrade.data.plans import evaluate
 from beacontrade.decomposition.certify import ask
 from beacontrade.decomposition.run import Run
 

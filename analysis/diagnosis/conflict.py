@@ -7,7 +7,7 @@ import numpy as np
 from beacontrade.analysis.diagnosis.variants import Trials, loosened
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import some
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.scenario.schema import POWER_LIMIT
 
 # A limit by its key and its row; the beacons' and a rule have no row.

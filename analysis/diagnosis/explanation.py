@@ -1,9 +1,7 @@
 """What `explain` returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from beacontrade.analysis.diagnosis.advice import Advice
 from beacontrade.analysis.diagnosis.places import Place
@@ -12,15 +10,12 @@ from beacontrade.analysis.diagnosis.shadow_prices import (
     ShadowPrice,
 )
 from beacontrade.analysis.diagnosis.unserved import Unserved
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table
 from beacontrade.analysis.results.result import Result
 from beacontrade.data.choices import Kind
 from beacontrade.data.handed_down import Presentable
 from beacontrade.data.network.link_budget import Emitter, Link
 from beacontrade.data.plans.shortfalls import Shortfall
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class IdleDevice(NamedTuple):
@@ -74,62 +69,33 @@ class Explanation(Record, Presentable):
     _advice: tuple[Advice, ...] = field(default=(), repr=False)
     _places: tuple[Place, ...] = field(default=(), repr=False)
 
-    @property
-    def advice(self) -> pd.DataFrame:
-        """The few changes that gain most, each for a group of like devices, by solving again."""
-        return frame(self._advice, Advice)
-
-    @property
-    def places(self) -> pd.DataFrame:
-        """What each installed beacon adds, and what each unused place would."""
-        return frame(self._places, Place)
-
-    @property
-    def reachable(self) -> pd.DataFrame:
-        """Where a reliability cannot be met, the one that each failing device could have."""
-        return frame(self._reachable, Reachable)
-
-    @property
-    def shortfalls(self) -> pd.DataFrame:
-        """Limits that a device misses even with the frame to itself."""
-        return frame(self._shortfalls, Shortfall)
-
-    @property
-    def leave_out(self) -> pd.DataFrame:
-        """The fewest devices without which an infeasible scenario is feasible."""
-        return frame(self._leave_out, LeftOut)
-
-    @property
-    def unserved(self) -> pd.DataFrame:
-        """Why each optional row is left out, and the fee at which it would be served."""
-        return frame(self._unserved, Unserved)
-
-    @property
-    def link_budget(self) -> pd.DataFrame:
-        """Each row's gains, and its harvested power and SNRs at full power."""
-        return frame(self._link_budget, Link)
-
-    @property
-    def beacons(self) -> pd.DataFrame:
-        """Each beacon's full power, its effective isotropic radiated power, and the legal limit."""
-        return frame(self._beacons, Emitter)
-
-    @property
-    def shadow_prices(self) -> pd.DataFrame:
-        """The limits that bind, and what one more unit of each earns."""
-        return frame(self._shadow_prices, ShadowPrice)
-
-    @property
-    def idle_devices(self) -> pd.DataFrame:
-        """The rows that get no time."""
-        return frame(self._idle_devices, IdleDevice)
-
-    @property
-    def conflict(self) -> pd.DataFrame:
-        """Limits that no plan meets together, though one meets all but any of them."""
-        return frame(self._conflict, Conflict)
-
-    @property
-    def remedies(self) -> pd.DataFrame:
-        """The nearest feasible values. Make all the changes of any one `option`."""
-        return frame(self._remedies, Change)
+    advice = Table(
+        Advice,
+        "The few changes that gain most, each for a group of like devices, by solving again.",
+    )
+    places = Table(Place, "What each installed beacon adds, and what each unused place would.")
+    reachable = Table(
+        Reachable, "Where a reliability cannot be met, the one that each failing device could have."
+    )
+    shortfalls = Table(Shortfall, "Limits that a device misses even with the frame to itself.")
+    leave_out = Table(
+        LeftOut, "The fewest devices without which an infeasible scenario is feasible."
+    )
+    unserved = Table(
+        Unserved, "Why each optional row is left out, and the fee at which it would be served."
+    )
+    link_budget = Table(Link, "Each row's gains, and its harvested power and SNRs at full power.")
+    beacons = Table(
+        Emitter,
+        "Each beacon's full power, its effective isotropic radiated power, and the legal limit.",
+    )
+    shadow_prices = Table(
+        ShadowPrice, "The limits that bind, and what one more unit of each earns."
+    )
+    idle_devices = Table(IdleDevice, "The rows that get no time.")
+    conflict = Table(
+        Conflict, "Limits that no plan meets together, though one meets all but any of them."
+    )
+    remedies = Table(
+        Change, "The nearest feasible values. Make all the changes of any one `option`."
+    )

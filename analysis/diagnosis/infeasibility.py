@@ -9,8 +9,9 @@ from beacontrade.analysis.diagnosis import conflict
 from beacontrade.analysis.diagnosis.remedies import Remedies, Remedy, fewest_to_leave_out
 from beacontrade.analysis.diagnosis.variants import Trials
 from beacontrade.data.errors import some
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.shortfalls import describe_shortfalls, hopeless, shortfalls
+from beacontrade.data.network import Network
+from beacontrade.data.plans import hopeless
+from beacontrade.data.plans.shortfalls import describe_shortfalls, shortfalls
 from beacontrade.decomposition.run import STOPS, OutOfTime, Run, SolverBroke
 
 # `solve` spends this long on its message, or a few times its own time. On a large network it

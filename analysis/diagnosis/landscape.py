@@ -9,8 +9,8 @@ import numpy as np
 
 from beacontrade.analysis.results.result import Result, solved_plan
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.bounds import Bound
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges

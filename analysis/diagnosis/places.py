@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.analysis.results.result import Result, solved_plan
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certify import ask, certify
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.placement.choices import is_of_choice

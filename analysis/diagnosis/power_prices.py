@@ -11,8 +11,8 @@ import numpy as np
 
 from beacontrade.analysis.diagnosis.variants import limit_values, moved, natural_size
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import POWER_NEEDS, Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import POWER_NEEDS, Network
+from beacontrade.data.plans import Plan
 from beacontrade.data.scenario.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import Run

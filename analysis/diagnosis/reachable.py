@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.network import Fading, Network
+from beacontrade.data.plans import hopeless
 from beacontrade.decomposition.reliability.channels import DESIGN, Channels
 from beacontrade.decomposition.reliability.impossible import DRAWS, most_reliable
 from beacontrade.decomposition.run import Verdict

@@ -10,10 +10,9 @@ from beacontrade.analysis.diagnosis.conflict import bound_rows, limited_keys
 from beacontrade.analysis.diagnosis.variants import Trials, loosened
 from beacontrade.data.arrays import Flags, Floats, decibels
 from beacontrade.data.errors import some
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import INSTALLED, Form, Quantity
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.data.scenario.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certify import certify
 from beacontrade.decomposition.run import Run

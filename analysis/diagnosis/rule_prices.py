@@ -6,11 +6,9 @@ import numpy as np
 
 from beacontrade.analysis.diagnosis.power_prices import STEP, PowerPricer
 from beacontrade.analysis.diagnosis.shadow_prices import WORTH_LISTING
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import INSTALLED, Rule
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.quantities import Quantities
+from beacontrade.data.plans import Plan, Quantities, evaluate
 from beacontrade.decomposition.certified.held import solve_held, with_dark_harvesters_off
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.certify import ask

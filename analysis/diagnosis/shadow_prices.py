@@ -9,10 +9,9 @@ import pyomo.core as pyo
 from beacontrade.analysis.diagnosis import power_prices
 from beacontrade.analysis.diagnosis.variants import limit_values, moved, natural_size
 from beacontrade.data.arrays import Floats
+from beacontrade.data.network import Network, Supply
 from beacontrade.data.network.forms import Rule
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import Supply
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.data.scenario.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
 from beacontrade.decomposition.certified.held import solve_held, with_dark_harvesters_off
 from beacontrade.decomposition.certified.presolve import as_held

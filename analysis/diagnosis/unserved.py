@@ -7,8 +7,8 @@ import numpy as np
 
 from beacontrade.analysis.diagnosis.variants import Trials
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.data.plans.shortfalls import shortfalls
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.price_solver import PriceSolver

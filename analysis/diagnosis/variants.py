@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import POWER
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.data.scenario.schema import POWER_LIMIT, loosening_sign
 from beacontrade.decomposition.certified.presolve import Presolved
 from beacontrade.decomposition.certify import ask

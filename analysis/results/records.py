@@ -19,6 +19,19 @@ class Record:
         return scalars(self) | {key: [r._asdict() for r in rows] for key, rows in tables.items()}
 
 
+class Table:
+    """A record's table as a DataFrame, made when it is asked for."""
+
+    def __init__(self, row_type: Any, doc: str) -> None:
+        self._row_type, self.__doc__ = row_type, doc
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._field = f"_{name}"
+
+    def __get__(self, record: Record | None, _: type) -> pd.DataFrame:
+        return self if record is None else frame(getattr(record, self._field), self._row_type)  # type: ignore[return-value]
+
+
 def scalars(record: Record) -> dict[str, Any]:
     return {key: _plain(value) for key, value in _fields(record).items() if key[0] != "_"}
 

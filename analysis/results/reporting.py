@@ -8,9 +8,8 @@ import numpy as np
 from beacontrade.analysis.results.result import BeaconRow, DeviceRow, Origin, Result
 from beacontrade.data.arrays import Texts, decibels, or_none
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import Network, build_network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network, build_network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.methods import solver_label, uses

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from pydantic import InstanceOf, TypeAdapter, ValidationError
 
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table, frame
 from beacontrade.analysis.results.timetable import Slot, timetable
 from beacontrade.data.arrays import linear
 from beacontrade.data.choices import (
@@ -26,10 +26,9 @@ from beacontrade.data.choices import (
 )
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.handed_down import Presentable
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network, build_network
+from beacontrade.data.network import Margins, Network, build_network
 from beacontrade.data.parsing.text import decode, read_bytes
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.data.reading.schedules import matched_beacons, matched_plan
 from beacontrade.data.scenario.fields import FormatVersion
 from beacontrade.data.scenario.scenario import Scenario
@@ -158,10 +157,7 @@ class Result(Record, Presentable):
         """When the beacons emit in one frame, and when each served device is on each radio."""
         return frame(timetable(self._devices, self.emitting_time or 0, self.frame_s), Slot)
 
-    @property
-    def trace(self) -> pd.DataFrame:
-        """One row for each accepted step."""
-        return frame(self._trace, Step)
+    trace = Table(Step, "One row for each accepted step.")
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints. The rows of a stored result stay as they were."""

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
-from beacontrade.data.network.frame import EMITTING, SLEEPING, Period
+from beacontrade.data.network import EMITTING, SLEEPING
+from beacontrade.data.network.frame import Period
 
 # With more devices than this, those of a row share a line, and follow each other within it.
 MOST_LINES = 200_000

@@ -7,9 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.frame import EMITTING, SLEEPING
-from beacontrade.data.network.network import POWER_NEEDS, Network
-from beacontrade.data.network.supply import Supply
+from beacontrade.data.network import EMITTING, POWER_NEEDS, SLEEPING, Network, Supply
 from beacontrade.data.plans.plan import Plan
 from beacontrade.data.plans.quantities import Quantities
 from beacontrade.data.plans.workload import time_scales

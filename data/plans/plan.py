@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.frame import EMITTING, SLEEPING
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import EMITTING, SLEEPING, Network
 
 # Mixed-integer solvers take a number for whole within this.
 INTEGRALITY = 1e-5

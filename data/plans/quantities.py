@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.network import Network, of_price
 from beacontrade.data.network.forms import (
     INSTALLED,
     OF_DEVICE,
@@ -15,8 +16,6 @@ from beacontrade.data.network.forms import (
     Rule,
     own_number,
 )
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import of_price
 from beacontrade.data.plans.plan import Plan
 from beacontrade.data.plans.sizes import Sizes
 

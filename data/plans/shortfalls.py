@@ -6,7 +6,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, decibels, linear
 from beacontrade.data.errors import apart, some
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.scenario.schema import FLOOR, unit_of
 
 # A limit that is missed only by rounding is no shortfall.

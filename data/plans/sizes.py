@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 
+from beacontrade.data.network import Network, of_price
 from beacontrade.data.network.forms import (
     INSTALLED,
     OF_DEVICE,
@@ -13,8 +14,6 @@ from beacontrade.data.network.forms import (
     Rule,
     own_number,
 )
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import of_price
 from beacontrade.data.plans.workload import time_scales
 from beacontrade.data.scenario.schema import DEMAND
 

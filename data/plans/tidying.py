@@ -6,8 +6,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import Network
 from beacontrade.data.network.frame import SLOTS
-from beacontrade.data.network.network import Network
 from beacontrade.data.plans.evaluator import TOLERANCE, evaluate
 from beacontrade.data.plans.plan import Plan
 from beacontrade.data.plans.workload import time_scales

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Floats
+from beacontrade.data.network import EMITTING, Network, of_price
 from beacontrade.data.network.forms import TIME
-from beacontrade.data.network.frame import EMITTING
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import of_price
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 
 # The power is lowered for as long as the work fits in this share of the time that it may take,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.parsing.validation import Row
 from beacontrade.data.reading.overrides import INCLUDE, overridden, select
 from beacontrade.data.scenario.scenario import Scenario, table_of

@@ -10,10 +10,10 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some, suggestion, warn
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.parsing.validation import Row, by_cause
-from beacontrade.data.plans.evaluator import TOLERANCE
-from beacontrade.data.plans.plan import Plan, nearly_whole
+from beacontrade.data.plans import TOLERANCE, Plan
+from beacontrade.data.plans.plan import nearly_whole
 from beacontrade.data.version import format_fault
 
 # A solver leaves a device that it does not serve slots of up to this length.

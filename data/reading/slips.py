@@ -4,8 +4,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
+from beacontrade.data.network import NO_CURVE, Network, build_network
 from beacontrade.data.network.links import GAIN_RANGE, link, place, positions, wall_loss, wavelength
-from beacontrade.data.network.network import NO_CURVE, Network, build_network
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.data.scenario.stations import stations

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pyomo.core as pyo
 
 from beacontrade.data.choices import StepName
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.blocks.proposals import set_row_prices
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, COLD, WARM, Point

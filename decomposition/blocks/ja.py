@@ -1,6 +1,6 @@
 """JA, joint adjustment: the price and the emitting time together by CCCP, then the schedule."""
 
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.cccp import JointBlock
 from beacontrade.decomposition.blocks.local import solve_locally

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.ascent import Algorithm, Ascent
 from beacontrade.decomposition.blocks.priced import PricedAscent
 from beacontrade.decomposition.blocks.start import start_near, wanted_contract

@@ -1,8 +1,8 @@
 """PA, partial adjustment: the price, the emitting time and the schedule in turn."""
 
 from beacontrade.data.choices import StepName
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.blocks.ascent import Ascent
 from beacontrade.decomposition.blocks.local import solve_locally
 from beacontrade.decomposition.blocks.proposals import set_row_prices

@@ -3,7 +3,7 @@
 A block's answer is a proposal, which is shortened until its schedule earns more.
 """
 
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.blocks.ascent import NOISE, Ascent
 from beacontrade.decomposition.blocks.proposals import Block
 from beacontrade.decomposition.blocks.whole import WholeProblem

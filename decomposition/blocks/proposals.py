@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from beacontrade.data.choices import StepName
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import Point
 from beacontrade.models.blocks import twin

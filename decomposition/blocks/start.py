@@ -1,7 +1,7 @@
 """A feasible start for the local methods."""
 
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.plans.workload import workload
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.run import CAUTIOUS, Point

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from beacontrade.data.network.frame import PERIODS
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import PERIODS, Network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Run, Tuning
 from beacontrade.models.blocks import confined, fixed
 from beacontrade.models.draft import draft_of

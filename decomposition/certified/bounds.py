@@ -14,9 +14,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import EMITTING, SLEEPING, Network
 from beacontrade.data.network.forms import TIME
-from beacontrade.data.network.frame import EMITTING, SLEEPING
-from beacontrade.data.network.network import Network
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells
 from beacontrade.decomposition.certified.duals import Dual

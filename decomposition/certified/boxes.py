@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import cell_edges

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.tolerances import WORTH_CUTTING
 
 

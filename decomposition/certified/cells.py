@@ -11,8 +11,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import MARKUP, Network
-from beacontrade.data.network.supply import of_price
+from beacontrade.data.network import Network, of_price
+from beacontrade.data.network.network import MARKUP
 from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.network import EMITTING
 from beacontrade.data.network.forms import TIME
-from beacontrade.data.network.frame import EMITTING
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
 from beacontrade.solvers.outcome import Plane, Solution

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from beacontrade.data.network.network import ROUNDING
+from beacontrade.data.network import ROUNDING
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.probes import Order, Probe

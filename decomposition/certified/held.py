@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.network.network import NO_CURVE, Network
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.tidying import within_stores
+from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.data.plans import Plan, within_stores
 from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.certified.tolerances import PENALTY

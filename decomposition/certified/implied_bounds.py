@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from beacontrade.data.network import Network, of_price
 from beacontrade.data.network.forms import (
     INSTALLED,
     OF_DEVICE,
@@ -18,10 +19,9 @@ from beacontrade.data.network.forms import (
     Rule,
     own_number,
 )
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import of_price
+from beacontrade.data.plans import Sizes
 from beacontrade.data.plans.shortfalls import most_sent
-from beacontrade.data.plans.sizes import LONGEST_CHAIN, Sizes
+from beacontrade.data.plans.sizes import LONGEST_CHAIN
 
 Range = tuple[float, float]
 # Bounds within this many times a variable's size are left alone. An implied one is kept this many

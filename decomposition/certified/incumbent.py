@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.probes import Probe
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.run import Point, Run

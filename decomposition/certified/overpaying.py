@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from beacontrade.data.choices import Problem, Status
+from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.network.forms import OWN, PRICE, Form, OwnVariable, Product, Quantity, Rule
-from beacontrade.data.network.network import ROUNDING, Network
 from beacontrade.data.network.rules import whole_form
 from beacontrade.decomposition.run import Run, Verdict
 

@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import ROUNDING, Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.workload import time_scales
+from beacontrade.data.network import ROUNDING, Network
+from beacontrade.data.plans import Plan, evaluate, time_scales
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.pools import Pools, poolable
 from beacontrade.decomposition.certified.probes import Probe

@@ -15,9 +15,8 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
-from beacontrade.data.network.network import NO_CURVE, POWER_NEEDS, ROUNDING, Network
-from beacontrade.data.plans.evaluator import Score
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import NO_CURVE, POWER_NEEDS, ROUNDING, Network
+from beacontrade.data.plans import Plan, Score
 from beacontrade.data.scenario.schema import DEMAND, DRAWS, FLOOR
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import (

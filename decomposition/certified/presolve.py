@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
+from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
 from beacontrade.data.network.forms import TIME
-from beacontrade.data.network.network import NO_CURVE, POWER_NEEDS, Network
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.shortfalls import hopeless, most_sent, most_that_fit
+from beacontrade.data.plans import Plan, hopeless
+from beacontrade.data.plans.shortfalls import most_sent, most_that_fit
 from beacontrade.data.scenario.schema import DEMAND
 from beacontrade.decomposition.certified.implied_bounds import implied_bounds
 from beacontrade.models.inputs import SLIVER

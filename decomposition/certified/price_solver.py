@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.tidying import within_stores
+from beacontrade.data.network import Network
+from beacontrade.data.plans import within_stores
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.bounds import bound_at
 from beacontrade.decomposition.certified.duals import read_dual

@@ -6,10 +6,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import Network, of_price
 from beacontrade.data.network.forms import TIME
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import of_price
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE

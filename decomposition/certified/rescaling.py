@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.network.network import Network, Scale
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.sizes import Sizes
-from beacontrade.data.plans.tidying import tidy
+from beacontrade.data.network import Network
+from beacontrade.data.network.network import Scale
+from beacontrade.data.plans import Plan, Sizes, tidy
 from beacontrade.decomposition.gap import size_of_terms
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.decomposition.tolerances import BEATEN, LEAST_TERMS, NEARLY_ZERO

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.data.plans.workload import workload
 from beacontrade.decomposition.run import CAUTIOUS, TRIAL, WARM, Point, Run
 from beacontrade.models.blocks import confined

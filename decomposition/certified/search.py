@@ -9,10 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
-from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan, evaluate, hopeless
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.data.scenario.wording import counted

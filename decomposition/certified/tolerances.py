@@ -4,7 +4,7 @@ A poor value makes it slow, or makes it give up. What a status claims stands in
 `decomposition/tolerances.py`.
 """
 
-from beacontrade.data.network.network import ROUNDING
+from beacontrade.data.network import ROUNDING
 from beacontrade.decomposition.tolerances import CLEAN
 
 # How exactly a subproblem is solved. Any multipliers give a bound, so this costs no rigour.

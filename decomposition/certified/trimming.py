@@ -7,7 +7,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.bounds import Bound, bound_at
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells, cell_edges

@@ -1,11 +1,11 @@
 """Bonmin on the problem as stated. It takes the problem for convex, so it proves nothing here."""
 
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.blocks.whole import KKT_TOLERANCE
 from beacontrade.decomposition.minlp.stated import STOPPED_BY, attempt, climbed, proof_of_no_profit
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.solvers.minlp import ENDED, INTERRUPTED
-from beacontrade.solvers.options import LARGEST_C_INTEGER, OptionValue, file_options, own_options
+from beacontrade.solvers.options import file_options, own_options
 
 
 def solve_with_bonmin(run: Run, network: Network) -> Verdict:
@@ -13,18 +13,7 @@ def solve_with_bonmin(run: Run, network: Network) -> Verdict:
     # Its manual and its option files put "bonmin." before the options that are not Ipopt's.
     given = file_options(options.solver_options), own_options(options.solver_options)
     bare = {key.removeprefix("bonmin."): value for each in given for key, value in each.items()}
-    tuning: dict[str, OptionValue] = {
-        "allowable_fraction_gap": options.gap,
-        # Without any room, Bonmin aborts at nodes whose binaries leave no interior.
-        "bound_relax_factor": 1e-10,
-        "honor_original_bounds": "yes",
-        "tol": 1e-8,
-        # By default, one node that Ipopt cannot solve ends it with nothing.
-        "nlp_failure_behavior": "fathom",
-    }
-    if options.max_iterations:
-        tuning["node_limit"] = min(options.max_iterations, LARGEST_C_INTEGER)
-    found = attempt(run.child(solver_options=bare), network, "bonmin", tuning)
+    found = attempt(run.child(solver_options=bare), network, "bonmin")
     run.hold(found.point)
     if proof := proof_of_no_profit(run, network, found):
         return proof

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.rescaling import zeroed
 from beacontrade.decomposition.gap import GapMeasure
 from beacontrade.decomposition.minlp.stated import (
@@ -30,12 +30,7 @@ _LIMITS = {
 
 
 def solve_with_scip(run: Run, network: Network) -> Verdict:
-    gap, nodes = run.options.gap, run.options.max_iterations
-    # SCIP measures its gap from its own value of the plan, which is a little high.
-    tuning = {"numerics/feastol": 1e-7, "limits/gap": 0.9 * gap}
-    if nodes:
-        tuning["limits/totalnodes"] = min(nodes, 2**62)
-    found = attempt(run, network, "scip", tuning)
+    gap, found = run.options.gap, attempt(run, network, "scip")
     if proof := proof_of_no_profit(run, network, found):
         return proof
     point, limit = found.point, _LIMITS.get(found.ending)

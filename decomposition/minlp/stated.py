@@ -4,22 +4,25 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+import pyomo.core as pyo
+
 from beacontrade.data.choices import StoppedBy
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.tidying import within_stores
+from beacontrade.data.network import Network
+from beacontrade.data.plans import within_stores
 from beacontrade.decomposition.blocks.local import CLEARLY_PROFITABLE
 from beacontrade.decomposition.certified.held import climb_held
 from beacontrade.decomposition.certify import ask, certify
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import OutOfTime, Point, Run, Tuning, Verdict
 from beacontrade.models.clock import watched_by
-from beacontrade.models.draft import draft_of
+from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.export import broken_constants, write_model
 from beacontrade.models.plans import read_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.reference import reference
-from beacontrade.solvers.minlp import CRASHED, ENDED, INTERRUPTED, Program, solve_nl
+from beacontrade.solvers.minlp import CRASHED, ENDED, INTERRUPTED, Answer, Program, solve_nl
+from beacontrade.solvers.options import LARGEST_C_INTEGER
 from beacontrade.solvers.outcome import SolverSetupError
 
 DEFAULT_SECONDS = 60.0
@@ -48,50 +51,67 @@ class Attempt:
     checks: Run
 
 
-def attempt(run: Run, network: Network, program: Program, tuning: Tuning) -> Attempt:
-    """Ipopt's checks of the answer are left to the attempt's own run, which outlasts a stop."""
+def consult(run: Run, model: Model, program: Program, size: float, certain: float) -> Answer:
+    """Solve a model whose objective is maximised, and load the answer. The model is used up."""
     own_limit = run.options.solver_options.get(_TIME_OPTIONS[program])
     usual = max(DEFAULT_SECONDS, own_limit if isinstance(own_limit, int | float) else 0)
-    parent, run = run, run.child(seconds=math.inf if run.options.time_limit else usual)
-    began = time.perf_counter()
-    model = whole_model(network, run.options.problem)
+    run = run.child(seconds=math.inf if run.options.time_limit else usual)
     # The solvers' tolerances are absolute, and the currency is arbitrary.
-    money, certain = draft_of(model).reference.money, network.certain_value
-    model.profit.expr = (model.profit.expr - certain) / money
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    objective.expr = (objective.expr - certain) / size
     # Pyomo's writer cannot be stopped, and takes longer than the building did.
-    if time.perf_counter() - began > run.seconds_left:
+    if run.seconds > run.seconds_left:
         raise OutOfTime
     if broken_constants(model):
-        checks = run.sequel(CHECKING_SECONDS, solver_options={})
-        return Attempt("infeasible", None, None, "", checks)
-    written = write_model(model, ".nl")
+        return Answer("infeasible")
+    written, began = write_model(model, ".nl"), time.perf_counter()
     run.watch()
-    began = time.perf_counter()
-    options = scaled_options(run.options.solver_options, program, money, certain)
+    tuning, given = _tuning(run.options, program), run.options.solver_options
     try:
-        answer = solve_nl(
-            program, written.text, list(written.variables), run.seconds_left, tuning, options
-        )
+        options = scaled_options(given, program, size, certain)
+        columns = list(written.variables)
+        answer = solve_nl(program, written.text, columns, run.seconds_left, tuning, options)
     except SolverSetupError as error:
         raise InputError(f"solver_options: {error}") from None
     run.count(time.perf_counter() - began)
     if answer.ending == INTERRUPTED:
         run.why_stopped(KeyboardInterrupt())
+    for variable, value in zip(written.variables.values(), answer.values or (), strict=False):
+        variable.set_value(value, skip_validation=True)
+    is_bounded = answer.bound is not None and abs(answer.bound) < 1e19
+    return replace(answer, bound=(answer.bound or 0) * size + certain if is_bounded else None)
 
-    run = run.sequel(CHECKING_SECONDS, solver_options={})
-    point, note = None, f" It printed: {answer.last_words}" * (answer.ending == CRASHED)
+
+def _tuning(options: Options, program: Program) -> Tuning:
+    if program == "scip":  # It measures its gap from its own value of the plan, a little high.
+        nodes = {"limits/totalnodes": min(options.max_iterations or -1, 2**62)}
+        return {"numerics/feastol": 1e-7, "limits/gap": 0.9 * options.gap, **nodes}
+    return {
+        "allowable_fraction_gap": options.gap,
+        # Without any room, Bonmin aborts at nodes whose binaries leave no interior.
+        "bound_relax_factor": 1e-10,
+        "honor_original_bounds": "yes",
+        "tol": 1e-8,
+        # By default, one node that Ipopt cannot solve ends it with nothing.
+        "nlp_failure_behavior": "fathom",
+        "node_limit": min(options.max_iterations or math.inf, LARGEST_C_INTEGER),
+    }
+
+
+def attempt(run: Run, network: Network, program: Program) -> Attempt:
+    """Ipopt's checks of the answer are left to a run that outlasts a stop."""
+    model = whole_model(network, run.options.problem)
+    answer = consult(run, model, program, draft_of(model).reference.money, network.certain_value)
+    checks, point = run.sequel(CHECKING_SECONDS, solver_options={}), None
+    note = f" It printed: {answer.last_words}" if answer.ending == CRASHED else ""
     if answer.values is not None:
-        for variable, value in zip(written.variables.values(), answer.values, strict=True):
-            variable.set_value(value, skip_validation=True)
         point = run.score(network, within_stores(network, read_plan(model)))
     if point is not None and not point.is_feasible:
-        point = climbed(run, network, point)
+        point = climbed(checks, network, point)
         note += " Its plan broke a limit within its own tolerance"
         note += ", and Ipopt repaired it." if point else ", and could not be repaired."
-    is_bounded = answer.bound is not None and not math.isnan(answer.bound)
-    bound = (answer.bound or 0) * money + certain if is_bounded else None
-    parent.hold(point)
-    return Attempt(answer.ending, point, bound, note, run)
+    run.hold(point)
+    return Attempt(answer.ending, point, answer.bound, note, checks)
 
 
 def scaled_options(options: Tuning, program: Program, money: float, certain: float) -> Tuning:

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from beacontrade.data.arrays import Flags
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import INSTALLED
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.overpaying import may_pay_more

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
+from beacontrade.data.network import Network
 from beacontrade.data.network.forms import INSTALLED, Rule
-from beacontrade.data.network.network import Network
 
 
 class Group(NamedTuple):

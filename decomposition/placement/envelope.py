@@ -14,9 +14,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
+from beacontrade.data.network import Network, Supply
 from beacontrade.data.network.forms import INSTALLED, OF_PRICE, POWER, PRICE, Rule, moves_with_price
-from beacontrade.data.network.network import Network
-from beacontrade.data.network.supply import Stretch, Supply
+from beacontrade.data.network.supply import Stretch
 from beacontrade.data.scenario.curves import Curve
 from beacontrade.decomposition.placement.choices import Choices
 

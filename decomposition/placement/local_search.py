@@ -6,7 +6,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.decomposition.certified.shared_bounds import Hint
 from beacontrade.decomposition.placement.choices import Choices
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network.network import Network
+from beacontrade.data.network import Network
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.bounds import Bound
 from beacontrade.decomposition.certified.boxes import Box

@@ -8,8 +8,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.choices import StoppedBy
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.data.scenario.wording import counted
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.certificate import CertifiedSearch

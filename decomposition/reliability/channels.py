@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network.fading import Fading, rician_power
+from beacontrade.data.network import Fading
+from beacontrade.data.network.fading import rician_power
 
 Draws = NDArray[np.float32]
 # Each purpose has draws of its own. Every attempt to confirm takes the next number.

@@ -4,9 +4,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.errors import some
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.network import Margins, Network
+from beacontrade.data.plans import hopeless
 from beacontrade.decomposition.reliability.channels import Channels, quantile
 from beacontrade.decomposition.reliability.sampling import standard_error
 

@@ -7,10 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, linear
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Margins, Network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.decomposition.reliability.channels import Channels, quantile
 from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from beacontrade.data.arrays import Flags
-from beacontrade.data.network.network import NO_CURVE, Network
-from beacontrade.data.plans.evaluator import TOLERANCE
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.data.plans import TOLERANCE, Plan
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.reliability.channels import Channels, Draws
 

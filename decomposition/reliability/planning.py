@@ -7,11 +7,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StoppedBy
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.margins import Margins
-from beacontrade.data.network.network import Network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import Fading, Margins, Network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels
 from beacontrade.decomposition.reliability.impossible import lenient_margins, out_of_reach

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network.fading import Fading
+from beacontrade.data.network import Fading
 
 # The margins are set on about this many draws over all rows, and within these limits for each. The
 # rarest failure must come up at least so often. Confirming takes a multiple of that.

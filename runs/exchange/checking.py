@@ -1,10 +1,8 @@
 """`check`: score anybody's solution with the evaluator, against the certified optimum."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,20 +11,16 @@ from beacontrade.analysis.changed.reading import read_model, settings_of
 from beacontrade.analysis.changed.solving import stated_network
 from beacontrade.analysis.pipeline import solve_scenario
 from beacontrade.analysis.replay import promised_score
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table
 from beacontrade.analysis.results.reporting import earnings
 from beacontrade.analysis.results.result import proven_optimum, shortfall
 from beacontrade.data.choices import Mode, Problem, Status
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.network import Network, build_network
-from beacontrade.data.plans.evaluator import TOLERANCE, Score, evaluate
+from beacontrade.data.network import Fading, Network, build_network
+from beacontrade.data.plans import TOLERANCE, Score, evaluate
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.models.draft import Model, is_model
 from beacontrade.runs.exchange.solutions import read_solution, read_solution_for
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Broken(NamedTuple):
@@ -57,10 +51,7 @@ class Check(Record):
     lower_bound: float | None = None
     _broken: tuple[Broken, ...] = field(repr=False)
 
-    @property
-    def broken(self) -> pd.DataFrame:
-        """Each limit that is broken by more than 1e-6, worst first."""
-        return frame(self._broken, Broken)
+    broken = Table(Broken, "Each limit that is broken by more than 1e-6, worst first.")
 
 
 def check(

@@ -1,19 +1,17 @@
 """`compare`: methods and solvers side by side, all scored against the certified optimum."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from beacontrade.analysis.pipeline import has_promises, solve_scenario
-from beacontrade.analysis.results.records import Record, frame
+from beacontrade.analysis.results.records import Record, Table
 from beacontrade.analysis.results.result import Result, proven_optimum, shortfall
 from beacontrade.data.choices import Coupling, Method, Mode, Problem
 from beacontrade.data.errors import InputError, NotApplicable, apart, warn
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import FORMAT
@@ -30,9 +28,6 @@ from beacontrade.runs.exchange.scoreboard import (
 )
 from beacontrade.runs.figures.saving import write_then_draw
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 DEFAULT_METHODS: tuple[Method, ...] = ("pa", "ja", "direct", "exact")
 # For scenarios that those local methods refuse, with the seconds that each gets by default.
 MINLP_METHODS: tuple[Method, ...] = ("scip", "bonmin")
@@ -46,10 +41,7 @@ class Comparison(Record):
     mode: Mode
     _runs: tuple[Entry, ...] = field(repr=False)
 
-    @property
-    def runs(self) -> pd.DataFrame:
-        """One row for each scenario, method, coupling and solver."""
-        return frame(self._runs, Entry)
+    runs = Table(Entry, "One row for each scenario, method, coupling and solver.")
 
 
 def compare(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.reading.loading import load_scenario
 from beacontrade.data.scenario.scenario import Scenario
 

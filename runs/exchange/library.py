@@ -10,7 +10,7 @@ from pathlib import Path
 
 from beacontrade.analysis.pipeline import solve_scenario
 from beacontrade.data.errors import InputError
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.scenario.schema import SECTIONS
 from beacontrade.data.version import FORMAT

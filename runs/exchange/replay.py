@@ -15,8 +15,7 @@ from beacontrade.analysis.replay import (
 )
 from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import Fading, build_network
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes

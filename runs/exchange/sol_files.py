@@ -16,10 +16,11 @@ from pyomo.core.base.component_namer import index_repr
 
 from beacontrade.analysis.build_model import WHOLE_MODELS
 from beacontrade.data.errors import InputError, some, warn
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.network.forms import OwnVariable
-from beacontrade.data.network.network import Network, build_network
 from beacontrade.data.parsing.text import decode, read_bytes
-from beacontrade.data.plans.plan import Plan, nearly_whole
+from beacontrade.data.plans import Plan
+from beacontrade.data.plans.plan import nearly_whole
 from beacontrade.data.reading.schedules import matched_plan, slots_of
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import format_fault

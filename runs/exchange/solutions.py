@@ -12,8 +12,8 @@ import pyomo.core as pyo
 from beacontrade.analysis.changed.reading import Reading
 from beacontrade.analysis.results.result import Result, load_result, plan_of
 from beacontrade.data.errors import InputError, some
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import Plan
 from beacontrade.data.reading.schedules import Schedule, matched_beacons, matched_plan, slots_of
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.tables.grids import read_grid

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from beacontrade.analysis.results.result import Result, plan_of
 from beacontrade.data.arrays import Flags, Floats, Texts, decibels
+from beacontrade.data.network import Network, Supply, build_network
 from beacontrade.data.network.link_budget import margins_db
 from beacontrade.data.network.links import (
     beacons_of,
@@ -21,10 +22,8 @@ from beacontrade.data.network.links import (
     place,
     positions,
 )
-from beacontrade.data.network.network import Network, build_network
-from beacontrade.data.network.supply import Supply
 from beacontrade.data.network.walls import Walls
-from beacontrade.data.plans.shortfalls import hopeless
+from beacontrade.data.plans import hopeless
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.map_labels import Label, place_labels

@@ -18,9 +18,8 @@ from beacontrade.analysis.results.records import scalars
 from beacontrade.analysis.results.reporting import earnings
 from beacontrade.analysis.results.result import Result, plan_of
 from beacontrade.data.choices import LocalMethod, Mode, Problem
-from beacontrade.data.network.fading import Fading
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.evaluator import evaluate
+from beacontrade.data.network import Fading, build_network
+from beacontrade.data.plans import evaluate
 from beacontrade.data.reading.loading import BUNDLED, load_scenario
 from beacontrade.data.scenario.fields import Fraction, Positive, Table
 from beacontrade.data.scenario.scenario import Scenario

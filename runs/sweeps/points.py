@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from beacontrade.analysis.pipeline import check_method, refuse_reliability
 from beacontrade.data.errors import InputError, collected, suggestion, warn
+from beacontrade.data.network import Network, build_network
 from beacontrade.data.network.links import beacons_of
-from beacontrade.data.network.network import Network, build_network
 from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario.scenario import Scenario

@@ -8,9 +8,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats, decibels, linear
 from beacontrade.data.errors import InputError, warn
+from beacontrade.data.network import build_network
 from beacontrade.data.network.fading import rician_power
 from beacontrade.data.network.links import beacons_of, place, positions
-from beacontrade.data.network.network import build_network
 from beacontrade.data.network.rules import chosen_rows
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import BY_BEACON, Device, NamedRule

@@ -8,11 +8,12 @@ from networks import case
 
 from beacontrade import build_model, solve
 from beacontrade.analysis.changed import terms
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.audit import audited
 from beacontrade.decomposition.certify import certify
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.run import Run
+from beacontrade.decomposition.run import Run, Verdict
 
 NETWORK = build_network(case("paper"))
 FAULTS = {
@@ -52,3 +53,12 @@ def test_a_model_that_was_misread_is_caught_by_its_own_algebra(monkeypatch, part
     monkeypatch.setattr(terms.TermReader, "_quantity", lambda *given: real(*given) * 0.5)
     result = solve(model)
     assert result.status == "failed" and "own" in result.message
+
+
+def test_a_plan_that_breaks_a_limit_is_never_returned(monkeypatch):
+    def cheat(_run, network):
+        return Verdict("optimal", "", Plan.equal_slots(network, 2 * network.max_power))
+
+    monkeypatch.setattr("beacontrade.decomposition.certify.certify", cheat)
+    result = solve("paper")
+    assert (result.status, result.leader_profit, len(result.devices)) == ("failed", None, 0)

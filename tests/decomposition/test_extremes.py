@@ -2,19 +2,16 @@
 
 import json
 import math
-import signal
 import subprocess
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 from typing import get_args
 
 import numpy as np
-import psutil
 import pytest
 from conftest import COMMAND
 from networks import awkward_site, case, changed
 
-from beacontrade import InputError, check, link_budget, solve
+from beacontrade import InputError, link_budget, solve
 from beacontrade.data.choices import Method
 from beacontrade.data.scenario.schema import NUMERIC_KEYS, SECTIONS
 from beacontrade.runs.exchange.instances import scattered_network
@@ -40,7 +37,7 @@ def extreme(path, random):
     return round(drawn) if rules["type"] == "integer" else drawn
 
 
-def try_extreme(seed, seconds):
+def try_extreme(seed, nodes):
     random = np.random.default_rng(seed)
     paths = [PATHS[seed % len(PATHS)], *random.choice(PATHS, random.integers(0, 2))]
     overrides = {str(path): extreme(path, random) for path in paths}
@@ -54,7 +51,7 @@ def try_extreme(seed, seconds):
                 error
             )
             return overrides, None
-        result = solve(scenario, time_limit=seconds)
+        result = solve(scenario, max_iterations=nodes)
     json.dumps(result.to_dict(), allow_nan=False)
     if result.beacon_power_w:
         assert result.max_violation <= 1e-6
@@ -64,7 +61,7 @@ def try_extreme(seed, seconds):
 
 @pytest.mark.parametrize("part", range(4))
 def test_any_legal_value_ends_in_a_true_status_or_a_refusal_by_name(part):
-    statuses = [try_extreme(seed, 1)[1] for seed in range(part, 2 * len(PATHS), 4)]
+    statuses = [try_extreme(seed, 60)[1] for seed in range(part, 2 * len(PATHS), 4)]
     proven = [r for r in statuses if r is None or r.status in ("optimal", "no_trade", "infeasible")]
     assert len(proven) >= 0.75 * len(statuses)
 
@@ -96,36 +93,6 @@ def test_all_methods_agree_where_a_limit_pins_the_power(beyond_db):
 def test_a_time_limit_ends_the_building_of_a_model(method):
     result = solve(scattered_network(2000), method, time_limit=1e-3)
     assert (result.status, result.subproblems) == ("failed", 0) and "Time ran out" in result.message
-
-
-def test_scip_runs_among_threads_and_names_its_limits():
-    def stopped(options):
-        return solve("paper", "scip", gap=1e-8, solver_options=options, time_limit=1e21)
-
-    with ThreadPoolExecutor(2) as pool:
-        first, second = pool.map(stopped, [{"limits/solutions": 1}, {"limits/nodes": 1}])
-    assert "solution limit" in first.message and "node limit" in second.message
-
-
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_during_scip_keeps_its_plan_and_leaves_no_process(tmp_path, number):
-    command = [*COMMAND, "solve", "warehouse", "--method", "scip", "--gap", "1e-8", "--json"]
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        env=psutil.Process().environ() | {"TMPDIR": str(tmp_path)},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        while not list(tmp_path.glob("*/answer.json")):
-            with pytest.raises(subprocess.TimeoutExpired):
-                process.wait(0.05)
-        children = psutil.Process(process.pid).children()
-        process.send_signal(number)
-        (tmp_path / "result.json").write_bytes(process.communicate()[0])
-    result = json.loads((tmp_path / "result.json").read_bytes())
-    assert (result["status"], result["interrupted"]) == ("limit", True)
-    assert check("warehouse", tmp_path / "result.json").feasible
-    assert children and not any(child.is_running() for child in children)
 
 
 @pytest.mark.parametrize(

@@ -99,10 +99,10 @@ def test_forgetting_every_earlier_solve_changes_no_answer(monkeypatch):
 def test_the_search_refutes_a_wrong_bound_of_scips(monkeypatch):
     real = stated.attempt
 
-    def mistaken(run, network, program, tuning):
+    def mistaken(run, network, program):
         plan = solve_plan(network)
         point = run.score(network, replace(plan, power=plan.power / 2))
-        return replace(real(run, network, program, tuning), point=point, bound=point.value)
+        return replace(real(run, network, program), point=point, bound=point.value)
 
     def solve_plan(network):
         return stated.certify(stated.Run(stated.Options()), network).plan

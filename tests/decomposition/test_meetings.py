@@ -14,8 +14,8 @@ from meetings import meeting, variants
 
 from beacontrade import check, solve
 from beacontrade.analysis.changed.reading import read_model
+from beacontrade.data.network import build_network
 from beacontrade.data.network.forms import Form, Quantity, Rule
-from beacontrade.data.network.network import build_network
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.gap import size_of_terms
 from beacontrade.decomposition.methods import decide

@@ -9,17 +9,12 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import awkward, awkward_site, case
+from networks import PAPER_OPTIMUM, awkward, awkward_site, case
 
-from beacontrade import InputError, build_model, load_scenario, solve
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade import build_model, load_scenario, solve
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.data.scenario.schema import DRAWS, LIMITS
-from beacontrade.decomposition.blocks.cccp import JointBlock
-from beacontrade.decomposition.blocks.whole import WholeProblem
-from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.dc import anchor_at, cccp_model, joint_model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
@@ -27,7 +22,6 @@ from beacontrade.models.relaxation import relaxation_model, set_interval
 
 SEEDS = st.integers(0, 10_000)
 PROBLEMS = st.sampled_from(["leader", "welfare"])
-PAPER_OPTIMUM = 0.24624908
 
 
 def random_plan(network, seed):
@@ -92,66 +86,6 @@ def test_the_model_and_the_evaluator_agree_on_who_breaks_each_limit(key):
                 assert (name in rows and rows[name].uslack() < -1e-9) == broken
                 outcomes |= {broken} if name in rows else set()
     assert outcomes == {True, False}
-
-
-@pytest.mark.parametrize("name", ["paper", "near-beacon", "warehouse"])
-def test_each_cccp_step_ascends_the_leaders_profit(name):
-    network = build_network(case(name), "harvest")
-    whole = WholeProblem(Run(Options(method="ja", coupling="printed")), network)
-    best = solve(case(name), mode="harvest")
-    start = whole.schedule(0.9 * best.beacon_power_w, best.emitting_time)
-    iterates = JointBlock(whole).propose(start)
-    profits = [evaluate(network, plan).leader_profit for plan in (start.plan, *iterates)]
-    assert profits == sorted(profits) and profits[-1] > profits[0] * 1.001
-
-
-def test_printed_pa_nears_the_optimum_through_infeasible_iterates():
-    result = solve("paper", "pa", coupling="printed")
-    assert result.objective >= 0.9999 * PAPER_OPTIMUM and result.max_violation <= 1e-6
-    assert not result.trace.feasible.all() and "release" not in set(result.trace.step)
-
-
-def test_printed_ja_jumps_to_a_full_emission_where_no_schedule_exists():
-    result = solve("paper", "ja", coupling="printed")
-    assert result.trace.emitting_time.iloc[-1] == pytest.approx(1, abs=1e-4)
-    assert result.status == "stalled" and "No schedule" in result.message
-    assert result.objective == pytest.approx(result.trace.objective[result.trace.feasible].max())
-
-
-@pytest.mark.parametrize("emitting_time", [0.1, 0.5])
-def test_kept_cannot_move_the_emitting_time_so_ja_equals_pa(emitting_time):
-    start = {"coupling": "kept", "start_price": 0.62, "start_emitting_time": emitting_time}
-    pa, ja = solve("paper", "pa", **start), solve("paper", "ja", **start)
-    assert pa.status == ja.status == "stalled"
-    assert [pa.emitting_time, ja.emitting_time] == pytest.approx([emitting_time] * 2, rel=1e-4)
-    assert ja.objective == pytest.approx(pa.objective, rel=1e-4)
-    assert 0.6 < pa.objective / PAPER_OPTIMUM < 0.9
-
-
-@pytest.mark.parametrize(
-    ("start", "cause"),
-    [
-        ({"start_price": 0.4}, "must be above 0.5"),
-        ({"start_price": 0.7, "start_emitting_time": 0.9}, "no feasible schedule.*try price"),
-        ({"start_emitting_time": 2}, "start_emitting_time"),
-    ],
-)
-def test_a_bad_start_is_refused(start, cause):
-    with pytest.raises(InputError, match=cause):
-        solve("paper", "ja", **start)
-
-
-def test_a_cycle_limit_says_limit():
-    assert solve("paper", "pa", max_iterations=1).status == "limit"
-
-
-def test_a_plan_that_breaks_a_limit_is_never_returned(monkeypatch):
-    def cheat(_run, network):
-        return Verdict("optimal", "", Plan.equal_slots(network, 2 * network.max_power))
-
-    monkeypatch.setattr("beacontrade.decomposition.certify.certify", cheat)
-    result = solve("paper")
-    assert (result.status, result.leader_profit, len(result.devices)) == ("failed", None, 0)
 
 
 def test_an_analyst_can_add_a_constraint_and_solve():

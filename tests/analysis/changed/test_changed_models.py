@@ -6,11 +6,11 @@ import re
 
 import pyomo.environ as pyo
 import pytest
-from networks import case, quietly
+from networks import case, changed, quietly
 
 from beacontrade import InputError, build_model, check, explain, export, load_result, solve
 from beacontrade.analysis.changed.as_written import worst_violation
-from beacontrade.runs.exchange.instances import random_site
+from beacontrade.runs.exchange.instances import placement_site, random_site
 
 PAPER = case("paper")
 SITE = random_site(5, beacons=2)
@@ -247,3 +247,30 @@ def test_a_sol_file_of_a_changed_model_comes_back(tmp_path):
     model.short = pyo.Constraint(expr=model.emitting_time <= 0.2)
     with pytest.raises(InputError, match="short: broken by the fixed values"):
         export(model, tmp_path / "other.nl")
+
+
+def test_a_deactivated_limit_of_ours_is_the_scenario_without_it():
+    site = case("fair-share")
+    model, free = build_model(site), changed(site, {"devices.*.min_throughput_mbit": None})
+    model.min_throughput_mbit.deactivate()
+    assert solve(site).objective < 0.99 * solve(free).objective
+    assert solve(model).objective == pytest.approx(solve(free).objective, rel=1e-4)
+
+
+def test_a_solved_model_is_checked_with_its_own_variables():
+    model = build_model("paper")
+    model.level = pyo.Var(bounds=(0, 1))
+    model.reaches = pyo.Constraint(expr=model.emitting_time / 2 >= model.level)
+    model.least = pyo.Constraint(expr=model.level >= 0.2)
+    result = solve(model)
+    assert result.emitting_time == pytest.approx(0.4, rel=1e-4) and check(model, model).feasible
+    with pytest.raises(InputError, match="has no value for level"):
+        check(model, result)
+
+
+def test_an_objective_in_the_beacons_is_certified_without_an_envelope():
+    model = build_model(placement_site(3, 3))
+    model.profit.deactivate()
+    model.fewest = pyo.Objective(expr=sum(model.installed.values()))
+    result = solve(model)
+    assert (result.status, result.beacons.installed.sum()) == ("optimal", 1)

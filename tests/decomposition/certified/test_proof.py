@@ -12,7 +12,7 @@ import pytest
 from networks import awkward_site, changed, edge_site, quietly
 
 from beacontrade.analysis.pipeline import solve_scenario
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.price_solver import PriceSolver
@@ -93,8 +93,7 @@ def test_no_choice_of_devices_and_no_price_beats_the_bound(seed):
             attack.assert_covered(value)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_loosening_a_limit_never_lowers_the_optimum(seed):
+def loosening_was_compared(seed):
     attack = Attack(seed)
     rows = attack.scenario.to_dict()["devices"]
     limits = [(row["name"], key) for row in rows for key in row if key[:4] in ("min_", "max_")]
@@ -106,6 +105,12 @@ def test_loosening_a_limit_never_lowers_the_optimum(seed):
     if changes and attack.result.status != "infeasible":
         loose = attack.solved(changed(attack.scenario, attack.random.choice(changes)))
         attack.assert_covered(attack.result.objective, loose)
+        return True
+    return False
+
+
+def test_loosening_a_limit_never_lowers_the_optimum():
+    assert sum(map(loosening_was_compared, SEEDS)) >= len(SEEDS) / 2
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -23,7 +23,7 @@ from beacontrade import (
 from beacontrade.decomposition.minlp import stated
 from beacontrade.runs.figures import gallery, style
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SITE = """
 format = 1
 beacon = { antenna_gain_dbi = 6, max_power_w = 3, z_m = 3 }

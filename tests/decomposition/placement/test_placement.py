@@ -22,7 +22,7 @@ from beacontrade import (
     write_result,
 )
 from beacontrade.analysis.pipeline import solve_scenario
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.placement.envelope import Envelopes
@@ -133,7 +133,7 @@ def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(path))
-    scip.setParams({"limits/gap": 1e-3, "numerics/feastol": 1e-7, "limits/time": 10})
+    scip.setParams({"limits/gap": 1e-3, "numerics/feastol": 1e-7, "limits/totalnodes": 3000})
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(best.objective, rel=1.2e-3)
     assert (scip.getDualbound() - best.objective) * (-1 if problem == "cost" else 1) > -1e-6
@@ -162,8 +162,10 @@ def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
 def test_other_methods_models_and_files_carry_the_choice():
     best = solve(SMALL)
     assert 0 < best.beacons.installed.sum() < 3
-    assert solve(SMALL, "scip", time_limit=5).objective == pytest.approx(best.objective, rel=1e-2)
-    assert solve(SMALL, "bonmin", time_limit=5).objective <= best.upper_bound
+    assert solve(SMALL, "scip", max_iterations=300).objective == pytest.approx(
+        best.objective, rel=1e-2
+    )
+    assert solve(SMALL, "bonmin", max_iterations=20).objective <= best.upper_bound
     assert {"map.png", "beacons.png"} <= {file.name for file in write_result(best, "plan")}
     for stored in ("plan", "plan/schedule.csv", "plan/result.xlsx"):
         assert check(SMALL, stored).objective == pytest.approx(best.objective)

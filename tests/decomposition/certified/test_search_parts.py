@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from networks import edge_site
 
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified import branching, tolerances
 from beacontrade.decomposition.certified.bounds import Bound, bound_at
 from beacontrade.decomposition.certified.boxes import Box

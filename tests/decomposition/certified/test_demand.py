@@ -28,7 +28,7 @@ from beacontrade import (
     write_result,
 )
 from beacontrade.analysis.pipeline import solve_scenario
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.decomposition.certified.presolve import with_served
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.options import Options
@@ -109,7 +109,8 @@ def test_no_choice_of_devices_at_any_price_beats_the_bound(seed, size, problem):
 @pytest.mark.parametrize("method", ["pa", "ja", "direct", "scip"])
 def test_every_method_reaches_the_optimum_with_demands(method, problem):
     scenario = with_demands(load_scenario("paper"), 1, 3)
-    best, found = (solve(scenario, m, problem=problem, time_limit=8) for m in ("exact", method))
+    best, nodes = solve(scenario, problem=problem), 300 if method == "scip" else None
+    found = solve(scenario, method, problem=problem, max_iterations=nodes)
     assert found.objective == pytest.approx(best.objective, rel=2e-4)
     demands = np.array([row.max_throughput_mbit for row in scenario.devices])
     assert (found.devices.throughput_mbit <= demands).all()

@@ -3,26 +3,23 @@
 import itertools
 import math
 import random
-import sys
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from networks import awkward, case, changed, quietly, with_devices
+from networks import TWO_PEAKS_OPTIMUM, awkward, case, changed, quietly
 from scipy.optimize import brentq
 
-from beacontrade import InputError, anarchy, load_scenario, solve
+from beacontrade import load_scenario, solve
 from beacontrade.analysis.pipeline import solve_scenario
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.decomposition.options import Options
-from beacontrade.runs.exchange.instances import scattered_network
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.outcome import Reply, Stop
 
 SEEDS = st.integers(0, 10_000)
 MODES = st.sampled_from(["joint", "joint", "harvest", "backscatter", "tdma"])
-TWO_PEAKS_OPTIMUM = 23.11384
 
 
 def certified(scenario, **options):
@@ -94,23 +91,24 @@ def test_a_count_equals_that_many_rows_in_any_order(seed):
     assert_same(*(certified(quietly(document | {"devices": d})) for d in (rows, singles)))
 
 
-@given(
-    SEEDS,
-    st.sampled_from(
-        [
-            "min_energy_j",
-            "max_energy_j",
-            "min_tx_power_w",
-            "max_tx_power_w",
-            "min_snr_db",
-            "min_throughput_mbit",
-        ]
-    ),
+@pytest.mark.parametrize(
+    "key",
+    [
+        "min_energy_j",
+        "max_energy_j",
+        "min_tx_power_w",
+        "max_tx_power_w",
+        "min_snr_db",
+        "min_throughput_mbit",
+    ],
 )
-def test_lifting_a_limit_never_lowers_the_optimum(seed, key):
-    scenario = awkward(seed)
-    tight, loose = certified(scenario), certified(changed(scenario, {f"devices.*.{key}": None}))
-    if tight.status != "infeasible":
+def test_lifting_a_limit_never_lowers_the_optimum(key):
+    having = (s for s in map(awkward, range(200)) if any(getattr(row, key) for row in s.devices))
+    solved = ((scenario, certified(scenario)) for scenario in having)
+    feasible = list(itertools.islice((p for p in solved if p[1].status != "infeasible"), 3))
+    assert len(feasible) == 3
+    for scenario, tight in feasible:
+        loose = certified(changed(scenario, {f"devices.*.{key}": None}))
         assert loose.upper_bound >= tight.objective * (1 - 1e-7)
 
 
@@ -183,43 +181,3 @@ def test_ctrl_c_returns_the_best_plan_so_far(method):
 
 def test_no_time_gives_no_claim():
     assert solve("paper", time_limit=1e-9).status == "failed"
-
-
-def test_scip_certifies_the_same_value():
-    scenario = with_devices(
-        {"name": "tag", "kind": "passive", "beacon_distance_m": 5},
-        {"name": "node", "kind": "active", "min_energy_j": 0, "max_tx_power_w": 2e-6},
-    )
-    theirs, ours = solve(scenario, "scip"), solve(scenario)
-    assert theirs.status == "optimal" and theirs.solver.startswith("SCIP")
-    assert theirs.objective == pytest.approx(ours.objective, rel=1e-4)
-    assert ours.objective <= theirs.upper_bound * (1 + 1e-6)
-
-
-def test_scip_says_limit_with_its_own_bound():
-    result = solve(scattered_network(6), "scip", max_iterations=200)
-    assert result.status == "limit" and result.gap > 0.01
-
-
-def test_scip_without_the_extra_gives_the_install_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    with pytest.raises(InputError, match=r"pip install .beacontrade\[global\]"):
-        solve("paper", "scip")
-
-
-def test_anarchy_finds_both_peaks():
-    scenario = case("two-peaks-1")
-    found = anarchy(scenario, starts=8)
-    best, worse = found.equilibria.itertuples()
-    optimum = solve(scenario, problem="welfare").welfare
-    assert best.certified and best.leader_profit == pytest.approx(TWO_PEAKS_OPTIMUM, rel=1e-5)
-    assert found.price_of_anarchy == pytest.approx(worse.welfare / optimum, rel=1e-4)
-    assert found.price_of_anarchy < found.at_best_equilibrium <= 1
-    assert anarchy(scenario, starts=8) == found
-
-
-def test_anarchy_without_a_trade():
-    assert anarchy(case("hungry-devices")).status == "infeasible"
-    assert anarchy("paper", mode="backscatter").price_of_anarchy is None
-    only_society_gains = anarchy(case("far-beacon", market__benefit_per_mbit=0.303))
-    assert (only_society_gains.status, only_society_gains.price_of_anarchy) == ("estimated", 0)

@@ -4,7 +4,7 @@ import pytest
 from networks import changed, quietly
 
 from beacontrade import InputError, InputWarning, load_result, load_scenario, solve
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.data.reading import building
 from beacontrade.runs.exchange.instances import random_site
 

@@ -27,9 +27,10 @@ from beacontrade import (
     write_result,
 )
 from beacontrade.analysis.results.result import plan_of
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.decomposition.reliability import planning
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import evaluate
+from beacontrade.data.scenario.schema import LIMITS
+from beacontrade.decomposition.reliability import outcomes, planning
 from beacontrade.decomposition.run import OutOfTime
 from beacontrade.runs.exchange.instances import random_site
 
@@ -190,6 +191,27 @@ def test_a_promise_that_fails_in_fresh_draws_gets_larger_margins(monkeypatch):
     assert result.devices.reliability.min() >= 0.9
 
 
+def test_replays_judge_exactly_the_limits_that_fade():
+    source = Path(outcomes.__file__).read_text("utf-8").partition("def _try")[2]
+    judged = {
+        key
+        for line in source.splitlines()
+        if "needs(" in line
+        for key in LIMITS
+        if f'"{key}"' in line
+    }
+    assert judged | {outcomes.SNR} == {key for key, limit in LIMITS.items() if limit.fades}
+
+
+def test_check_counts_a_promise_above_what_steady_channels_carry():
+    """Beacons that fade apart give a median above the stated sum."""
+    fading = {"device_defaults.shadowing_db": 7, "device_defaults.reliability": 0.6}
+    scenario = changed(random_site(2, beacons=6, curves=False), fading)
+    result = solve(scenario, problem="cost")
+    assert result.status == "verified" and result.devices.beacon_margin_db.min() < 0
+    assert check(scenario, result).feasible
+
+
 def test_check_holds_a_plan_to_its_promises():
     scenario, steady = site(0), site(0, None, shadowing_db=None)
     found = check(scenario, solve(steady))
@@ -273,3 +295,10 @@ def test_the_command_and_a_study_replay(cli):
 def test_bad_input_is_named(keys, said):
     with pytest.raises(InputError, match=said):
         tag(**keys)
+
+
+def test_a_reliability_that_eats_the_profit_leaves_no_trade():
+    fading = {"device_defaults.shadowing_db": 3, "device_defaults.reliability": 0.9}
+    site = quietly("paper", overrides={"market.benefit_per_mbit": 1e-4, "beacon.max_power_w": 30})
+    result = solve(changed(site, fading))
+    assert (result.status, result.upper_bound) == ("no_trade", None)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from networks import awkward, awkward_site, changed
 
 from beacontrade import solve
-from beacontrade.data.network.network import build_network
+from beacontrade.data.network import build_network
 from beacontrade.decomposition.certified import pool_membership as pooler
 from beacontrade.decomposition.certified.bounds import Bound
 from beacontrade.decomposition.certified.boxes import Box
@@ -80,3 +80,10 @@ def test_pooling_changes_no_optimum(draw, seed, problem):
 def test_floors_and_a_fine_gap_take_few_solves():
     assert solve(floored_network(300)).subproblems <= 25
     assert solve(floored_network(20), gap=1e-6).subproblems <= 25
+
+
+def test_pools_that_hide_backscattering_hybrids_are_mended():
+    site = floored_network(300, spread=True)
+    # So small a draw changes nothing, but keeps every harvester out of the pools.
+    alone = changed(site, {"device_defaults.idle_power_w": 1e-18})
+    assert solve(site).objective == pytest.approx(solve(alone).objective, rel=2e-4)

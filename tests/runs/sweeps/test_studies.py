@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,9 @@ import pytest
 from scipy import stats
 
 from beacontrade import InputError, InputWarning, init, load_scenario, run_study, solve
+from beacontrade.data.network import build_network
 from beacontrade.data.network.fading import rician_power
 from beacontrade.data.network.links import positions
-from beacontrade.data.network.network import build_network
 from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.runs.paper.judging import SHORT, all_of, judge, rises
@@ -284,3 +285,24 @@ def test_a_contract_on_a_site_earns_what_its_optimum_does(tmp_path):
     contract = {"price": best.price, "emitting_time": best.emitting_time}
     found = run_study(file, tmp_path / "out", jobs=1, overrides=required | contract)
     assert found.results.leader_profit[0] == pytest.approx(best.objective, rel=1e-5)
+
+
+def test_a_study_draws_panels_clouds_and_logarithmic_axes():
+    Path("s.toml").write_text(
+        """format = 1
+scenario = "paper"
+sweep."market.cost_linear" = [0.2, 0.4]
+sweep.method = ["exact", "direct"]
+sweep.mode = ["joint", "tdma"]
+figures = [
+    { x = "market.cost_linear", y = "welfare", panels = "mode", log_x = true, log_y = true },
+    { x = "price", y = "emitting_time", series = "method" },
+    { x = "market.cost_linear", y = "welfare" },
+]""",
+        "utf-8",
+    )
+    study = run_study("s.toml", "out", jobs=1)
+    panels, cloud, _ = (figure.axes for figure in study.figures().values())
+    assert [(a.get_xscale(), a.get_yscale()) for a in panels] == [("log", "log")] * 2
+    drawn = sorted(x for line in cloud[0].lines for x in line.get_xdata())
+    assert drawn == sorted(study.results.price) and study.to_dict()["points"] == 8

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from networks import case, changed, quietly, with_devices
 
-from beacontrade import InputWarning, check, explain, init, load_result, solve, write_result
+from beacontrade import InputWarning, check, explain, init, load_result, replay, solve, write_result
 from beacontrade.runs.exchange.instances import random_site
 
 
@@ -42,7 +42,7 @@ def test_the_price_figure_shows_both_peaks_under_the_bound():
     bound = drawn["Bound at that price"]
     assert not (np.interp(prices, *bound.get_data()) < values * (1 - 1e-5)).any()
     assert np.isfinite(values).sum() > 20
-    assert np.count_nonzero(np.diff(np.sign(np.diff(values))) < 0) >= 1
+    assert np.count_nonzero(np.diff(np.sign(np.diff(values))) < 0) == 2
 
 
 def test_one_step_is_not_drawn_as_a_dot():
@@ -74,3 +74,16 @@ def test_notebook_pages_are_short_and_escape_names():
     for subject in (scenario, solve(scenario), explain(scenario)):
         page = subject._repr_html_()
         assert "&lt;b&gt;x" in page and "<b>x" not in page and page.count("<tr") < 40
+
+
+def test_a_replay_and_a_site_show_themselves_in_a_notebook():
+    site = changed(random_site(3), {"device_defaults.shadowing_db": 2})
+    found = replay(site, draws=1000)
+    assert list(found.figures()) == ["replay"] and list(site.figures()) == ["map"]
+    assert "Mean profit" in found._repr_html_()
+    assert found.profits.leader_profit.is_monotonic_increasing
+
+
+def test_an_explanation_is_written_with_its_result():
+    names = {file.name for file in write_result(explain("paper"), "out")}
+    assert {"explanation.json", "result.json"} <= names

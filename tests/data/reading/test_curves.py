@@ -1,9 +1,11 @@
 """Curve files as test benches and digitisers save them."""
 
+import numpy as np
 import pytest
 from networks import changed, quietly
 
 from beacontrade import InputError
+from beacontrade.data.scenario.curves import Curve
 
 BENCH = "frequency_mhz,level_dbm,efficiency,buffer_voltage_mv,pwr_pw\n"
 ROWS = "868,-20,0.5,9,50000\n868,-10,0.9,9,900000\n2400,-20,4,9,400000\n2400,-10,30,9,3e7\n"
@@ -80,3 +82,10 @@ def test_the_right_columns_are_read_and_a_guess_is_told(curve, text, said):
 def test_a_curve_that_would_be_a_guess_is_refused(curve, text, said):
     with pytest.raises(InputError, match=said):
         curve(text)
+
+
+def test_a_long_curve_is_the_same_in_single_precision():
+    curve = Curve.measured(np.linspace(-20, 10, 40), np.linspace(0.1, 0.6, 40))
+    received = np.geomspace(1e-6, 0.1, 50)
+    single = curve.in_single_precision(received.astype(np.float32))
+    assert single == pytest.approx(curve(received), rel=1e-5)

@@ -8,9 +8,8 @@ import pytest
 from networks import awkward_site, case, changed, quietly
 
 from beacontrade import InputError, check, explain, export, run_study, solve
-from beacontrade.data.network.network import build_network
-from beacontrade.data.plans.evaluator import evaluate
-from beacontrade.data.plans.plan import Plan
+from beacontrade.data.network import build_network
+from beacontrade.data.plans import Plan, evaluate
 from beacontrade.decomposition.blocks.whole import WholeProblem
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run
@@ -79,8 +78,8 @@ def test_random_rules_keep_the_proof(seed):
     assert check(scenario, result).feasible
 
 
-@pytest.mark.parametrize("seed", range(SITES // 2))
-def test_a_rules_price_agrees_with_solving_again(seed):
+def compare_prices(seed):
+    """Returns how many rules had a price to compare."""
     scenario, _ = random_rules(seed)
     found = explain(scenario)
     if found.result.status == "infeasible":
@@ -91,7 +90,7 @@ def test_a_rules_price_agrees_with_solving_again(seed):
         ]
         eased = changed(scenario, dict(zip(paths, option.suggested, strict=True)))
         assert paths and solve(eased).status in ("optimal", "no_trade")
-        return
+        return 0
     prices = dict(zip(found.shadow_prices.key, found.shadow_prices.shadow_price, strict=True))
     value = solve(scenario, gap=1e-7).objective
     for rule in build_network(scenario).rules if found.result.status == "optimal" else ():
@@ -99,6 +98,11 @@ def test_a_rules_price_agrees_with_solving_again(seed):
         after = solve(changed(scenario, {rule.key: rule.bound + step}), gap=1e-7).objective
         expected = pytest.approx(after - value, rel=0.03, abs=3e-7 * value)
         assert prices.get(rule.key, 0) * step == expected
+    return sum(key.startswith("rules.") for key in prices)
+
+
+def test_a_rules_price_agrees_with_solving_again():
+    assert sum(map(compare_prices, range(SITES // 2))) >= SITES // 6
 
 
 @pytest.mark.parametrize("method", ["pa", "ja", "direct", "scip"])
@@ -107,7 +111,9 @@ def test_every_method_keeps_the_rules(method, problem):
     fair = {"name": "fair", "of": "active_time", "devices": "kind:active", "max": 0.2}
     bill = {"name": "bill", "of": "energy_bill", "max": 0.06}
     scenario = with_rules(case("paper"), DUTY, fair, bill)
-    result = solve(scenario, method, problem=problem, time_limit=5 if method == "scip" else None)
+    result = solve(
+        scenario, method, problem=problem, max_iterations=300 if method == "scip" else None
+    )
     assert result.emitting_time <= 0.1 * (1 + 1e-6) and check(scenario, result).feasible
     assert result.objective == pytest.approx(solve(scenario, problem=problem).objective, rel=1e-3)
 
