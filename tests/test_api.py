@@ -70,6 +70,7 @@ def test_a_scenario_and_a_result_of_format_1_open_whole():
         assert found.feasible and found.leader_profit == pytest.approx(stored["leader_profit"])
 
 
+@pytest.mark.slow
 def test_a_study_folder_of_format_1_opens_and_goes_on_without_new_work(tmp_path):
     folder = shutil.copytree(STORED / "study", tmp_path / "study")
     before = beacontrade.load_study(folder).results
@@ -92,6 +93,7 @@ def test_a_sites_stored_result_opens_whole():
     assert found.feasible and found.gap < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_install_works_beside_the_users_own_models_and_data(tmp_path, source):
     def run(*command, **settings):

@@ -44,6 +44,7 @@ def test_json_is_alone_on_stdout_even_with_warnings_and_a_talking_solver(cli):
     assert "warning: paper: passive" in done.stderr and "EXIT" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "code", "said"),
     [
@@ -94,6 +95,7 @@ def test_a_plain_solve_loads_only_what_it_needs():
     assert "certified.search" in loaded and not [name for name in unneeded if name in loaded]
 
 
+@pytest.mark.slow
 def test_a_large_network_gets_a_short_table(cli, tmp_path):
     (tmp_path / "large.toml").write_bytes(_as_toml(scattered_network(300)))
     lines = cli("solve", "large.toml", "--out", "out").stdout.splitlines()

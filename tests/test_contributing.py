@@ -39,6 +39,7 @@ def follow(tmp_path):
     return follow
 
 
+@pytest.mark.slow
 def test_a_new_limit_is_kept_priced_and_checked_with_a_reliability_too(follow):
     follow(
         "Adding a limit",
@@ -48,12 +49,14 @@ found = explain(capped := load_scenario("paper", overrides=cap))
 assert abs(found.result.devices.active_time[0] - 0.02) < 1e-6
 assert found.shadow_prices.set_index("key").unit["max_airtime_s"] == "s"
 assert abs(solve(capped, "ja").objective / found.result.objective - 1) < 1e-4
-fading = load_scenario("paper", overrides={"devices.*.shadowing_db": 1, "devices.*.reliability": 0.8})
+promise = {"devices.*.shadowing_db": 1, "devices.*.reliability": 0.8}
+fading = load_scenario("paper", overrides=promise)
 assert list(check(fading.with_values(cap), solve(fading)).broken.key) == ["max_airtime_s"]
 """,
     )
 
 
+@pytest.mark.slow
 def test_a_new_method_runs_its_own_driver(follow):
     follow(
         "Adding a method",

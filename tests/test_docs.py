@@ -45,6 +45,7 @@ def run_line(line, cli):
         subprocess.run([find_route("pounce").path, *arguments], check=True, capture_output=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:list.csv. read the columns")
 @pytest.mark.parametrize("name", PAGES)
 def test_the_examples_run(name, cli):
@@ -61,6 +62,7 @@ def test_the_examples_run(name, cli):
         assert (PAGES[name].parent / link).exists()
 
 
+@pytest.mark.slow
 def test_the_readme_shows_real_output(cli):
     (shown,) = [body for language, _, body in blocks("README.md") if language == "text"]
 
@@ -109,6 +111,8 @@ def test_every_name_of_the_mathematics_is_in_a_model():
             assert parts[name].is_indexed(), name
         else:
             assert not index and (name in parts or name in words), name
-    scalars = re.findall(r"(?m)^\| \w \|.*\| `(\w+)` \|$", text("mathematics.md"))
+    scalars = re.findall(
+        r"(?m)^\| \w \|.*\| `(\w+)` \|$", text("mathematics.md").split("## Variables")[1]
+    )
     assert {"beacon_power", "emitting_time", "emitted_energy"} <= set(scalars)
     assert not [name for name in scalars if name in parts and parts[name].is_indexed()]

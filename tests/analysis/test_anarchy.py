@@ -7,6 +7,7 @@ from beacontrade import anarchy, solve
 from beacontrade.runs.exchange.instances import random_site
 
 
+@pytest.mark.slow
 def test_equilibria_with_optional_devices_earn_no_more_than_the_certified_one():
     found = anarchy(random_site(5, optional=True), starts=6).equilibria
     assert found.starts.sum() > 0

@@ -38,6 +38,7 @@ def status(scenario):
     return solve_scenario(scenario, Options()).status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", ["max_power_w", *LIMITS])
 def test_shadow_prices_match_finite_differences(key):
     scenario = BINDING[key]
@@ -80,6 +81,7 @@ def infeasible_networks():
     return [case("mixed-09"), two_conflicts, *map(awkward, [3, 5, 89, 146])]
 
 
+@pytest.mark.slow
 def test_conflicts_are_minimal_and_every_remedy_works():
     for scenario in infeasible_networks():
         found = explain(scenario)
@@ -126,6 +128,7 @@ def optimum(scenario, overrides=None):
     return result.objective, result.devices.served.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(4))
 def test_prices_on_edge_sites_agree_with_solving_again(part):
     """Every cap, listed or not, and the dearest of the other limits."""
@@ -180,6 +183,7 @@ def test_a_sensor_below_its_harvesters_threshold_costs_no_prices():
     assert with_it == pytest.approx(without, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [unserved.SEARCH_BUDGET, 0])
 def test_one_more_is_served_above_the_fee_and_none_below_an_exact_one(monkeypatch, budget):
     monkeypatch.setattr(unserved, "SEARCH_BUDGET", budget)

@@ -28,12 +28,14 @@ def test_exact_certifies_the_optimum(expected, solver):
     assert result.max_violation <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pa", "ja", "direct"])
 @pytest.mark.parametrize("expected", [e for e in EXPECTED if e not in SOLVABLE], ids=label)
 def test_local_methods_prove_what_they_say_of_the_whole_problem(expected, method):
     assert run(expected, method).status == expected["status"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pa", "ja", "direct"])
 def test_local_methods_reach_a_peak(method):
     blocks_alone = {}

@@ -59,6 +59,7 @@ def try_extreme(seed, nodes):
     return overrides, result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(4))
 def test_any_legal_value_ends_in_a_true_status_or_a_refusal_by_name(part):
     statuses = [try_extreme(seed, 60)[1] for seed in range(part, 2 * len(PATHS), 4)]
@@ -95,6 +96,7 @@ def test_a_time_limit_ends_the_building_of_a_model(method):
     assert (result.status, result.subproblems) == ("failed", 0) and "Time ran out" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("redirection", "code"), [(">&-", 0), ("2>&-", 0), ("2>/dev/full", 0), (">/dev/full", 1)]
 )

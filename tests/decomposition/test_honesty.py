@@ -114,6 +114,7 @@ def test_the_search_refutes_a_wrong_bound_of_scips(monkeypatch):
     assert "SCIP's bound" in result.message and "is wrong" in result.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "direct", "ja"])
 @pytest.mark.parametrize("optional", [False, True])
 def test_large_fees_hide_no_waste(method, optional):
@@ -133,6 +134,7 @@ def test_a_hard_choice_of_devices_takes_few_solves(seed):
     assert result.status == "optimal" and result.subproblems <= 400
 
 
+@pytest.mark.slow
 def test_a_gain_within_a_solves_accuracy_does_not_split_the_emitting_time_into_slivers():
     result = solve(random_site(200, 3, beacons=4, optional=True), max_iterations=100)
     assert result.status == "optimal"

@@ -99,6 +99,7 @@ def compare(seed, reached):
         reached["check"] += 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", BATCHES, ids=lambda seeds: f"{seeds[0]}-{seeds[-1]}")
 def test_no_shortcut_choice_unit_or_idle_bound_changes_an_answer(seeds, record_property):
     reached = Counter()

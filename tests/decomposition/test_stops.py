@@ -34,6 +34,7 @@ STOPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("why", STOPS)
 @pytest.mark.parametrize("work", WORKS)
 def test_a_stop_at_any_solve_keeps_what_was_shown(monkeypatch, work, why):

@@ -65,6 +65,7 @@ def test_the_surrogate_lies_below_the_true_objective(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", [key for key in LIMITS if key != "max_throughput_mbit"])
 def test_the_model_and_the_evaluator_agree_on_who_breaks_each_limit(key):
     """A limit in the schema fails here until both have it, and `awkward` draws it.

@@ -212,6 +212,7 @@ MISBEHAVIOUR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", MISBEHAVIOUR.values(), ids=MISBEHAVIOUR)
 def test_a_bad_executable_fails_and_leaves_nothing_behind(
     source, fake_solver, tmp_path, monkeypatch

@@ -70,6 +70,7 @@ CONVEX = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [PAPER, SITE], ids=["paper", "site"])
 @pytest.mark.parametrize("name", CONVEX)
 def test_a_convex_change_is_certified_and_loaded(scenario, name):
@@ -94,6 +95,7 @@ def test_a_convex_change_is_certified_and_loaded(scenario, name):
         assert local >= result.lower_bound - slack and result.upper_bound is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pa", "ja", "direct"])
 @pytest.mark.parametrize("name", ["max-min", "least energy", "an equation", "a fixed power"])
 def test_local_methods_carry_the_users_rows(method, name):
@@ -104,6 +106,7 @@ def test_local_methods_carry_the_users_rows(method, name):
     assert result.objective == pytest.approx(best.objective, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [PAPER, SITE], ids=["paper", "site"])
 @pytest.mark.parametrize("problem", ["leader", "welfare"])
 @pytest.mark.parametrize(
@@ -214,6 +217,7 @@ def test_copies_work_like_the_original():
     assert model.level.value is None and copies[1].level.value > 0
 
 
+@pytest.mark.slow
 def test_the_users_rows_are_priced_or_named_in_a_conflict():
     model = build_model(random_site(20, curves=False))
     max_min(model)

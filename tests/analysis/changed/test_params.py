@@ -76,6 +76,7 @@ def keys_for(scenario, name, index, value, factor):
     return {f"devices.{index}.{key}": each for key, each in own.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", SITES)
 def test_changing_any_param_equals_rebuilding_or_is_refused(site):
     scenario, mode = SITES[site]

@@ -104,6 +104,7 @@ def try_random_form(folder, seed):
         }
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6))
 def test_a_random_table_in_a_random_form_reads_back(tmp_path_factory, seed):

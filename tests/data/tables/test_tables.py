@@ -164,6 +164,7 @@ def test_broken_tables(tmp_path, content, said):
         devices(tmp_path, content)
 
 
+@pytest.mark.slow
 def test_tables_past_the_limits_are_refused(tmp_path):
     with pytest.raises(InputError, match="200,000 rows"):
         devices(tmp_path, "name,kind\n" + "a,active\n" * 200_500)

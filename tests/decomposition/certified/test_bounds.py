@@ -29,6 +29,7 @@ DRAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", DRAWS.values(), ids=DRAWS)
 def test_no_solve_inside_an_interval_beats_its_bound(draw):
     compared = with_an_infeasible_end = 0
@@ -56,6 +57,7 @@ def test_no_solve_inside_an_interval_beats_its_bound(draw):
     assert compared >= 8 and with_an_infeasible_end >= 1
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.sampled_from([floored_network, scattered_network, random_site]),

@@ -82,6 +82,7 @@ def needy(seed, size):
     return changed(site, {"rules.most.of": "served", "rules.most.min": asked})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["leader", "cost"])
 @pytest.mark.parametrize("size", [1, 1e-6])
 @pytest.mark.parametrize("seed", SEEDS)
@@ -105,6 +106,7 @@ def test_no_choice_of_devices_at_any_price_beats_the_bound(seed, size, problem):
             assert value <= bound + 1e-6 * (abs(value) + (result.energy_bill or 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["leader", "welfare", "cost"])
 @pytest.mark.parametrize("method", ["pa", "ja", "direct", "scip"])
 def test_every_method_reaches_the_optimum_with_demands(method, problem):
@@ -138,6 +140,7 @@ def test_the_least_cost_serves_only_whom_a_rule_asks_for_and_ignores_the_market(
     assert (nothing.status, nothing.objective, nothing.lower_bound) == ("optimal", 0, 0)
 
 
+@pytest.mark.slow
 def test_the_least_cost_works_with_models_exports_checks_comparisons_and_studies(cli):
     scenario = with_demands(load_scenario("paper"), 1)
     best, model = solve(scenario, problem="cost"), build_model(scenario, "cost")
@@ -165,6 +168,7 @@ def test_the_least_cost_works_with_models_exports_checks_comparisons_and_studies
     assert list(run_study("s.toml", "study", jobs=1).results.cost.pct_change()[1:] < 0) == [True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_longer_frame_asks_for_a_larger_store_and_changes_nothing_else(seed):
     short = awkward_site(seed)
@@ -210,6 +214,7 @@ def test_a_legal_limit_is_priced_by_the_decibel():
     assert more - found.result.objective == pytest.approx(0.01 * price.shadow_price, rel=0.02)
 
 
+@pytest.mark.slow
 def test_no_remedy_passes_a_legal_limit():
     advised = refused = 0
     for seed in range(14):
@@ -245,6 +250,7 @@ def test_bad_input_is_named(overrides, said):
             read(overrides)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hall", "paper", "warehouse"])
 def test_the_timetable_reads_back_as_the_plan(name):
     solve(changed(load_scenario(name), {"radio.frame_s": 1.5}), gap=0.01).save("result.json")

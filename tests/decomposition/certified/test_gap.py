@@ -32,6 +32,7 @@ def test_bounds_that_never_bind_change_nothing(bounds):
     assert wide.objective == pytest.approx(fairest((0, 10)).objective, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [1e-5, 1e-8, 1e-11])
 @pytest.mark.parametrize("of", ["emitting_time", "emitted_energy_j"])
 def test_a_tiny_ceiling_leaves_a_tiny_profit_with_a_relative_gap(of, most):
@@ -74,6 +75,7 @@ def test_a_constant_that_hides_in_a_variable_does_not_loosen_the_proof():
     assert result.upper_bound + 1e4 == pytest.approx(best, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("least", [0, 1e-12, 1e-6, -1e-6])
 def test_a_rows_shadow_price_does_not_depend_on_how_near_its_bound_is_to_zero(least):
     def solved(least):

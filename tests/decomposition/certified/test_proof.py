@@ -80,6 +80,7 @@ class Attack:
             self.assert_covered(self.result.objective, replace(other, upper_bound=bound))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_choice_of_devices_and_no_price_beats_the_bound(seed):
     attack = Attack(seed)
@@ -109,10 +110,12 @@ def loosening_was_compared(seed):
     return False
 
 
+@pytest.mark.slow
 def test_loosening_a_limit_never_lowers_the_optimum():
     assert sum(map(loosening_was_compared, SEEDS)) >= len(SEEDS) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_order_of_rows_a_split_row_and_the_currency_change_nothing(seed):
     attack = Attack(seed)

@@ -65,6 +65,7 @@ def best_of_a_scan(scenario):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(SITES))
 def test_random_rules_keep_the_proof(seed):
     scenario, free = random_rules(seed)
@@ -101,10 +102,12 @@ def compare_prices(seed):
     return sum(key.startswith("rules.") for key in prices)
 
 
+@pytest.mark.slow
 def test_a_rules_price_agrees_with_solving_again():
     assert sum(map(compare_prices, range(SITES // 2))) >= SITES // 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pa", "ja", "direct", "scip"])
 @pytest.mark.parametrize("problem", ["leader", "welfare"])
 def test_every_method_keeps_the_rules(method, problem):

@@ -48,6 +48,7 @@ def test_active_devices_with_free_energy_match_the_closed_form():
     assert solve(scenario).emitting_time == pytest.approx((z - 1) / (total + z - 1), rel=1e-5)
 
 
+@pytest.mark.slow
 @given(SEEDS, MODES, st.floats(0.05, 0.95))
 def test_no_plan_of_another_method_or_start_exceeds_the_bound(seed, mode, start):
     scenario = awkward(seed)
@@ -149,6 +150,7 @@ def test_the_bound_stays_valid_when_node_solves_go_wrong(monkeypatch, failing):
         assert result.status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "ja", "direct"])
 def test_a_solver_that_never_converges_proves_nothing(method):
     crowded = case("fair-share", devices__active__count=10**4)  # No single device falls short.

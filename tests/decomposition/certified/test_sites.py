@@ -28,6 +28,7 @@ def same(expected):
     return pytest.approx(expected, rel=3e-5, abs=1e-9)
 
 
+@pytest.mark.slow
 @given(SEEDS, st.sampled_from(["leader", "welfare"]))
 def test_two_half_beacons_in_one_place_equal_one(seed, problem):
     document = awkward_site(seed).to_dict()
@@ -46,6 +47,7 @@ def test_a_flat_curve_equals_a_linear_harvester_that_spills(seed):
     assert value(changed(linear, flat | {"devices.*.harvester": "flat"})) == same(value(linear))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_admission_equals_the_best_of_all_choices(seed):
     document = awkward_site(seed, optional=0.7).to_dict()
@@ -74,6 +76,7 @@ def test_identical_rows_do_not_multiply_the_tree():
 SMALL = random_site(3, 2, beacons=2, optional=True)
 
 
+@pytest.mark.slow
 def test_scip_and_bonmin_agree_on_a_small_site_and_claim_what_they_may():
     best = solve(SMALL)
     scip, bonmin = (solve(SMALL, method, gap=1e-2, time_limit=20) for method in ("scip", "bonmin"))
@@ -83,6 +86,7 @@ def test_scip_and_bonmin_agree_on_a_small_site_and_claim_what_they_may():
     assert 0 < bonmin.objective <= best.upper_bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "mode"), [(2, "joint"), (3, "joint"), (3, "tdma")])
 def test_scip_reads_an_exported_site_back_and_check_accepts_its_answer(tmp_path, seed, mode):
     site = changed(random_site(3, seed, beacons=2, optional=True), {"devices.*.fee": 0.6})
@@ -117,6 +121,7 @@ def test_local_methods_take_a_smooth_site_and_refuse_a_rough_one(method):
     assert solve(smooth, method).objective == pytest.approx(solve(smooth).objective, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_device_is_served_just_above_the_fee_that_explain_names():
     site = random_site(6, 2, optional=True)
     site = changed(site, {"devices.*.fee": 0, "devices.*.min_throughput_mbit": 0.2})
@@ -143,6 +148,7 @@ def test_a_limit_keeps_the_best_plan_and_a_true_gap():
     assert 0 < stopped.objective <= best.upper_bound and best.objective <= stopped.upper_bound
 
 
+@pytest.mark.slow
 def test_anarchy_and_compare_work_on_a_site(tmp_path):
     assert 0.5 < anarchy(SMALL, starts=4).price_of_anarchy <= 1
     runs = compare(SMALL, time_limit=2, out=tmp_path).runs

@@ -53,6 +53,7 @@ def test_scip_runs_among_threads_and_names_its_limits():
     assert "solution limit" in first.message and "node limit" in second.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_during_scip_keeps_its_plan_and_leaves_no_process(tmp_path, number):
     command = [*COMMAND, "solve", "warehouse", "--method", "scip", "--gap", "1e-8", "--json"]

@@ -71,6 +71,7 @@ def with_only(scenario, chosen):
     return quietly(document | {"beacons": kept})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_result_is_the_best_of_all_choices(seed):
     scenario = awkward_places(seed)
@@ -96,6 +97,7 @@ def test_the_result_is_the_best_of_all_choices(seed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["leader", "welfare"])
 @pytest.mark.parametrize("seed", range(12))
 def test_an_envelope_gives_more_and_costs_less_than_each_of_its_choices(seed, problem):
@@ -127,6 +129,7 @@ SMALL = changed(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", ["leader", "cost"])
 def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
     best, (path, *_) = solve(SMALL, problem=problem), export(SMALL, "places.nl", problem=problem)
@@ -159,6 +162,7 @@ def test_scip_finds_the_same_optimum_in_an_export_and_check_accepts_it(problem):
     assert found.feasible and abs(found.gap) < 1.2e-3
 
 
+@pytest.mark.slow
 def test_other_methods_models_and_files_carry_the_choice():
     best = solve(SMALL)
     assert 0 < best.beacons.installed.sum() < 3
@@ -182,6 +186,7 @@ def test_other_methods_models_and_files_carry_the_choice():
     assert check(SMALL, model).objective == pytest.approx(other.objective)
 
 
+@pytest.mark.slow
 def test_explain_says_what_each_place_adds():
     scenario = placement_site(8, 6, 0)
     found = explain(scenario)
@@ -205,6 +210,7 @@ def test_explain_says_what_each_place_adds():
     assert price == pytest.approx(found.result.objective - capped.result.objective, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stop_returns_the_best_plan_with_a_true_bound():
     scenario, steps = placement_site(12, 9, 1), []
     best = solve(scenario)
@@ -222,6 +228,7 @@ def test_a_stop_returns_the_best_plan_with_a_true_bound():
         assert 0.95 * best.objective < stopped.objective <= best.upper_bound < stopped.upper_bound
 
 
+@pytest.mark.slow
 def test_places_come_from_a_table_and_a_grid_and_keep_a_reliability():
     Path("mounts.csv").write_text(
         "Place,x (m),y (m),Optional,Rent (€/month)\ndoor,1,1,yes,730\n", "utf-8"

@@ -98,6 +98,7 @@ def test_the_profit_of_many_devices_spreads_as_a_sum_does():
     assert replay_of(scenario) == found != replay_of(scenario, seed=1)
 
 
+@pytest.mark.slow
 def test_a_steady_plan_keeps_everything_and_a_shadowed_one_says_how_it_fares():
     with pytest.warns(InputWarning, match="every draw is the same"):
         steady = replay("hall", draws=100)
@@ -140,6 +141,7 @@ def kept_elsewhere(scenario, result, draws=60_000):
         yield np.mean((score.worst_by_device <= 1e-6) & (score.throughput >= promise))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "problem", "keys"),
     [
@@ -163,6 +165,7 @@ def test_every_promise_holds_in_other_channels(seed, problem, keys):
     assert check(scenario, result).feasible
 
 
+@pytest.mark.slow
 def test_a_higher_reliability_never_earns_more_and_a_seed_repeats():
     results = [solve(site(0, reliability)) for reliability in (0.6, 0.9, 0.97, 0.9)]
     assert results[0].objective > results[1].objective > results[2].objective
@@ -182,6 +185,7 @@ def test_a_promise_that_is_not_confirmed_is_never_returned_as_kept(monkeypatch):
     assert solve(site(0), time_limit=1e-6).status == "failed"
 
 
+@pytest.mark.slow
 def test_a_promise_that_fails_in_fresh_draws_gets_larger_margins(monkeypatch):
     usual = solve(site(0))
     monkeypatch.setattr("beacontrade.decomposition.reliability.sampling.ACCEPTED", -8)
@@ -203,6 +207,7 @@ def test_replays_judge_exactly_the_limits_that_fade():
     assert judged | {outcomes.SNR} == {key for key, limit in LIMITS.items() if limit.fades}
 
 
+@pytest.mark.slow
 def test_check_counts_a_promise_above_what_steady_channels_carry():
     """Beacons that fade apart give a median above the stated sum."""
     fading = {"device_defaults.shadowing_db": 7, "device_defaults.reliability": 0.6}
@@ -212,6 +217,7 @@ def test_check_counts_a_promise_above_what_steady_channels_carry():
     assert check(scenario, result).feasible
 
 
+@pytest.mark.slow
 def test_check_holds_a_plan_to_its_promises():
     scenario, steady = site(0), site(0, None, shadowing_db=None)
     found = check(scenario, solve(steady))
@@ -221,6 +227,7 @@ def test_check_holds_a_plan_to_its_promises():
     assert check(scenario, "reliable/schedule.csv").objective == pytest.approx(result.objective)
 
 
+@pytest.mark.slow
 def test_explain_gives_the_cost_or_a_reliability_that_can_be_met():
     found, steady = explain(site(0)), solve(site(0, None, shadowing_db=None))
     assert found.reliability_cost == pytest.approx(
@@ -264,6 +271,7 @@ def test_models_stand_at_the_margins_and_other_methods_refuse():
     ]
 
 
+@pytest.mark.slow
 def test_the_command_and_a_study_replay(cli):
     flags = ("--set", "device_defaults.shadowing_db=2")
     assert cli("solve", "warehouse", *flags, "--out", "plan").returncode == 0

@@ -195,6 +195,7 @@ def test_check_refuses_what_is_no_solution(tmp_path, name, content, said):
         check("paper", tmp_path / name)
 
 
+@pytest.mark.slow
 def test_the_library_has_true_optima_and_instances_with_two_peaks(tmp_path):
     write_library(tmp_path, largest=6)
     lines = [line.split() for line in (tmp_path / "library.solu").read_text("ascii").splitlines()]

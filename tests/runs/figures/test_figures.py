@@ -19,6 +19,7 @@ def dots(figure):
     return {c.get_label(): len(c.get_offsets()) for c in figure.axes[0].collections}
 
 
+@pytest.mark.slow
 def test_the_hall_is_certified_and_its_map_shows_whom_it_serves(tmp_path):
     result = solve(init(tmp_path, site=True)[0])
     shown, gone = dots(result.figures()["map"]), (result.devices.served == 0).sum()
@@ -37,7 +38,7 @@ def test_an_infeasible_sites_map_marks_the_device_at_fault():
 
 
 def test_the_price_figure_shows_both_peaks_under_the_bound():
-    drawn = lines(solve(case("two-peaks-1")).figures()["price"])
+    drawn = lines(solve(case("two-peaks-3")).figures()["price"])
     (prices, values) = drawn["Best plan found"].get_data()
     bound = drawn["Bound at that price"]
     assert not (np.interp(prices, *bound.get_data()) < values * (1 - 1e-5)).any()

@@ -51,6 +51,7 @@ def long_study(tmp_path_factory):
     return path, timeless(run_study(path, folder / "unbroken", jobs=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_study_resumes_to_the_same_table(tmp_path, long_study, ending):
     (path, unbroken), out = long_study, tmp_path / "out"
@@ -75,6 +76,7 @@ def test_a_killed_study_resumes_to_the_same_table(tmp_path, long_study, ending):
     pd.testing.assert_frame_equal(timeless(resumed), unbroken, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_no_point(tmp_path, long_study, monkeypatch):
     (path, unbroken), prepare = long_study, store.Store.prepare
 
@@ -94,6 +96,7 @@ def test_a_full_disk_loses_no_point(tmp_path, long_study, monkeypatch):
     pd.testing.assert_frame_equal(timeless(resumed), unbroken, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_changed_study_reuses_only_unchanged_points(tmp_path):
     def counts(values, **overrides):
         manifest = run_study(
@@ -108,6 +111,7 @@ def test_a_changed_study_reuses_only_unchanged_points(tmp_path):
     assert counts([0.3, 0.2], **{"devices.active.count": 9}) == (2, 0)
 
 
+@pytest.mark.slow
 def test_a_point_that_kills_its_worker_is_recorded_and_tried_again(
     tmp_path, fake_solver, monkeypatch
 ):
@@ -134,6 +138,7 @@ def test_two_runs_cannot_share_a_folder_and_the_users_files_are_safe(tmp_path):
         run_study(path, out)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, long_study):
     path, unbroken = long_study
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
@@ -169,6 +174,7 @@ def test_a_reader_of_the_store_is_waited_for(tmp_path, monkeypatch):
     assert len(said) == 1 and "waiting for another program" in said[0]
 
 
+@pytest.mark.slow
 def test_a_cluster_says_that_it_has_no_workers_and_then_what_versions_they_have(tmp_path):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     (script := tmp_path / "older.py").write_text(

@@ -125,6 +125,7 @@ def test_a_mistake_is_reported_before_any_work(tmp_path, body, said):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_replications_do_not_depend_on_the_number_of_workers(tmp_path):
     path = study(
         tmp_path,
@@ -162,7 +163,7 @@ def test_a_device_keeps_its_draws_when_others_are_added():
 def test_fading_follows_the_rician_law():
     k, pairs = 4, np.random.default_rng(1).standard_normal((4000, 2))
     law = stats.rice(np.sqrt(2 * k), scale=np.sqrt(0.5 / (k + 1)))
-    assert stats.kstest(np.sqrt(rician_power(k, pairs)), law.cdf).pvalue > 0.05
+    assert stats.kstest(np.sqrt(rician_power(k, *pairs.T)), law.cdf).pvalue > 0.05
 
 
 def test_student_quantiles_and_points_without_a_plan():
@@ -180,6 +181,7 @@ def test_the_bundled_studies_are_sound_and_cover_figures_3_to_10():
     assert len(Sweep(parts[0]).points) == parts[0].size
 
 
+@pytest.mark.slow
 def test_a_collection_runs_every_task_and_judges_what_it_has(tmp_path):
     shutil.copytree(BUNDLED / "paper", tmp_path / "paper")
     for name, old, new in (
@@ -287,6 +289,7 @@ def test_a_contract_on_a_site_earns_what_its_optimum_does(tmp_path):
     assert found.results.leader_profit[0] == pytest.approx(best.objective, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_study_draws_panels_clouds_and_logarithmic_axes():
     Path("s.toml").write_text(
         """format = 1

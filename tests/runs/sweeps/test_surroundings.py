@@ -53,6 +53,7 @@ def study(tmp_path):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("swept", "draws"),
     [("devices.yard.include", 'area = "site"'), ("beacons.b.include", "rician_k_db = 3")],
@@ -70,6 +71,7 @@ def test_a_key_that_the_draws_replace_is_refused_or_told(study):
         study(f'set."devices.door.y_m" = 1\n{draws}')
 
 
+@pytest.mark.slow
 def test_paths_in_a_study_start_from_its_file(study, tmp_path, monkeypatch):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     monkeypatch.chdir(elsewhere)
@@ -130,6 +132,7 @@ for fails in (beacontrade.register_solver, pyomo.opt.SolverFactory("beacontrade_
     assert done.stdout.count("pyomo.contrib.solver has changed") == 2, done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e-3, 1e3])
 def test_scips_limits_are_in_the_scenarios_currency(rate):
     scenario = changed(case("paper"), {f"market.{k}": v * rate for k, v in case("paper").market})
