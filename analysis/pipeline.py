@@ -1,6 +1,6 @@
 """From a scenario and options to a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -11,13 +11,14 @@ from beacontrade.analysis.results.result import Result
 from beacontrade.data.choices import Method
 from beacontrade.data.errors import NotApplicable
 from beacontrade.data.network import Network, build_network
+from beacontrade.data.plans import Plan
 from beacontrade.data.reading.slips import wild_values
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.decomposition.audit import Objection
 from beacontrade.decomposition.methods import METHODS, decide
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run, Verdict, uninterrupted
-from beacontrade.decomposition.trace import Step
+from beacontrade.decomposition.trace import Moment, Step
 
 # Further solves may find the cause of an infeasibility, or a remedy too.
 Diagnosis = Literal["none", "cause", "full"]
@@ -30,6 +31,7 @@ class Solved(NamedTuple):
     network: Network
     verdict: Verdict
     result: Result
+    timeline: Sequence[Moment] = ()
 
 
 def solved(
@@ -40,11 +42,16 @@ def solved(
     diagnosis: Diagnosis = "none",
     network: Network | None = None,
     objection: Objection | None = None,
+    known: Plan | None = None,
 ) -> Solved:
-    """Ctrl-C gives the best plan so far. A `network` stands in for the scenario's own."""
+    """Ctrl-C gives the best plan so far. A `network` stands in for the scenario's own.
+
+    Another maker's solver has its bound held against a `known` plan, and is not told of it.
+    """
     # A model is a great many objects that all live to the end; sweeping them would find nothing.
     with PauseGC():
         run = Run(options, progress)
+        run.start = known if options.rival else None
         if network is None:
             network = build_network(scenario, options.mode, options.problem)
         check_method(options.method, scenario, network)
@@ -59,7 +66,7 @@ def solved(
             verdict = replace(verdict, message=f"{verdict.message} The scenario has {wild[0]}.")
         with uninterrupted(run):
             result = build_result(scenario, run, network, verdict)
-        return Solved(scenario, verdict.design(network), verdict, result)
+        return Solved(scenario, verdict.design(network), verdict, result, run.timeline)
 
 
 def solve_scenario(
@@ -94,7 +101,7 @@ def check_method(method: Method, scenario: Scenario, network: Network) -> None:
     if METHODS[method].needs_smooth and network.nonsmooth_keys:
         raise NotApplicable(
             f"{', '.join(network.nonsmooth_keys)}: the method {method} needs a smooth problem, "
-            "with one beacon, no measured curve and nothing optional; use the method exact"
+            "with one beacon, no measured curve and no discrete choice; use the method exact"
         )
 
 

@@ -7,11 +7,11 @@ from pyomo.common.gc_manager import PauseGC
 
 from beacontrade.analysis.pipeline import Solved, solved
 from beacontrade.analysis.results.result import Result
-from beacontrade.data.choices import Coupling, Method, Mode, Problem
+from beacontrade.data.choices import Coupling, Formulation, Method, Mode, Problem
 from beacontrade.data.errors import InputError
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import table_of
-from beacontrade.decomposition.methods import uses
+from beacontrade.decomposition.methods import uses, with_own_options
 from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.trace import Step
 from beacontrade.models.draft import Model, is_model
@@ -36,6 +36,7 @@ def solve(
     start_emitting_time: float | None = None,
     progress: Callable[[Step], None] | None = None,
     seed: int = 0,
+    formulation: Formulation | None = None,
 ) -> Result:
     """Find the equilibrium. Ctrl-C ends the search and returns the best plan so far.
 
@@ -43,19 +44,24 @@ def solve(
         scenario: A Scenario, a file, the name of a bundled scenario, or a leader, welfare or
             cost model from `build_model` with your changes, into which the answer is loaded.
         method: `exact` and `scip` are global; `pa`, `ja`, `direct` and `bonmin` are local.
+            `global` hands the whole problem to the `solver`.
         problem: Maximise the leader's profit or the welfare, or minimise the `cost`.
         mode: `joint`, or one of the baselines.
         coupling: How the blocks of `pa` and `ja` treat the rows that involve the schedule.
         solver: `embedded`, `cyipopt`, or the name or path of an AMPL-protocol executable.
-        solver_options: Passed to the solver, over our own settings.
+            For `global`: any solver of Pyomo's or such an executable, and by default `scip`.
+        solver_options: Passed to the solver, over our own settings. A key may start with the
+            solver's name and a colon.
         gap: The relative gap at which a global method stops.
-        time_limit: In seconds. `scip` and `bonmin` have 60 unless told otherwise.
+        time_limit: In seconds. `scip`, `bonmin` and `global` have 60 unless told otherwise.
         tolerance: The relative gain in one cycle at which `pa` and `ja` stop.
         max_iterations: The most cycles of `pa` and `ja`, or nodes of a global method.
         start_price: Where a local method starts.
         start_emitting_time: With `start_price`, a contract that must have a feasible schedule.
         progress: Called with each step as it joins the trace.
         seed: Chooses the random channels in which a `reliability` is kept.
+        formulation: What `scip`, `bonmin` or `global` gets: `stated`, `tight` or `kkt`. By
+            default `tight` for `global`, and `stated` for the others.
 
     Raises:
         InputError: If the scenario or an option is wrong, the solver is missing, or the method
@@ -80,7 +86,11 @@ def solve(
         start_price=start_price,
         start_emitting_time=start_emitting_time,
         seed=seed,
+        formulation=formulation,
     )
+    (options,) = with_own_options([options])
+    if formulation and not uses(options, "formulation"):
+        raise InputError(f"formulation: the method {method} has its own models; choose global")
     if options.has_start and not uses(options, "start_price"):
         raise InputError(f"start: the method {method} needs none; choose pa, ja or direct")
     if is_model(scenario):
@@ -97,7 +107,7 @@ def solve(
 
 def _with_replay(found: Solved, seed: int) -> Result:
     """Say how a plan without promises fares in the scenario's random channels."""
-    scenario, network, verdict, result = found
+    scenario, network, verdict, result, _ = found
     plan, has = verdict.plan, table_of(scenario).uses
     if not (has("shadowing_db") or has("rician_k_db")) or result.interrupted:
         return result

@@ -1,10 +1,15 @@
 """The method `exact`: the certified search that a network needs, at the scale of its optimum."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from beacontrade.data.network import Network
+from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.incumbent import Goal
+from beacontrade.decomposition.certified.integers import IntegerSearch
 from beacontrade.decomposition.certified.rescaling import rescaled, zeroed
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.run import Run, Verdict
@@ -40,11 +45,14 @@ def ask(
 
 
 def _search(run: Run, network: Network, goal: Goal, may_walk_away: bool | None) -> Verdict:
-    if not network.supply.optional.any():
-        return Search(run, network, goal, may_walk_away=may_walk_away).verdict()
-    from beacontrade.decomposition.placement.search import Placement
+    search: Callable[..., CertifiedSearch[Any]] = Search
+    if network.supply.optional.any():
+        from beacontrade.decomposition.placement.search import Placement
 
-    return Placement(run, network, goal, may_walk_away).verdict()
+        search = Placement
+    if any(variable.is_integer for variable in network.own_variables):
+        search = functools.partial(IntegerSearch, search)
+    return search(run, network, goal, may_walk_away=may_walk_away).verdict()
 
 
 def _closest(run: Run, network: Network, rough: Verdict, closer: Verdict) -> Verdict:

@@ -1,6 +1,7 @@
 """The table of methods, and the way from one of them to an audited verdict."""
 
 import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,8 @@ from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict, uninterrupted
 from beacontrade.models.clock import watched_by
 from beacontrade.solvers.outcome import SolverSetupError
-from beacontrade.solvers.routes import MINLP_VERSIONS
+from beacontrade.solvers.rivals import RIVALS, find_rival
+from beacontrade.solvers.routes import ROUTES
 
 _STARTS = ("start_price", "start_emitting_time")
 _OF_BLOCKS = ("solver", *_STARTS, "coupling", "tolerance")
@@ -39,8 +41,9 @@ METHODS: dict[Method, MethodInfo] = {
     "pa": MethodInfo("blocks.pa:solve", _OF_BLOCKS, needs_smooth=True),
     "ja": MethodInfo("blocks.ja:solve", _OF_BLOCKS, needs_smooth=True),
     "direct": MethodInfo("blocks.local:solve_directly", ("solver", *_STARTS), needs_smooth=True),
-    "scip": MethodInfo("minlp.scip:solve_with_scip"),
-    "bonmin": MethodInfo("minlp.bonmin:solve_with_bonmin"),
+    "scip": MethodInfo("minlp.judging:solve_by_rival", ("formulation",)),
+    "bonmin": MethodInfo("minlp.judging:solve_by_rival", ("formulation",)),
+    "global": MethodInfo("minlp.judging:solve_by_rival", ("solver", "formulation")),
 }
 
 
@@ -53,6 +56,25 @@ def without_unused(options: Options) -> Options:
     unused = {key for info in METHODS.values() for key in info.uses if not uses(options, key)}
     defaults: dict[str, Any] = {key: Options.model_fields[key].default for key in unused}
     return options.model_copy(update=defaults)
+
+
+def with_own_options(runs: Sequence[Options]) -> list[Options]:
+    """They share their solver options, of which one that starts with `name:` is for that solver.
+
+    `ipopt:` is for every route to Ipopt. Any other colon is a part of the option's own name.
+    """
+    names = [{run.rival} if run.rival else {run.solver, "ipopt"} for run in runs]
+    known = {*RIVALS, *ROUTES}.union(*names)
+    own: list[dict[str, Any]] = [{} for _ in runs]
+    # An option for one solver wins over one for all.
+    for key, value in sorted(runs[0].solver_options.items(), key=lambda item: ":" in item[0]):
+        name = next((name for name in known if key.startswith(f"{name}:")), None)
+        takers = [options for options, its in zip(own, names, strict=True) if name in (None, *its)]
+        if not takers:
+            raise InputError(f"solver_options: {key} is for {name}, which is not run")
+        for options in takers:
+            options[key.removeprefix(f"{name}:")] = value
+    return [run.model_copy(update={"solver_options": o}) for run, o in zip(runs, own, strict=True)]
 
 
 def decide(run: Run, network: Network, objection: Objection | None = None) -> Verdict:
@@ -76,6 +98,10 @@ def decide(run: Run, network: Network, objection: Objection | None = None) -> Ve
 
 
 def solver_label(run: Run) -> str:
-    if uses(run.options, "solver"):
+    if (name := run.options.rival) is None:
         return f"{run.options.solver} ({run.solver_version})"
-    return MINLP_VERSIONS[run.options.method]()
+    try:
+        version = find_rival(name).version()
+    except SolverSetupError as error:
+        raise InputError(f"solver: {error}") from None
+    return f"{name} ({version})" if uses(run.options, "solver") else version

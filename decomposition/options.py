@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from beacontrade.data.choices import Coupling, Method, Mode, Problem
+from beacontrade.data.choices import Coupling, Formulation, Method, Mode, Problem
 from beacontrade.data.errors import InputError, complaint
 from beacontrade.data.network.network import GIVEN_EMITTING_TIME
 
@@ -30,6 +30,7 @@ class Options(BaseModel):
     start_emitting_time: Annotated[float, Field(gt=0, le=1)] | None = None
 
     seed: Annotated[int, Field(ge=0)] = 0
+    formulation: Formulation | None = None
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:
@@ -39,6 +40,19 @@ class Options(BaseModel):
                 f"start_emitting_time: the mode {self.mode} fixes it at {given}; leave it out"
             )
         return self
+
+    @property
+    def rival(self) -> str | None:
+        """The other maker's solver that gets the whole problem, if any does."""
+        if self.method == "global":
+            return "scip" if self.solver == "embedded" else self.solver
+        return self.method if self.method in ("scip", "bonmin") else None
+
+    @property
+    def form(self) -> Formulation | None:
+        """The formulation that it gets."""
+        usual: Formulation = "tight" if self.method == "global" else "stated"
+        return (self.formulation or usual) if self.rival else None
 
     @property
     def has_start(self) -> bool:

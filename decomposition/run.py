@@ -20,7 +20,7 @@ from beacontrade.data.network import Margins, Network
 from beacontrade.data.plans import TOLERANCE, Plan, evaluate
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.tolerances import CLEAN
-from beacontrade.decomposition.trace import Step
+from beacontrade.decomposition.trace import Moment, Step
 from beacontrade.models.draft import Model
 from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import Solution, SolverSetupError, Stop
@@ -121,6 +121,8 @@ class Verdict:
     margins: Margins | None = None
     promising: Flags | None = None
     kept: Floats | None = None
+    # Another solver's bound that a plan beats.
+    wrong_bound: float | None = None
 
     def design(self, network: Network) -> Network:
         """The network as the plan takes it."""
@@ -154,6 +156,8 @@ class Run:
         self.began = time.perf_counter()
         self._deadline = self.began + (options.time_limit or math.inf)
         self.trace: list[Step] = []
+        # For each change of the best value or of the bound: the seconds, and both as reported.
+        self.timeline: list[Moment] = []
         self.tally = Tally()
         # A plan of a like network, from which a search may set out.
         self.start: Plan | None = None
@@ -163,7 +167,7 @@ class Run:
         # The best plan that a method has outside its search, which a stop must not lose.
         self.held: Plan | None = None
         try:
-            self.solver = Solver(find_route(options.solver))
+            self.solver = Solver(find_route("embedded" if options.rival else options.solver))
             self.solver_version = self.solver.route.version()
         except SolverSetupError as error:
             raise InputError(f"solver: {error}") from None
@@ -184,7 +188,8 @@ class Run:
         child = copy.copy(self)
         child.options = self.options.model_copy(update=options)
         child._deadline = min(self._deadline, time.perf_counter() + seconds)
-        child.trace, child.start, child.held, child._parent = [], start, None, self
+        child.trace, child.timeline = [], []
+        child.start, child.held, child._parent = start, None, self
         child._progress = self._progress if shown else None
         return child
 
@@ -286,6 +291,9 @@ class Run:
             feasible=point.is_feasible,
         )
         self.trace.append(entry)
+        self.timeline.append(
+            Moment(self.seconds, entry.objective if entry.feasible else None, known)
+        )
         if self._progress:
             self._progress(entry)
 

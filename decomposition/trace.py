@@ -16,3 +16,11 @@ class Step(NamedTuple):
     emitting_time: float | None = None
     feasible: bool = True
     lower_bound: float | None = None
+
+
+class Moment(NamedTuple):
+    """The best value and the bound, so many seconds into a run."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None

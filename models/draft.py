@@ -11,12 +11,12 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.choices import Problem
+from beacontrade.data.choices import Formulation, Problem
 from beacontrade.data.network import Margins, Network
 from beacontrade.data.network.forms import Form, Product
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.models.clock import watch_clock
-from beacontrade.models.inputs import DEVICE_INPUTS, SITE_INPUTS, SLIVER
+from beacontrade.models.inputs import BEACON_INPUTS, DEVICE_INPUTS, SITE_INPUTS, SLIVER
 from beacontrade.models.reference import Reference, reference
 
 Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
@@ -37,6 +37,7 @@ class Draft:
     problem: Problem
     reference: Reference
     is_declared: bool
+    formulation: Formulation = "stated"
     # The families of slots that are kept above a sliver.
     slot_variables: list[Any] = field(default_factory=list)
     backscatter_time: Mapping[str, Term] = field(default_factory=dict)
@@ -68,6 +69,8 @@ class Draft:
     # of each logarithm and square root.
     products: dict[Product, Term] = field(default_factory=dict)
     arguments: dict[Form, Term] = field(default_factory=dict)
+    # In the formulation tight, what stands for each whole logarithm and square root.
+    curves: dict[tuple[str, Form], Term] = field(default_factory=dict)
     # Of a whole model that a user was given: what it was built from, and its parts as built.
     scenario: Scenario | None = None
     as_built: Any = None  # An Inventory
@@ -90,6 +93,15 @@ class Draft:
             self._inputs[name] = self.declare(name, doc, value(self.network))
         return self._inputs[name]
 
+    def of_beacons(self, name: str) -> dict[int, Term]:
+        """One of the `BEACON_INPUTS`, by the beacon's number."""
+        if name not in self._inputs:
+            doc, values = BEACON_INPUTS[name]
+            own = dict(enumerate(values(self.network).tolist()))
+            self._inputs[name] = self.declare(name, doc, own)
+        found: dict[int, Term] = self._inputs[name]
+        return found
+
     def of_devices(self, name: str) -> ByDevice:
         """One of the `DEVICE_INPUTS`, for the rows that have it."""
         if name not in self._inputs:
@@ -98,6 +110,11 @@ class Draft:
             self._inputs[name] = self.declare(name, doc, own) if own else {}
         found: ByDevice = self._inputs[name]
         return found
+
+    @property
+    def has_one_answer(self) -> bool:
+        """Whether the price is 2aP + b, and so needs no variable of its own."""
+        return len(self.network.supply) == 1 and self.formulation == "stated"
 
     @property
     def sliver(self) -> float:
@@ -122,6 +139,7 @@ def new_draft(
     name: str,
     scale: Reference | None = None,
     *,
+    formulation: Formulation = "stated",
     declared: bool = False,
     elastic: bool = False,
 ) -> Draft:
@@ -130,7 +148,9 @@ def new_draft(
     In an `elastic` one, the variable `excess` loosens every limit and rule that is added.
     """
     model = pyo.ConcreteModel(name=name)
-    draft = Draft(model, network, problem, scale or reference(network, problem), declared)
+    draft = Draft(
+        model, network, problem, scale or reference(network, problem), declared, formulation
+    )
     model._draft, model.network, model.stored = draft, network, draft.stored
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
     for label, members in (

@@ -1,22 +1,31 @@
-"""Turn a model into the bytes of an .nl, .gms or .bar file, by Pyomo's writers."""
+"""Turn a model into the text of a file, by Pyomo's writers."""
 
+import contextlib
 import io
+import tempfile
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.core.expr import is_fixed
+from pyomo.core.expr import ExpressionBase, identify_variables
 from pyomo.repn.plugins.baron_writer import ProblemWriter_bar
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
+from pyomo.repn.plugins.lp_writer import LPWriter
+from pyomo.repn.plugins.mps import ProblemWriter_mps
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from beacontrade.data.plans import TOLERANCE
 from beacontrade.models.draft import Model
-from beacontrade.models.labels import Labels
+from beacontrade.models.plain import Reader
 
 LINE_LENGTH = 200
+USUAL = ("abs", "sqrt", "exp", "log", "log10")
+CIRCULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+SMOOTH = (*USUAL[1:], *CIRCULAR, "asinh", "acosh", "atanh")
+
+Label = Callable[[Any], str]
 
 
 @dataclass(frozen=True)
@@ -29,55 +38,50 @@ class Written:
     companions: dict[str, str] = field(default_factory=dict)
 
 
-def broken_constants(model: Model) -> list[str]:
-    """The rows that no free variable is left in, and that the fixed values break."""
-    broken = []
-    for row in model.component_data_objects(pyo.Constraint, active=True):
-        if is_fixed(row.body):
-            value, low, high = pyo.value(row.body), row.lb, row.ub
-            excess = max(0 if low is None else low - value, 0 if high is None else value - high)
-            broken += [row.name] * (excess > TOLERANCE * max(abs(value), 0.01))
-    return broken
-
-
-def write_model(model: Model, suffix: str) -> Written:
-    """Write in the scenario's units. Rows with no free variable are switched off for good.
-
-    So a caller must first ask for the `broken_constants`.
-    """
-    for row in list(model.component_data_objects(pyo.Constraint, active=True)):
-        if is_fixed(row.body):
-            row.deactivate()
-    return WRITERS[suffix](model)
-
-
-def _objective(model: Model) -> Any:
-    return next(model.component_data_objects(pyo.Objective, active=True))
-
-
-def _write_nl(model: Model) -> Written:
+def write_nl(model: Model, label: Label) -> Written:
     stream = io.StringIO()
     # Some readers reject labels inside the file, and some reject shared subexpressions.
     info = NLWriter().write(
         model, stream, linear_presolve=False, scale_model=False, export_defined_variables=False
     )
-    label = Labels(model)
     variables = {label(variable): variable for variable in info.variables}
     rows = {label(row): row for row in info.constraints}
-    lists = {".col": list(variables), ".row": [*rows, label(_objective(model))]}
+    lists = {".col": list(variables), ".row": [*rows, label(info.objectives[0])]}
     companions = {suffix: "".join(f"{n}\n" for n in names) for suffix, names in lists.items()}
     return Written(stream.getvalue(), variables, rows, companions)
 
 
-def _write_gms(model: Model) -> Written:
+def _write_gms(model: Model, label: Label) -> Written:
+    lines = []
     # The objective is an equation in GAMS, so a feasible start needs its value too.
-    level = f"GAMS_OBJECTIVE.l = {float(pyo.value(_objective(model))) + 0.0!r};"
-    is_smooth = all(v.fixed or v.is_continuous() for v in model.component_data_objects(pyo.Var))
-    kind = "nlp" if is_smooth else "minlp"
-    options = {"labeler": Labels(model), "mtype": kind, "solprint": "on", "add_options": [level]}
+    if all(x.value is not None for x in identify_variables(model.objective.expr)):
+        with contextlib.suppress(ValueError, ArithmeticError, TypeError):
+            lines.append(f"GAMS_OBJECTIVE.l = {float(model.objective.expr()) + 0.0!r};")
+    parts = [*model.rows.values(), model.objective]
+    whole = {id(x): x for part in parts for x in identify_variables(part.expr) if x.is_integer()}
+    # GAMS branches first on the least priority, which is 1 by default, and only on integers.
+    first = [(x, rank) for x, rank in getattr(model, "priority", {}).items() if id(x) in whole]
+    lines += [f"{label(x)}.prior = {1 / (1 + rank):.4g};" for x, rank in first]
+    lines += ["GAMS_MODEL.priorOpt = 1;"] * bool(first)
+    options = {"labeler": label, "solprint": "on", "add_options": lines}
+    options["mtype"] = _model_type([part.expr for part in parts], has_integers=bool(whole))
     text, variables, rows = _write_text(ProblemWriter_gams(), model, options)
     sides = {name + end: row for name, row in rows.items() for end in _ends(row)}
     return Written(text, variables, sides)
+
+
+def _model_type(expressions: list[Any], *, has_integers: bool) -> str:
+    """Without integers, GAMS takes abs, ceil and floor of a variable only in a DNLP."""
+    if has_integers:
+        is_quadratic = all(each.polynomial_degree() in (0, 1, 2) for each in expressions)
+        return "miqcp" if is_quadratic else "minlp"
+    waiting = list(expressions)
+    while waiting:
+        if isinstance(node := waiting.pop(), ExpressionBase):
+            if node.getname() in ("abs", "ceil", "floor"):
+                return "dnlp"
+            waiting += node.args
+    return "nlp"
 
 
 def _ends(row: Any) -> list[str]:
@@ -85,7 +89,7 @@ def _ends(row: Any) -> list[str]:
     return [""] if row.equality else ["_lo"] * row.has_lb() + ["_hi"] * row.has_ub()
 
 
-def _write_bar(model: Model) -> Written:
+def _write_bar(model: Model, _: Label) -> Written:
     # BARON's names are short, so the writer's own x1 and c1 are kept.
     return Written(*_write_text(ProblemWriter_bar(), model, {}))
 
@@ -95,10 +99,17 @@ def _write_text(
 ) -> tuple[str, dict[str, Any], dict[str, Any]]:
     stream = io.StringIO()
     _, symbols = writer(model, stream, lambda _: True, {"file_determinism": 0, **options})
-    parts = symbols.bySymbol.items()
-    variables = {name: part for name, part in parts if part.ctype is pyo.Var}
-    rows = {name: part for name, part in parts if part.ctype is pyo.Constraint}
-    return "".join(map(_wrapped, stream.getvalue().splitlines())), variables, rows
+    return "".join(map(_wrapped, stream.getvalue().splitlines())), *_named(model, symbols)
+
+
+def _named(model: Model, symbols: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The variables and the rows in a writer's map of symbols."""
+    parts = [*symbols.bySymbol.items(), *symbols.aliases.items()]
+    variables, rows = (
+        {name: part for name, part in parts if part.parent_component() is family}
+        for family in (model.x, model.rows)
+    )
+    return variables, rows
 
 
 def _wrapped(line: str) -> str:
@@ -111,8 +122,39 @@ def _wrapped(line: str) -> str:
     return "".join(f"{piece}\n" for piece in pieces)
 
 
-WRITERS: dict[str, Callable[[Model], Written]] = {
-    ".nl": _write_nl,
-    ".gms": _write_gms,
-    ".bar": _write_bar,
+def _prefixed(model: Model, label: Label) -> Label:
+    """An .lp file would read the e of `emitting_time` as an exponent."""
+    return lambda part: (
+        "x_" * (part.ctype is pyo.Var) + label(part) if part.model() is model else str(part.name)
+    )
+
+
+def _write_lp(model: Model, label: Label) -> Written:
+    stream = io.StringIO()
+    symbols = LPWriter().write(model, stream, labeler=_prefixed(model, label)).symbol_map
+    return Written(stream.getvalue(), *_named(model, symbols))
+
+
+def _write_mps(model: Model, label: Label) -> Written:
+    with tempfile.TemporaryDirectory() as folder:
+        path, options = Path(folder, "model.mps"), {"labeler": _prefixed(model, label)}
+        _, symbols = ProblemWriter_mps()(model, str(path), lambda _: True, options)
+        text = path.read_text("utf-8")
+    variables, rows = _named(model, symbols)
+    return Written(text, variables, {name: row for name, row in rows.items() if name[:2] != "__"})
+
+
+class Format(NamedTuple):
+    write: Callable[[Model, Label], Written]
+    reader: Reader
+
+
+_ROUNDING = ("ceil", "floor")
+_OF_NL = (*SMOOTH, "abs", *_ROUNDING, "Expr_if", "a comparison", "external")
+FORMATS = {
+    ".nl": Format(write_nl, Reader("an .nl file", _OF_NL, takes_complementarity=True)),
+    ".gms": Format(_write_gms, Reader("GAMS", (*USUAL, *CIRCULAR, *_ROUNDING))),
+    ".bar": Format(_write_bar, Reader("BARON", USUAL)),
+    ".lp": Format(_write_lp, Reader("an .lp file", ())),
+    ".mps": Format(_write_mps, Reader("an .mps file", ())),
 }

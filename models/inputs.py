@@ -49,6 +49,12 @@ SITE_INPUTS = {
     "frame_length": SiteInput("The length of a frame, in s", lambda n: n.frame),
 }
 
+BEACON_INPUTS: dict[str, tuple[str, Callable[[Network], Floats]]] = {
+    "own_cost_quadratic": ("An owner's a, in money per W²·s", lambda n: n.supply.quadratic),
+    "own_cost_linear": ("An owner's b, in money per J", lambda n: n.supply.linear),
+    "own_max_power": ("A beacon's cap, in W", lambda n: n.supply.caps),
+}
+
 DEVICE_INPUTS = {
     "device_count": DeviceInput("n, in devices", lambda n: n.sends, lambda n: n.count),
     "weight": DeviceInput("w, in shares of the benefit", lambda n: n.sends, lambda n: n.weight),

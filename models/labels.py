@@ -20,11 +20,13 @@ class Labels:
         if built is not None:
             parts = [*built.variables, *built.rows, built.profit]
             self._ours = {id(part) for part, *_ in parts}
-        self._given: dict[int, str] = {}
+        self._given: dict[tuple[int, str], str] = {}
         self._taken: set[str] = set()
 
     def is_ours(self, part: Any) -> bool:
-        return self._ours is None or id(part) in self._ours
+        return (
+            self._ours is None or id(part) in self._ours or part.ctype.__name__ == "Complementarity"
+        )
 
     def device(self, part: Any) -> str | None:
         """The device row of one of our variables or limits."""
@@ -32,14 +34,14 @@ class Labels:
         is_rule = part.parent_component().local_name in FAMILIES
         return first if self.is_ours(part) and not is_rule and first in self._row_of else None
 
-    def __call__(self, part: Any) -> str:
-        if id(part) not in self._given:
-            label = wanted = self._wanted(part)
+    def __call__(self, part: Any, ending: str = "") -> str:
+        if (key := (id(part), ending)) not in self._given:
+            label = wanted = self._wanted(part) + ending
             while label.lower() in self._taken:
-                label = f"{wanted}_{len(self._taken) + len(label)}"
+                label = f"{wanted[:LONGEST]}_{len(self._taken) + len(label)}"
             self._taken.add(label.lower())
-            self._given[id(part)] = label
-        return self._given[id(part)]
+            self._given[key] = label
+        return self._given[key]
 
     def _wanted(self, part: Any) -> str:
         family = part.parent_component()

@@ -13,15 +13,8 @@ from beacontrade.models.frame import set_values
 
 def add_places(draft: Draft, asked: Any) -> list[Term]:
     """Each beacon's power: what the price asks of it if it is installed, and else nothing."""
-    model, supply = draft.model, draft.network.supply
-    places = np.flatnonzero(supply.optional).tolist()
-    cap = draft.declare(
-        "own_max_power", "A beacon's cap, in W", dict(enumerate(supply.caps.tolist()))
-    )
-    model.installed = pyo.Var(places, within=pyo.Binary, doc="Whether it is installed, in beacons")
-    own = model.own_power = pyo.Var(
-        list(cap), bounds={m: (0, cap[m]) for m in cap}, doc="A beacon's P, in W"
-    )
+    model, places = draft.model, add_installed(draft)
+    own, cap = add_own_powers(draft), draft.of_beacons("own_max_power")
     there = {m: model.installed[m] if m in places else 1 for m in cap}
     for name, doc, rows in (
         (
@@ -38,10 +31,27 @@ def add_places(draft: Draft, asked: Any) -> list[Term]:
     ):
         rule = {m: body <= 0 for m, body in rows.items()}
         model.add_component(name, pyo.Constraint(list(rule), rule=rule, doc=f"{doc}, in W"))
-    model.bought_power = pyo.Constraint(
-        expr=pyo.quicksum(own.values()) - model.beacon_power == 0, doc="Σ P, in W"
-    )
+    add_bought_power(draft)
     return list(own.values())
+
+
+def add_installed(draft: Draft) -> list[int]:
+    """Returns the numbers of the places."""
+    if places := np.flatnonzero(draft.network.supply.optional).tolist():
+        doc = "Whether it is installed, in beacons"
+        draft.model.installed = pyo.Var(places, within=pyo.Binary, doc=doc)
+    return list(places)
+
+
+def add_own_powers(draft: Draft) -> Any:
+    bounds = {m: (0, cap) for m, cap in draft.of_beacons("own_max_power").items()}
+    draft.model.own_power = pyo.Var(list(bounds), bounds=bounds, doc="A beacon's P, in W")
+    return draft.model.own_power
+
+
+def add_bought_power(draft: Draft) -> None:
+    body = pyo.quicksum(draft.model.own_power.values()) - draft.model.beacon_power
+    draft.model.bought_power = pyo.Constraint(expr=body == 0, doc="Σ P, in W")
 
 
 def is_installed(draft: Draft, beacon: int) -> Term:

@@ -1,15 +1,18 @@
 """Put a plan into a model's variables, and read one out of them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.network import Network
+from beacontrade.data.network.forms import OwnVariable
 from beacontrade.data.plans import TOLERANCE, Plan, evaluate, time_scales
 from beacontrade.data.plans.plan import nearly_whole
-from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.draft import Draft, Model, draft_of
 from beacontrade.models.frame import get_values, set_values
 from beacontrade.models.places import read_installed
 from beacontrade.models.reference import energy_unit
@@ -51,7 +54,9 @@ def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:
     set_values(model.beacon_power, np.array([plan.power]))
     set_values(model.emitting_time, np.array([plan.emitting_time]))
     load_slots(model, plan, own=own)
-    load_site(draft_of(model), plan)
+    if (draft := draft_of(model)).formulation == "kkt":
+        _load_conditions(draft, plan)
+    load_site(draft, plan)
 
 
 def read_plan(model: Model) -> Plan:
@@ -82,7 +87,8 @@ def as_it_stands(network: Network, means: Plan) -> Plan:
 
 def read_means(model: Model, power: float) -> Plan:
     """The variables as they stand: an optional row's slots are means over all its devices."""
-    network, served = model.network, None
+    network, served, draft = model.network, None, draft_of(model)
+    may_overpay = network.overpays_for(draft.problem)
     if network.optional.any():
         served = np.where(
             network.optional, get_values(model.served, network.optional), network.count
@@ -93,11 +99,18 @@ def read_means(model: Model, power: float) -> Plan:
         get_values(model.backscatter_time, network.backscatters),
         get_values(model.active_time, network.harvests),
         served,
-        own=np.array([own.value for own in model.own_variable.values()])
+        own=own_values(network.own_variables, model.own_variable.values())
         if network.own_variables
         else None,
         installed=read_installed(model),
+        price=model.price.value if draft.formulation == "kkt" and may_overpay else None,
     )
+
+
+def own_values(variables: Iterable[OwnVariable], values: Iterable[Any]) -> Floats:
+    """Of the user's variables. A solver leaves an integer a hair off."""
+    found = np.array([pyo.value(value) for value in values], dtype=float)
+    return np.where([own.is_integer for own in variables], nearly_whole(found), found)
 
 
 def for_served(network: Network, means: Plan, served: Floats) -> Plan:
@@ -110,3 +123,16 @@ def for_served(network: Network, means: Plan, served: Floats) -> Plan:
         served=served + 0.0,
     )
     return plan.with_given_times(network)
+
+
+def _load_conditions(draft: Draft, plan: Plan) -> None:
+    """In the formulation kkt: give the price and the multipliers the values of a plan."""
+    model, supply = draft.model, draft.network.with_installed(plan.installed).supply
+    price, powers = plan.price or supply.price(plan.power), supply.powers(plan.power)
+    slopes = 2 * supply.quadratic * powers + supply.linear - price
+    set_values(model.price, np.array([price]))
+    set_values(model.own_power, powers)
+    set_values(model.off_dual, slopes)
+    set_values(model.cap_dual, -slopes)
+    if draft.network.supply.optional.any():
+        set_values(model.installed, supply.installed[draft.network.supply.optional].astype(int))

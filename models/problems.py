@@ -46,12 +46,12 @@ def whole_model(network: Network, problem: Problem, **how: Any) -> Model:
         return build(network, **how)
 
 
-def add_game(draft: Draft) -> Draft:
+def add_game(draft: Draft, add_dispatch: Callable[[Draft], None] = sites.add_dispatch) -> Draft:
     """The decisions, the owners' answers, what the devices then send, and every limit."""
     add_contract(draft)
     frame.add_served(draft, pyo.Integers)
     frame.add_slots(draft)
-    sites.add_dispatch(draft)
+    add_dispatch(draft)
     sites.add_admission(draft)
     sites.add_reception(draft)
     add_throughput(draft)
@@ -90,7 +90,7 @@ def cost_factors(draft: Draft) -> tuple[Term, Term]:
 def energy_bill(draft: Draft) -> Term:
     """βpP. One owner answers p with P = (p − b) / 2a."""
     model = draft.model
-    if len(draft.powers) > 1:
+    if not draft.has_one_answer:
         return model.emitting_time * (draft.price * model.beacon_power)
     a, b = map(draft.of_site, ("cost_quadratic", "cost_linear"))
     return model.emitted_energy * (2 * a * model.beacon_power + b)
@@ -99,8 +99,8 @@ def energy_bill(draft: Draft) -> Term:
 def owners_cost(draft: Draft) -> Term:
     """β·Σ (aP² + bP)"""
     model = draft.model
-    if len(draft.powers) > 1:
-        a, b = sites.owners_costs(draft)
+    if not draft.has_one_answer:
+        a, b = map(draft.of_beacons, ("own_cost_quadratic", "own_cost_linear"))
         return model.emitting_time * sum(p * (a[m] * p + b[m]) for m, p in enumerate(draft.powers))
     a, b = map(draft.of_site, ("cost_quadratic", "cost_linear"))
     return model.emitted_energy * (a * model.beacon_power + b)

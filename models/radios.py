@@ -7,6 +7,8 @@ A builder provides the draft's `stored` and `scattered`, for each harvester and 
 This adds `spent`, `drawn` and the model's `throughput`.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pyomo.core as pyo
 
@@ -80,18 +82,24 @@ def add_spending(draft: Draft) -> None:
         draft.drawn[i] = drawn
 
 
-def add_throughput(draft: Draft) -> None:
-    add_spending(draft)
-    model, sent = draft.model, dict(draft.scattered)
+def active_rates(draft: Draft) -> ByDevice:
+    """The Mbit that each harvester sends in its own slot."""
     doc = "What keeps the rate defined in an empty slot, in shares of the frame"
-    sliver = draft.declare("sliver", doc, draft.sliver)
+    sliver, rates = draft.declare("sliver", doc, draft.sliver), {}
     per_nat = draft.of_site("active_bandwidth") / draft.log_2
     for i, gain in draft.of_devices("active_gain").items():
         # A slot that stays above the sliver needs far less, and only if a user fixes it at 0.
-        slot = model.active_time[i] + (sliver if i in draft.share else 1e-9 * sliver)
+        slot = draft.model.active_time[i] + (sliver if i in draft.share else 1e-9 * sliver)
         if i in draft.awake:
             slot = slot + IDLE_SLOT * draft.reference.active_time * (1 - draft.awake[i])
-        active = per_nat * (slot * pyo.log(1 + gain * draft.spent[i] / slot))
+        rates[i] = per_nat * (slot * pyo.log(1 + gain * draft.spent[i] / slot))
+    return rates
+
+
+def add_throughput(draft: Draft, rates: Callable[[Draft], ByDevice] = active_rates) -> None:
+    add_spending(draft)
+    model, sent = draft.model, dict(draft.scattered)
+    for i, active in rates(draft).items():
         sent[i] = sent[i] + active if i in sent else active
     draft.capacity = sent
     sent = sent | add_delivered(draft)

@@ -11,6 +11,7 @@ from beacontrade.data.network.forms import (
     OF_DEVICE,
     OWN,
     POWER,
+    PRICE,
     TIME,
     Concave,
     Form,
@@ -59,9 +60,9 @@ def _factor(draft: Draft, factor: Quantity) -> Term:
     model = draft.model
     if factor == TIME:
         return model.emitting_time
-    if len(draft.network.supply) > 1 and factor != POWER:
-        return draft.price if factor.name == "price" else model.own_power[factor.of]
-    if factor.name == "price":
+    if not draft.has_one_answer and factor != POWER:
+        return draft.price if factor == PRICE else model.own_power[factor.of]
+    if factor == PRICE:
         quadratic, linear = map(draft.of_site, ("cost_quadratic", "cost_linear"))
         return 2 * quadratic * model.beacon_power + linear
     return model.beacon_power
@@ -69,6 +70,8 @@ def _factor(draft: Draft, factor: Quantity) -> Term:
 
 def expression(draft: Draft, form: Form) -> Term:
     def curve(each: Concave) -> Term:
+        if (whole := draft.curves.get((each.function, each.argument))) is not None:
+            return whole
         argument = draft.arguments.get(each.argument)
         return getattr(pyo, each.function)(
             expression(draft, each.argument) if argument is None else argument
@@ -88,6 +91,7 @@ def add_own_variables(draft: Draft) -> None:
         draft.model.own_variable = variables
         for number, variable in variables.items():
             draft.set_scale(variable, sizes.of_own(number))
+            variable.domain = pyo.Integers if own[number].is_integer else pyo.Reals
 
 
 def add_rules(draft: Draft, rules: list[Rule]) -> None:
@@ -123,7 +127,7 @@ def add_rules(draft: Draft, rules: list[Rule]) -> None:
 
 def _body(draft: Draft, rule: Rule) -> Term:
     """The one owner's profit is βaP², with the Param for a, so that it follows a new value."""
-    if draft.is_declared and rule.quantity == "follower_profit" and len(draft.network.supply) == 1:
+    if draft.is_declared and rule.quantity == "follower_profit" and draft.has_one_answer:
         model = draft.model
         profit = draft.of_site("cost_quadratic") * model.emitted_energy * model.beacon_power
         return profit if rule.sign > 0 else -profit

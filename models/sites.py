@@ -66,16 +66,6 @@ def add_dispatch(draft: Draft) -> None:
         draft.price = _price(draft, filled)
 
 
-def owners_costs(draft: Draft) -> tuple[Any, Any]:
-    """Each owner's a and b."""
-    supply = draft.network.supply
-    a, b = (dict(enumerate(values.tolist())) for values in (supply.quadratic, supply.linear))
-    return (
-        draft.declare("own_cost_quadratic", "An owner's a, in money per W²·s", a),
-        draft.declare("own_cost_linear", "An owner's b, in money per J", b),
-    )
-
-
 def _price(draft: Draft, filled: list[Term]) -> Term:
     model, stretches = draft.model, draft.network.supply.stretches
     starts = np.array([stretch.start_price for stretch in stretches])
@@ -206,7 +196,7 @@ def load_site(draft: Draft, plan: Plan) -> None:
     """Give the pieces and the binaries the values that belong to a plan."""
     model, network, offered = draft.model, draft.network, plan.power
     chosen = network.with_installed(plan.installed)
-    if network.supply.optional.any():
+    if model.component("offered_power") is not None:
         offered = places.load_places(draft, chosen.supply, plan.power)
     if model.component("stretch_fill") is not None:
         corners = np.array([0, *network.supply.knots, network.max_power])

@@ -1,21 +1,24 @@
-"""Run SCIP or Bonmin in a child process, where a crash, a hang or a signal costs us nothing."""
+"""Run another maker's solver in a child process, where a crash or a hang costs us nothing."""
 
 import json
+import re
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
-from beacontrade.solvers.options import OptionValue
 from beacontrade.solvers.outcome import SolverSetupError
 from beacontrade.solvers.process import run_program
+from beacontrade.solvers.rivals import Rival, Settings
 
-Program = Literal["scip", "bonmin"]
 GRACE_SECONDS = 1.5
 INTERRUPTED, ENDED, CRASHED = "interrupted", "ended at the time limit", "crashed"
+
+
+class Refusal(Exception):
+    """The solver would not start on the model, as for want of a licence."""
 
 
 @dataclass(frozen=True)
@@ -23,34 +26,34 @@ class Answer:
     """`ending` is the solver's own word, or one of the three above."""
 
     ending: str
-    values: list[float] | None = None
+    values: list[float | None] | None = None
     bound: float | None = None
     last_words: str = ""
+    # So many seconds after the call, it had this value and this bound.
+    history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
 
 
-def solve_nl(
-    program: Program,
-    text: str,
-    columns: Sequence[str],
-    seconds: float,
-    tuning: Mapping[str, OptionValue],
-    options: Mapping[str, OptionValue],
+def call(
+    rival: Rival, files: Mapping[str, bytes], seconds: float, tuning: Settings, options: Settings
 ) -> Answer:
-    """Solve the text of an .nl file. Ctrl-C gives the best solution so far."""
-    settings = {**tuning, **options}
+    """The child says which `files` it reads. Ctrl-C gives the best solution so far."""
+    # Some solvers take an option's name in any case.
+    settings = {k: v for k, v in tuning.items() if k.lower() not in map(str.lower, options)}
+    settings |= options
     task = {
-        "program": program,
+        **{key: getattr(rival, key) for key in ("title", "factory", "program", "time")},
         "options": settings,
         "given": list(options),
-        "deadline": time.time() + seconds,
+        "began": time.time(),
+        "seconds": min(seconds, 1e9),
         "path": [str(Path(folder).absolute()) for folder in sys.path],
+        "modules": _modules_of(rival.factory),
     }
     command = [sys.executable, "-P", str(Path(__file__).with_name("minlp_child.py"))]
     with tempfile.TemporaryDirectory(prefix="beacontrade-") as name:
         folder, output = Path(name), ""
-        (folder / "model.nl").write_text(text, "utf-8", newline="")
-        (folder / "model.col").write_text("".join(f"{column}\n" for column in columns), "utf-8")
-        (folder / "task.json").write_text(json.dumps(task), "utf-8")
+        for file_name, content in {**files, "task.json": json.dumps(task).encode()}.items():
+            (folder / file_name).write_bytes(content)
         try:
             code, output = run_program(
                 command, folder, seconds + GRACE_SECONDS, GRACE_SECONDS, holds_input=True
@@ -60,10 +63,22 @@ def solve_nl(
             otherwise = INTERRUPTED
         file = folder / "answer.json"
         saved = json.loads(file.read_bytes()) if file.exists() else {}
-    if saved.get("ending") == "rejected":
-        key = saved["option"]
+    passed_over = re.findall(rival.complaint, output) if rival.complaint else []
+    if key := saved.get("rejected") or next((key for key in passed_over if key in options), None):
         raise SolverSetupError(
-            f"{program} rejects the option {key}={settings[key]}; check its name and value"
+            f"{rival.title.lower()} rejects the option {key}={settings[key]}; check its name and "
+            "value"
         )
+    if "refusal" in saved and otherwise != INTERRUPTED:
+        raise Refusal(f"{rival.title} did not run: {' '.join(saved['refusal'].split())[:300]}")
     ending = otherwise if otherwise == INTERRUPTED else saved.get("ending") or otherwise
-    return Answer(ending, saved.get("values"), saved.get("bound"), " ".join(output.split())[-300:])
+    said, history = " ".join(output.split())[-300:], saved.get("history", [])
+    return Answer(ending, saved.get("values"), saved.get("bound"), said, history)
+
+
+def _modules_of(factory: str) -> list[str]:
+    """Those that the child must import, if the solver was registered by a package of its own."""
+    from pyomo.opt import SolverFactory
+
+    classes = SolverFactory.get_class(factory).__mro__ if factory in SolverFactory else ()
+    return [each.__module__ for each in classes if each.__module__ != "__main__"]

@@ -5,9 +5,10 @@ import shutil
 from pathlib import Path
 
 from beacontrade.solvers.outcome import SolverSetupError
+from beacontrade.solvers.rivals import RIVALS
 from beacontrade.solvers.solver import Route
 
-SCIP_INSTALL = 'install it with `pip install "beacontrade[global]"`'
+ROUTES = ("embedded", "cyipopt", "ipopt", "pounce")
 _INSTALL = {
     "ipopt": "install it with `conda install -c conda-forge ipopt`",
     "pounce": "install it with `pip install pounce-solver`",
@@ -28,6 +29,8 @@ def find_route(name: str) -> Route:
 
     found = _packaged_pounce() if name == "pounce" else None
     found = found or shutil.which(str(Path(name).expanduser()) if name[:1] == "~" else name)
+    if not found and name in RIVALS:
+        raise SolverSetupError(f"{name} solves whole problems, so it goes with the method global")
     if not found:
         fix = _INSTALL.get(name, f"for Ipopt, {_INSTALL['ipopt']}")
         raise SolverSetupError(
@@ -48,35 +51,10 @@ def _packaged_pounce() -> str | None:
 def available_solvers() -> list[dict[str, str | bool]]:
     """Each known solver's `name`, whether it is `available`, and its version or how to get it."""
     rows: list[dict[str, str | bool]] = []
-    for name in ("embedded", "cyipopt", "ipopt", "pounce", *MINLP_VERSIONS):
+    for name in (*ROUTES, *RIVALS):
         try:
-            detail, found = (MINLP_VERSIONS.get(name) or find_route(name).version)(), True
+            detail, found = (RIVALS.get(name) or find_route(name)).version(), True
         except SolverSetupError as error:
             detail, found = _INSTALL.get(name, str(error)), False
         rows.append({"name": name, "available": found, "detail": detail})
     return rows
-
-
-def scip_version() -> str:
-    try:
-        import pyscipopt
-    except ImportError:
-        raise SolverSetupError(f"the method scip needs PySCIPOpt; {SCIP_INSTALL}") from None
-    scip = pyscipopt.Model()
-    parts = scip.getMajorVersion(), scip.getMinorVersion(), scip.getTechVersion()
-    return f"SCIP {'.'.join(map(str, parts))}, PySCIPOpt {pyscipopt.__version__}"
-
-
-def bonmin_version() -> str:
-    import casadi
-
-    if not casadi.has_nlpsol("bonmin"):
-        raise SolverSetupError(
-            "this build of CasADi has no Bonmin; install its wheel with "
-            "`pip install --force-reinstall casadi`"
-        )
-    return f"Bonmin of CasADi {casadi.__version__}"
-
-
-# The solvers that are methods of their own. Each function raises if its solver is missing.
-MINLP_VERSIONS = {"scip": scip_version, "bonmin": bonmin_version}

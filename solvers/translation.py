@@ -46,6 +46,10 @@ class Translation:
                     raise TimeoutError
                 try:
                     terms.add(self._body(row, part), row)
+                except RecursionError:
+                    raise UnsupportedModelError(
+                        f"{part.name}: is nested too deeply; give its inner parts variables"
+                    ) from None
                 except UnsupportedModelError as error:
                     raise UnsupportedModelError(f"{part.name}: {error}") from None
 

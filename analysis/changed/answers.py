@@ -1,6 +1,8 @@
 """An answer, written into the user's own model."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,20 @@ from beacontrade.data.network import ROUNDING
 from beacontrade.data.network.forms import Rule
 from beacontrade.data.plans import Plan, Quantities, Sizes, evaluate
 from beacontrade.decomposition.tolerances import BEATEN
+from beacontrade.models.draft import Model
 from beacontrade.models.frame import set_values
 from beacontrade.models.plans import load_plan
+
+
+@contextlib.contextmanager
+def values_kept(model: Model) -> Iterator[list[tuple[Any, float | None]]]:
+    """At the end, the variables that are still in the list have their old values again."""
+    before = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
+    try:
+        yield before
+    finally:
+        for variable, value in before:
+            variable.set_value(value, skip_validation=True)
 
 
 def load_answer(reading: Reading, plan: Plan) -> None:

@@ -12,7 +12,7 @@ import pyomo.core as pyo
 
 from beacontrade.analysis.changed.parameters import with_parameters
 from beacontrade.analysis.changed.terms import NotConvex, TermReader, check_concave
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, NotApplicable
 from beacontrade.data.network import Network
 from beacontrade.data.network.forms import Form, Rule, Side
 from beacontrade.data.scenario.scenario import Scenario
@@ -22,6 +22,7 @@ from beacontrade.models.rules import FAMILIES
 from beacontrade.solvers.plugin.coverage import check_coverage
 from beacontrade.solvers.terms import UnsupportedModelError
 
+_OF_FORMULATIONS = ("priority", "off_unless_paid", "capped_if_overpaid")
 _INSTEAD = "deactivate it, and add a row of your own"
 
 
@@ -40,9 +41,9 @@ class Reading:
     def understood(self) -> Network:
         if not self.faults:
             return self.network
-        raise InputError(
-            "The model has changes that cannot be certified. The methods direct (local) and scip "
-            "(global) take it as it is written.",
+        raise NotApplicable(
+            "The model has changes that cannot be certified. The methods direct (local), scip and "
+            "global take it as it is written.",
             *self.faults,
         )
 
@@ -69,11 +70,21 @@ def objective_of(model: Model) -> Any:
     return active[0]
 
 
-def read_model(model: Model) -> Reading:
+def check_parts(model: Model) -> None:
+    """Refuse every kind of component that would be ignored."""
     try:
-        check_coverage(model)
+        check_coverage(model, () if draft_of(model).formulation == "stated" else _OF_FORMULATIONS)
     except UnsupportedModelError as error:
         raise InputError(*str(error).splitlines()) from None
+
+
+def read_model(model: Model) -> Reading:
+    if (formulation := draft_of(model).formulation) != "stated":
+        raise InputError(
+            f"formulation: a {formulation} model can only be exported, or checked once solved; "
+            f'change a stated model, and pass formulation="{formulation}" with it'
+        )
+    check_parts(model)
     return _Reader(model).reading()
 
 

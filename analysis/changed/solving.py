@@ -12,6 +12,7 @@ from beacontrade.analysis.pipeline import Solved, refuse_reliability, solved
 from beacontrade.analysis.results.result import Origin, Result
 from beacontrade.data.errors import warn
 from beacontrade.data.network import Network
+from beacontrade.data.plans import Plan
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import STOPS, Run
 from beacontrade.decomposition.trace import Step
@@ -30,13 +31,15 @@ def solve_reading(
     progress: Callable[[Step], None] | None = None,
     *,
     diagnosis: Literal["none", "full"] = "none",
+    known: Plan | None = None,
 ) -> Solved:
     """Solve a changed model, and load the answer into it."""
-    if reading.faults and options.method in ("direct", "scip"):
+    takes_any = options.method == "direct" or options.rival
+    if reading.faults and takes_any and options.formulation in (None, "stated"):
         from beacontrade.analysis.changed.as_written import solve_as_written
 
         refuse_reliability(reading.scenario, f"the method {options.method}")
-        found = solve_as_written(Run(options), reading)
+        found = solve_as_written(Run(options.model_copy(update={"formulation": "stated"})), reading)
     else:
         network, objection = stated_network(reading), partial(answers.objection, reading)
         found = solved(
@@ -46,6 +49,7 @@ def solve_reading(
             diagnosis=diagnosis,
             network=network,
             objection=objection,
+            known=known,
         )
         if found.verdict.plan is not None:
             answers.load_answer(reading, found.verdict.plan)

@@ -1,6 +1,8 @@
 """A Pyomo expression as a form over the named quantities, or the reason why it is none."""
 
 import math
+import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.core as pyo
@@ -22,6 +24,7 @@ from beacontrade.data.network.forms import (
     product,
 )
 from beacontrade.models.draft import Model, draft_of
+from beacontrade.models.inventory import kind_of
 
 # The families that hold a row's mean, and `served`, which holds its total.
 _OF_DEVICES = {
@@ -48,16 +51,33 @@ class TermReader:
         self._known: dict[int, Form] = {}
         self.own: list[tuple[Any, OwnVariable]] = []
 
-    def form(self, node: Any) -> Form:
+    def form(self, expression: Any) -> Form:
+        """Pyomo's walker takes any depth."""
+        walker = nodes.StreamBasedExpressionVisitor(
+            initializeWalker=self._enter,
+            beforeChild=lambda _, child, __: self._enter(child),
+            exitNode=self._leave,
+        )
+        found: Form = walker.walk_expression(expression)
+        return found
+
+    def _enter(self, node: Any) -> tuple[bool, Form | None]:
+        """Whether to walk into a node, and if not, its form."""
         if not pyo.is_potentially_variable(node):
-            return _constant(node)
-        if node.is_variable_type() or node.is_named_expression_type():
-            if id(node) not in self._known:
-                self._known[id(node)] = self._named(node)
-            return self._known[id(node)]
-        parts = [self.form(argument) for argument in node.args]
+            return False, _constant(node)
+        if id(node) not in self._known and id(node) in self._ours:
+            self._known[id(node)] = self._quantity(node)
+        elif id(node) not in self._known and node.is_variable_type():
+            self._known[id(node)] = self._variable(node)
+        return id(node) not in self._known, self._known.get(id(node))
+
+    def _leave(self, node: Any, parts: list[Form]) -> Form:
+        if node.is_named_expression_type():
+            return self._known.setdefault(id(node), parts[0])
         if all(map(_is_constant, parts)):
-            return _constant(node)
+            return _applied(node, [part.constant for part in parts])
+        if isinstance(node, nodes.Expr_ifExpression) and _is_constant(parts[0]):
+            return parts[1 if parts[0].constant else 2]
         if isinstance(node, nodes.SumExpression):
             return Form.sum(parts)
         if isinstance(node, nodes.NegationExpression):
@@ -74,14 +94,13 @@ class TermReader:
             return _function(node.getname(), parts[0])
         raise NotConvex(f"uses {node.getname()}, which is not known to be convex")
 
-    def _named(self, part: Any) -> Form:
-        if id(part) in self._ours:
-            return self._quantity(part)
-        if part.is_named_expression_type():
-            return self.form(part.expr)
+    def _variable(self, part: Any) -> Form:
         if part.model() is not self._model:
             raise NotConvex(f"uses {part.name}, which is not a variable of this model")
-        low, high = -math.inf if part.lb is None else part.lb, part.ub
+        try:
+            low, high = -math.inf if part.lb is None else part.lb, part.ub
+        except (ArithmeticError, ValueError):
+            raise NotConvex(f"uses {part.name}, whose bounds have no value") from None
         if part.fixed:
             value = _constant(part).constant
             if not low <= value <= (math.inf if high is None else high):
@@ -89,13 +108,13 @@ class TermReader:
             if value not in part.domain:
                 raise NotConvex(f"uses {part.name}, which is fixed outside its domain")
             return _constant(part)
-        if not part.is_continuous():
-            raise NotConvex(f"uses {part.name}, which is not continuous")
+        if not kind_of(part):
+            raise NotConvex(f"uses {part.name}, which is neither continuous nor an integer")
         if high is None or not -math.inf < low <= high:
             raise NotConvex(
                 f"uses {part.name}, which needs a lower bound and an upper one above it"
             )
-        self.own.append((part, OwnVariable(part.name, low, high)))
+        self.own.append((part, OwnVariable(part.name, low, high, is_integer=part.is_integer())))
         return _one(Quantity(OWN, len(self.own) - 1))
 
     def _quantity(self, part: Any) -> Form:
@@ -135,12 +154,21 @@ def _is_constant(form: Form) -> bool:
 
 
 def _constant(node: Any) -> Form:
+    return _finite(node, lambda: pyo.value(node, exception=False))
+
+
+def _applied(node: Any, values: list[float]) -> Form:
+    """From its parts, since Pyomo has no value for 0 × a variable that has none."""
+    return _finite(node, lambda: node._apply_operation(values))
+
+
+def _finite(node: Any, value_of: Callable[[], Any]) -> Form:
     try:
-        value = pyo.value(node, exception=False)
+        value = value_of()
     except (ArithmeticError, ValueError):
         value = None
     if value is None or isinstance(value, complex) or not math.isfinite(value):
-        raise NotConvex(f"uses {node}, which has no finite value")
+        raise NotConvex(f"uses {textwrap.shorten(str(node), 80)}, which has no finite value")
     return Form(constant=float(value))
 
 

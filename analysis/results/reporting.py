@@ -30,6 +30,7 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
         status=verdict.status,
         message=verdict.message,
         frame_s=network.frame,
+        formulation=options.form,
         **(plan_fields(scenario, network, plan, options.problem, verdict) if plan else {}),
         seconds=run.seconds,
         solver_seconds=run.tally.solver_seconds,

@@ -17,6 +17,7 @@ from beacontrade.analysis.results.timetable import Slot, timetable
 from beacontrade.data.arrays import linear
 from beacontrade.data.choices import (
     Coupling,
+    Formulation,
     Kind,
     Method,
     Mode,
@@ -126,6 +127,8 @@ class Result(Record, Presentable):
     # What the provider pays for a second.
     cost: float | None = None
     frame_s: float = 1.0
+    # What another maker's solver was given.
+    formulation: Formulation | None = None
     _beacons: tuple[BeaconRow, ...] = field(default=(), repr=False)
     _devices: tuple[DeviceRow, ...] = field(default=(), repr=False)
     _trace: tuple[Step, ...] = field(default=(), repr=False)

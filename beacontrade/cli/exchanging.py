@@ -15,10 +15,10 @@ from beacontrade.data.version import FORMAT
 def export(
     scenario: flags.Scenario,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="Ends in .nl, .gms or .bar.")
+        Path, Option("--output", "-o", metavar="FILE", help="Ends in .nl, .gms, .bar, .lp or .mps.")
     ],
     model: Annotated[
-        ModelName, Option(help="A whole problem, a block, or the relaxation.")
+        ModelName, Option(help="A whole problem, a block, the relaxation or the follower.")
     ] = "leader",
     problem: Annotated[
         Problem, Option(help="Whose objective a block or the relaxation has.")
@@ -26,6 +26,11 @@ def export(
     mode: flags.Mode = "joint",
     coupling: flags.Coupling = "priced",
     at: Annotated[Path | None, Option(metavar="RESULT", help="A saved result to stand at.")] = None,
+    formulation: flags.Formulation = "stated",
+    overshoot: Annotated[
+        float | None, Option(help="By what share a rate of tight may pass the true one: 0.001.")
+    ] = None,
+    price: Annotated[float | None, Option(help="What the model follower answers.")] = None,
     overrides: flags.Set = None,
     devices: flags.Devices = None,
     force: flags.Force = False,
@@ -35,7 +40,17 @@ def export(
     with working("Exporting"):
         loaded = flags.load(scenario, devices, overrides)
         files = beacontrade.export(
-            loaded, output, model, problem=problem, mode=mode, coupling=coupling, at=at, force=force
+            loaded,
+            output,
+            model,
+            problem=problem,
+            mode=mode,
+            coupling=coupling,
+            at=at,
+            force=force,
+            formulation=formulation,
+            overshoot=overshoot,
+            price=price,
         )
     finish(views.file_list(files), lambda: views.written(files), as_json)
 
@@ -97,13 +112,19 @@ def library(
     folder: Annotated[Path, Argument(metavar="DIR", help="Made if it does not exist.")],
     seed: flags.Seed = 0,
     largest: Annotated[int, Option(help="The most devices in an instance, up to 10000.")] = 1000,
+    formulation: flags.Formulation = "stated",
     force: flags.Force = False,
     as_json: flags.Json = False,
 ) -> None:
     """Write a seeded test set with certified optima."""
     with working("Writing") as meter:
         files = beacontrade.write_library(
-            folder, seed=seed, largest=largest, force=force, progress=meter.count
+            folder,
+            seed=seed,
+            largest=largest,
+            force=force,
+            progress=meter.count,
+            formulation=formulation,
         )
     finish(views.file_list(files), lambda: views.written(files), as_json)
 

@@ -43,14 +43,22 @@ Solver = Annotated[
     str,
     Option(metavar="NAME", help="embedded, cyipopt, or an AMPL-protocol executable such as ipopt."),
 ]
+Formulation = Annotated[
+    choices.Formulation,
+    Option(help="stated to read, tight for global solvers, kkt for MPEC solvers."),
+]
 SolverOptions = Annotated[
     list[str] | None,
-    Option("--solver-option", metavar="KEY=VALUE", help="Passed to the solver. Repeatable."),
+    Option(
+        "--solver-option",
+        metavar="KEY=VALUE",
+        help="Passed to the solver; NAME:KEY=VALUE to that one alone. Repeatable.",
+    ),
 ]
 Gap = Annotated[float, Option(help="The relative gap at which a global method stops.")]
 TimeLimit = Annotated[
     float | None,
-    Option(metavar="SECONDS", help="For one solve; scip and bonmin have 60 unless told otherwise."),
+    Option(metavar="SECONDS", help="For one solve; scip, bonmin and global have 60 by default."),
 ]
 TotalTime = Annotated[float | None, Option(metavar="SECONDS", help="For all of the work.")]
 Out = Annotated[

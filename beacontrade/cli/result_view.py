@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def heading(found: Result) -> None:
-    method = f"{found.method}, {found.coupling}" if found.coupling else found.method
+    method = ", ".join(filter(None, (found.method, found.coupling, found.formulation)))
     say(f"{found.scenario}: {found.status} ({found.problem}, {found.mode}, {method})", bold=True)
 
 

@@ -9,7 +9,7 @@ import beacontrade
 from beacontrade.cli import flags, result_view, views
 from beacontrade.cli.explanation_view import explanation
 from beacontrade.cli.terminal import finish, working
-from beacontrade.data.choices import LocalMethod, Method
+from beacontrade.data.choices import Formulation, LocalMethod, Method
 
 
 def _check_folder(out: Path | None, force: bool) -> None:
@@ -23,7 +23,7 @@ def _check_folder(out: Path | None, force: bool) -> None:
 def solve(
     scenario: flags.Scenario,
     method: Annotated[
-        Method, Option(help="exact and scip are global, the others local.")
+        Method, Option(help="exact and scip prove their answer; global uses any --solver.")
     ] = "exact",
     problem: flags.Problem = "leader",
     mode: flags.Mode = "joint",
@@ -42,7 +42,18 @@ def solve(
     start_emitting_time: Annotated[
         float | None, Option(help="Likewise, as a share of the frame.")
     ] = None,
-    solver: flags.Solver = "embedded",
+    solver: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="embedded, cyipopt or an AMPL program. For global: scip (the default), maingo, "
+            "or any other of `beacontrade solvers` or of Pyomo.",
+        ),
+    ] = "embedded",
+    formulation: Annotated[
+        Formulation | None,
+        Option(help="By default tight for global, and stated for scip and bonmin."),
+    ] = None,
     solver_options: flags.SolverOptions = None,
     seed: flags.Seed = 0,
     out: flags.Out = None,
@@ -70,6 +81,7 @@ def solve(
             start_emitting_time=start_emitting_time,
             progress=meter.step,
             seed=seed,
+            formulation=formulation,
         )
         meter.writing()
         files = beacontrade.write_result(result, out, force=force) if out else []

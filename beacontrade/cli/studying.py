@@ -29,7 +29,11 @@ def compare(
         Option(metavar="NAME", help="Likewise. By default all three, or priced with --method."),
     ] = None,
     solver: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Likewise. By default embedded.")
+        list[str] | None,
+        Option(metavar="NAME", help="Likewise. Global solvers go with the method global."),
+    ] = None,
+    formulation: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Likewise: stated, tight or kkt.")
     ] = None,
     problem: flags.Problem = "leader",
     mode: flags.Mode = "joint",
@@ -39,7 +43,7 @@ def compare(
     time_limit: flags.TimeLimit = None,
     solver_options: flags.SolverOptions = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write a CSV, profiles and PAVER's files here.")
+        Path | None, Option(metavar="DIR", help="Write a CSV, figures and PAVER's files here.")
     ] = None,
     force: flags.Force = False,
     as_json: flags.Json = False,
@@ -59,6 +63,7 @@ def compare(
             out=out,
             force=force,
             progress=meter.count,
+            formulations=_words(formulation),
         )
     finish(found, lambda: views.comparison(found, out), as_json)
 

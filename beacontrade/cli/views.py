@@ -49,6 +49,8 @@ def anarchy(found: Anarchy) -> None:
 def check(found: Check) -> None:
     verdict = "feasible" if found.feasible else "breaks limits"
     say(f"{found.scenario}: {verdict} ({found.problem}, {found.mode})", bold=True)
+    if found.polished:
+        say("A tight model overshoots, so Ipopt polished the solution with its integers held.")
     say()
     facts(
         [
@@ -119,7 +121,7 @@ def comparison(found: Comparison, out: Path | None) -> None:
             ["method", "solver", "status", "objective", "gap", "violation", "solves", "s"],
             [
                 (
-                    f"{run.method} {run.coupling or ''}".strip(),
+                    f"{run.method} {run.coupling or run.formulation or ''}".strip(),
                     Path(run.solver).name,
                     run.status,
                     number(run.objective, 6),
@@ -137,12 +139,14 @@ def comparison(found: Comparison, out: Path | None) -> None:
         )
         for message in dict.fromkeys(run.message for run in runs if run.status == "failed"):
             say(f"  failed: {message}")
+        for run in (run for run in runs if run.wrong_bound is not None):
+            say(f"  Wrong bound: {run.contender} gave {run.wrong_bound:.7g}, which a plan beats.")
         if refused := {run.method: run.message for run in runs if run.status == "not_applicable"}:
             keys = dict.fromkeys(message.partition(":")[0] for message in refused.values())
             say(f"  Does not apply, because of {', '.join(keys)}: {', '.join(refused)}")
         say()
     if out:
-        say(f"Wrote comparison.csv, the profiles and PAVER's files in {out}")
+        say(f"Wrote comparison.csv, the figures and PAVER's files in {out}")
 
 
 def study(found: Study) -> None:

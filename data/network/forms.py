@@ -139,6 +139,7 @@ class OwnVariable(NamedTuple):
     high: float
     # How far it lies from `nearest_zero`, once a plan has shown that.
     size: float | None = None
+    is_integer: bool = False
 
     @property
     def nearest_zero(self) -> float:

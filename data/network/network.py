@@ -41,6 +41,7 @@ from beacontrade.data.scenario.schema import (
 MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1, "cost": 2}
 # The limits that depend on the power alone.
 POWER_NEEDS = ("min_snr_db", "min_received_power_w")
+PAYMENTS = ("price", "energy_bill", "follower_profit")
 NO_CURVE = -1
 # The modes that fix β, and share each period evenly.
 GIVEN_EMITTING_TIME: dict[Mode, float] = {"tdma": 0.5}
@@ -101,7 +102,7 @@ class Network:
     objective: Form | None = None
     # Whether minus what is maximised is reported: a cost, or a user's objective that is minimised.
     minimises: bool = False
-    # Whether a rule may raise the price above the least that buys the power. No model can.
+    # Whether a rule may raise the price above the least that buys the power. `stated` cannot.
     may_overpay: bool = True
     # Once a plan has shown the scale, it takes the place of every estimate.
     scale: Scale | None = None
@@ -196,6 +197,15 @@ class Network:
         return (high if low <= high * (1 + ROUNDING) and low > high else low), high
 
     @cached_property
+    def payment_floors(self) -> list[Rule]:
+        """The rules that ask for a least price, bill or profit of the owners."""
+        return [r for r in self.rules if r.quantity in PAYMENTS and r.side == "min" and r.bound]
+
+    def overpays_for(self, problem: Problem) -> list[Rule]:
+        """Those that may raise the price above the least for its power. Welfare knows no other."""
+        return self.payment_floors if self.may_overpay and problem != "welfare" else []
+
+    @cached_property
     def has_given_slots(self) -> bool:
         return not np.isnan([self.given_backscatter_time, self.given_active_time]).all()
 
@@ -241,12 +251,13 @@ class Network:
 
     @cached_property
     def nonsmooth_keys(self) -> list[str]:
-        """The keys in use that make the problem nonsmooth or discrete."""
+        """The keys in use, and a user's variables, that make the problem nonsmooth or discrete."""
         used = {
             "harvester": (self.curve != NO_CURVE).any(),
             "beacons": len(self.supply) > 1,
             "optional": self.optional.any() or self.supply.optional.any(),
         }
+        used |= {variable.name: True for variable in self.own_variables if variable.is_integer}
         return [key for key, is_used in used.items() if is_used]
 
     def received(self, power: float) -> Floats:
@@ -333,6 +344,16 @@ class Network:
             return self
         caps, none = supply.caps * (installed | ~supply.optional), np.zeros(len(supply), dtype=bool)
         return replace(self, supply=replace(supply, caps=caps, optional=none))
+
+    def with_integers_in(self, lows: Floats, highs: Floats) -> Self:
+        """The user's integers may take any value in these ranges. Other variables keep theirs."""
+        if not any(variable.is_integer for variable in self.own_variables):
+            return self
+        own = (
+            v._replace(low=float(low), high=float(high), is_integer=False) if v.is_integer else v
+            for v, low, high in zip(self.own_variables, lows, highs, strict=True)
+        )
+        return replace(self, own_variables=tuple(own))
 
     def with_counts(self, count: Floats) -> Self:
         """Equal slots, and rules on a share of the devices, follow the counts."""

@@ -132,6 +132,9 @@ def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Sc
         shared |= {rule.key: np.array(quantities.violation(rule)) for rule in network.rules}
         for number, variable in enumerate(network.own_variables):
             shared[f"{variable.name}.bounds"] = np.array(quantities.outside_bounds(number))
+            if variable.is_integer:
+                value = plan.own_in(network)[number]
+                shared[f"{variable.name}.domain"] = np.abs(value - np.round(value))
         own_objective = quantities.value(network.objective) if network.objective else None
 
     fees = network.fee * (power != 0)  # A leader who walks away serves nobody.

@@ -9,13 +9,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from beacontrade.data.choices import Problem, Status
+from beacontrade.data.choices import Status
 from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.network.forms import OWN, PRICE, Form, OwnVariable, Product, Quantity, Rule
+from beacontrade.data.network.network import PAYMENTS
 from beacontrade.data.network.rules import whole_form
 from beacontrade.decomposition.run import Run, Verdict
 
-_PAYMENTS = ("price", "energy_bill", "follower_profit")
 _ON_TOP = Form({(Quantity(OWN, 0),): 1.0})
 
 
@@ -36,15 +36,6 @@ class Offer:
         return replace(verdict, plan=replace(plan, price=price, own=None))
 
 
-def may_pay_more(network: Network, problem: Problem) -> bool:
-    """Welfare knows only the least price of each power."""
-    return problem != "welfare" and network.may_overpay and bool(_floors(network))
-
-
-def _floors(network: Network) -> list[Rule]:
-    return [r for r in network.rules if r.quantity in _PAYMENTS and r.side == "min" and r.bound]
-
-
 def offers(network: Network, powers: tuple[float, float]) -> Iterator[Offer]:
     supply, following = network.supply, [s.start_price for s in network.supply.stretches[1:]]
     for power, dearest in zip(
@@ -53,7 +44,9 @@ def offers(network: Network, powers: tuple[float, float]) -> Iterator[Offer]:
         least = supply.price(power)
         low, high = network.range_of(PRICE, least, dearest)
         if powers[0] <= power <= powers[1] and low <= high and high > least * (1 + ROUNDING):
-            most = max(r.bound * (power if r.quantity == "price" else 1) for r in _floors(network))
+            most = max(
+                r.bound * (power if r.quantity == "price" else 1) for r in network.payment_floors
+            )
             most = 2 * most if power else 0.0  # No price makes a bill of no power.
             yield Offer(power, least, (low, high), _paying_on_top(network, low, high, most))
 
@@ -65,7 +58,7 @@ def _paying_on_top(network: Network, cheapest: float, dearest: float, most: floa
     if dearest < math.inf:
         rules.append(Rule("\0jump", "max", bill + energy * -dearest, 0.0))
     for rule in (rule for rule in network.rules if rule.quantity != "price"):
-        body = rule.body + _ON_TOP if rule.quantity in _PAYMENTS else rule.body
+        body = rule.body + _ON_TOP if rule.quantity in PAYMENTS else rule.body
         rules.append(replace(rule, body=body, quantity=None))
     worth = network.benefit * network.weight * ~network.sends_all
     earned: dict[Product, float] = {}

@@ -111,8 +111,10 @@ def with_served(network: Network, served: Floats) -> Presolved:
 
 
 def as_held(network: Network, plan: Plan) -> Presolved:
-    """The network in which a plan's choices of devices and of beacons are made."""
-    return with_served(network.with_installed(plan.installed), plan.served_in(network))
+    """The network in which a plan's choices of devices, beacons and integers are made."""
+    whole = plan.own_in(network).round()
+    chosen = network.with_installed(plan.installed).with_integers_in(whole, whole)
+    return with_served(chosen, plan.served_in(network))
 
 
 def unreduced(network: Network) -> Presolved:

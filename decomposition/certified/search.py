@@ -49,8 +49,12 @@ class Search(CertifiedSearch[Node]):
         may_walk_away: bool | None = None,
         shared: SharedBounds | None = None,
         outer: GapMeasure | None = None,
+        cutoff: float = -math.inf,
     ) -> None:
-        """With `powers`, the verdict holds for that range of the total power alone."""
+        """With `powers`, the verdict holds for that range of the total power alone.
+
+        Only a plan that is worth more than the `cutoff` is sought.
+        """
         self._shared_bounds, self._powers, problem = shared, powers, run.options.problem
         presolved = unreduced(network) if shared else presolve(network, shortcuts=run.shortcuts)
         lean = presolved.network
@@ -58,7 +62,7 @@ class Search(CertifiedSearch[Node]):
         measure = replace(GapMeasure.of(network, run.options.gap, scale.turnover), outer=outer)
         if may_walk_away is not None:
             measure = replace(measure, may_walk_away=may_walk_away)
-        to_pass = shared.cutoff - measure.certain if shared else -math.inf
+        to_pass = (shared.cutoff if shared else cutoff) - measure.certain
         super().__init__(run, presolved, goal, measure, to_pass)
         self._solver = PriceSolver(run, lean, scale, shared)
         self._effort = Effort(measure, scale.money, len(EFFORTS))
@@ -74,7 +78,7 @@ class Search(CertifiedSearch[Node]):
 
     def verdict(self) -> Verdict:
         verdict, whole, measure = super().verdict(), self._presolved.whole, self._measure
-        if not overpaying.may_pay_more(whole, self._run.options.problem):
+        if not whole.overpays_for(self._run.options.problem):
             return verdict
         for offer in overpaying.offers(whole, self._powers):
             if self._goal != "optimum" and verdict.status == "optimal":

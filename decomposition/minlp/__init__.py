@@ -1,1 +1,1 @@
-"""Other solvers on the problem as stated: SCIP, which is global, and Bonmin, which is not."""
+"""Other makers' mixed-integer solvers on the whole problem. They share nothing with the search."""

@@ -11,7 +11,6 @@ from beacontrade.data.network.forms import INSTALLED
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.incumbent import Goal
-from beacontrade.decomposition.certified.overpaying import may_pay_more
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
 from beacontrade.decomposition.gap import GapMeasure
@@ -89,7 +88,7 @@ class ChoiceBounder:
             and each.model is shared.model is not None
         ]
         # The multipliers know only the least price of each power.
-        may_screen = self._run.shortcuts and not may_pay_more(network, self._problem)
+        may_screen = self._run.shortcuts and not network.overpays_for(self._problem)
         if may_screen and known and shared.cutoff > -math.inf:
             bound = screened(network, self._problem, known) + network.certain_value
             if bound <= shared.cutoff:

@@ -35,14 +35,24 @@ class ChoiceNode:
 
 
 class Placement(CertifiedSearch[ChoiceNode]):
-    def __init__(self, run: Run, network: Network, goal: Goal, may_walk_away: bool | None) -> None:
+    def __init__(
+        self,
+        run: Run,
+        network: Network,
+        goal: Goal,
+        *,
+        may_walk_away: bool | None = None,
+        outer: GapMeasure | None = None,
+        cutoff: float = -math.inf,
+    ) -> None:
         presolved = presolve(network, shortcuts=run.shortcuts)
         lean = presolved.network
         turnover = reference(lean, run.options.problem).turnover
         measure = GapMeasure.of(network, run.options.gap, turnover)
         walks = measure.may_walk_away if may_walk_away is None else may_walk_away
-        measure = replace(measure, may_walk_away=walks and goal != "feasibility")
-        super().__init__(run, presolved, goal, measure, measure.break_even)
+        measure = replace(measure, may_walk_away=walks and goal != "feasibility", outer=outer)
+        to_pass = max(measure.break_even, cutoff - measure.certain)
+        super().__init__(run, presolved, goal, measure, to_pass)
         inner: Goal = "feasibility" if goal == "feasibility" else "optimum"
         self._bounder = ChoiceBounder(run, lean, inner, measure)
         self._warm: WarmStart | None = None
@@ -173,9 +183,9 @@ class Placement(CertifiedSearch[ChoiceNode]):
 
     def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
         verdict, measure = super()._conclude(stopped_by), self._measure
-        if verdict.status == "optimal" and verdict.plan is None:
+        if verdict.status == "optimal" and verdict.plan is None and measure.may_walk_away:
             # Choices that lose were cut off unsolved, so it is still open whether any has a plan.
-            verdict = Placement(self._run, self._presolved.whole, "feasibility", None).verdict()
+            verdict = Placement(self._run, self._presolved.whole, "feasibility").verdict()
             if verdict.plan is not None:
                 verdict = Verdict("no_trade", "", verdict.plan, 0.0, None, measure.resolution)
         said = {

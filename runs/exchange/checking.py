@@ -20,7 +20,7 @@ from beacontrade.data.plans import TOLERANCE, Score, evaluate
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.models.draft import Model, is_model
-from beacontrade.runs.exchange.solutions import read_solution, read_solution_for
+from beacontrade.runs.exchange.solutions import read_solution, read_solution_for, true_plan
 
 
 class Broken(NamedTuple):
@@ -49,6 +49,8 @@ class Check(Record):
     gap: float | None
     cost: float | None = None
     lower_bound: float | None = None
+    # Whether it is a tight model's, and was polished before it was scored.
+    polished: bool = False
     _broken: tuple[Broken, ...] = field(repr=False)
 
     broken = Table(Broken, "Each limit that is broken by more than 1e-6, worst first.")
@@ -66,18 +68,20 @@ def check(
 
     `problem` and `mode` default to those of the result, the model or the export's side file.
     With a changed model as `scenario`, its rows and its objective judge the solution.
+    The solution of a tight model is first polished by Ipopt, with its integers held.
     """
     given = {key: value for key, value in (("problem", problem), ("mode", mode)) if value}
     if is_model(scenario):
         given = settings_of(scenario, problem or "leader", mode or "joint")
         reading = read_model(scenario)
         scenario, network = reading.scenario, stated_network(reading)
-        options, plan = read_solution_for(reading, solution, given)
+        read = read_solution_for(reading, solution, given)
     else:
         scenario = as_scenario(scenario)
-        options, plan = read_solution(scenario, solution, given)
-        network = build_network(scenario, options.mode, options.problem)
-    fading = Fading.of(scenario)
+        read = read_solution(scenario, solution, given)
+        network = build_network(scenario, read.options.mode, read.options.problem)
+    options, fading = read.options, Fading.of(scenario)
+    plan, is_polished = true_plan(read, network)
     score = (
         promised_score(network, fading, plan) if fading.promises.any() else evaluate(network, plan)
     )
@@ -102,6 +106,7 @@ def check(
         welfare=_finite(earned["welfare"]),
         cost=_finite(score.cost),
         lower_bound=best.lower_bound,
+        polished=is_polished,
         optimum_status=best.status,
         optimum=optimum,
         upper_bound=best.upper_bound,

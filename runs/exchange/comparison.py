@@ -4,34 +4,61 @@ import itertools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from beacontrade.analysis.pipeline import has_promises, solve_scenario
+from beacontrade.analysis.changed.answers import values_kept
+from beacontrade.analysis.changed.reading import Reading, objective_of, read_model, settings_of
+from beacontrade.analysis.changed.solving import solve_reading
+from beacontrade.analysis.pipeline import Solved, has_promises, solved
 from beacontrade.analysis.results.records import Record, Table
-from beacontrade.analysis.results.result import Result, proven_optimum, shortfall
-from beacontrade.data.choices import Coupling, Method, Mode, Problem
+from beacontrade.analysis.results.result import proven_optimum, shortfall
+from beacontrade.data.choices import Coupling, Formulation, Method, Mode, Problem
 from beacontrade.data.errors import InputError, NotApplicable, apart, warn
-from beacontrade.data.network import build_network
+from beacontrade.data.network import Network, build_network
+from beacontrade.data.plans import Plan
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder
-from beacontrade.decomposition.methods import uses, without_unused
+from beacontrade.decomposition.methods import uses
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.tolerances import BEATEN
+from beacontrade.decomposition.trace import Moment
+from beacontrade.models.draft import Model, is_model
+from beacontrade.runs.exchange.contenders import contenders
 from beacontrade.runs.exchange.scoreboard import (
     FILE_NAMES,
     NOT_APPLICABLE,
     Entry,
+    Progress,
     scoreboard_drawings,
     scoreboard_files,
 )
 from beacontrade.runs.figures.saving import write_then_draw
 
-DEFAULT_METHODS: tuple[Method, ...] = ("pa", "ja", "direct", "exact")
-# For scenarios that those local methods refuse, with the seconds that each gets by default.
-MINLP_METHODS: tuple[Method, ...] = ("scip", "bonmin")
-MINLP_SECONDS = 10.0
+# A result has these too, with another meaning.
+_OF_COMPARISON = ("scenario", "solver", "gap")
+
+
+class Subject(NamedTuple):
+    """A scenario, or a changed model with what was understood of it."""
+
+    scenario: Scenario
+    network: Network
+    settings: dict[str, Any]
+    reading: Reading | None = None
+
+    def solved(self, options: Options, known: Plan | None = None) -> Solved:
+        """Every run on a model starts from the same values, and leaves them."""
+        options = options.model_copy(update=self.settings)
+        if self.reading is None:
+            found = solved(self.scenario, options, known=known)
+        else:
+            with values_kept(self.reading.model):
+                found = solve_reading(self.reading, options, known=known)
+        if found.result.interrupted:
+            raise KeyboardInterrupt
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +67,14 @@ class Comparison(Record):
     problem: Problem
     mode: Mode
     _runs: tuple[Entry, ...] = field(repr=False)
+    _history: tuple[Progress, ...] = field(default=(), repr=False)
 
-    runs = Table(Entry, "One row for each scenario, method, coupling and solver.")
+    runs = Table(Entry, "One row for each scenario, method, coupling, solver and formulation.")
+    history = Table(Progress, "Each run's value and bound against time, as its solver gave them.")
 
 
 def compare(
-    scenarios: ScenarioLike | Iterable[ScenarioLike],
+    scenarios: ScenarioLike | Model | Iterable[ScenarioLike | Model],
     *,
     methods: Sequence[Method] | None = None,
     couplings: Sequence[Coupling] | None = None,
@@ -58,117 +87,143 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    formulations: Sequence[Formulation] | None = None,
 ) -> Comparison:
     """Run every method with every solver on every scenario. A run that fails gets its own row.
 
     Args:
-        scenarios: One or several, each as for `solve`.
+        scenarios: One or several, each as for `solve`. A changed model keeps its values.
         methods: By default `pa`, `ja`, `direct` and `exact`. Where the first three cannot take
             a scenario, `scip` and `bonmin` stand in, for 10 s each unless `time_limit` is given.
+            With global solvers or with formulations, `exact` and `global`.
         couplings: For `pa` and `ja`. By default all three, or `priced` if `methods` is given.
-        solvers: Each as for `solve`.
+        solvers: Each as for `solve`. Global ones go with `global`, and Ipopt with the others.
         problem: As for `solve`.
         mode: As for `solve`.
-        solver_options: For every run, but not for the solve that finds the optimum.
+        solver_options: For every run, or as in `scip:limits/nodes` for one solver's. They are
+            never for the solve that finds the optimum.
         gap: For global methods, and the shortfall up to which a run counts as solved.
         time_limit: For each run, in seconds.
-        out: A folder for the CSV, the performance profiles and the files that PAVER reads.
+        out: A folder for the CSV, the figures and the files that PAVER reads.
         force: Replace an earlier comparison in that folder.
         progress: Called with the number of runs done, and their total.
+        formulations: For `global`, `scip` and `bonmin`, each as for `solve`.
     """
-    named = _uniquely_named(_listed(scenarios))
-    couplings = couplings or (("priced",) if methods else ("priced", "kept", "printed"))
-    shared: dict[str, Any] = {
-        "problem": problem,
-        "mode": mode,
-        "gap": gap,
-        "time_limit": time_limit,
-    }
-    shared["solver_options"] = dict(solver_options or {})
-    contenders: list[Options] = []
-    nonsmooth = {name for name, scenario in named.items() if build_network(scenario).nonsmooth_keys}
-    usual = [*(DEFAULT_METHODS if len(nonsmooth) < len(named) else ["exact"])]
-    usual += MINLP_METHODS if nonsmooth else ()
-    if all(has_promises(scenario) for scenario in named.values()):
-        usual = ["exact"]
-    for method, coupling, solver in itertools.product(
-        _listed(methods or usual), _listed(couplings), _listed(solvers)
-    ):
-        options = checked_options(method=method, coupling=coupling, solver=solver, **shared)
-        if not (methods or time_limit) and method in MINLP_METHODS:
-            options = options.model_copy(update={"time_limit": MINLP_SECONDS})
-        if (options := without_unused(options)) not in contenders:
-            contenders.append(options)
-    if not (named and contenders):
+    named = _uniquely_named(_subject(each, problem, mode) for each in _listed(scenarios))
+    if not (named and _listed(solvers)):
         raise InputError("compare: needs at least one scenario and one solver")
+    shared = {"gap": gap, "time_limit": time_limit, "solver_options": dict(solver_options or {})}
+    are_smooth = [_is_smooth(each) for each in named.values() if not has_promises(each.scenario)]
+    everyone = contenders(
+        _listed(methods),
+        _listed(couplings),
+        _listed(solvers),
+        _listed(formulations),
+        are_smooth,
+        shared,
+    )
     if out is not None:
         OutputFolder(out, "comparison").check(FILE_NAMES, force=force)
 
     entries: list[Entry] = []
-    for name, scenario in named.items():
+    history: list[Progress] = []
+    for name, subject in named.items():
         # It also loads the libraries, which would otherwise count against the first run.
-        best = solve_scenario(
-            scenario, Options(problem=problem, mode=mode, gap=min(gap, Options().gap))
-        )
-        runs = []
-        for options in contenders:
-            runs.append(_run(name, scenario, options, "MINLP" if name in nonsmooth else "NLP"))
+        best, runs = _certified(subject, min(gap, Options().gap)), []
+        for options in everyone:
+            run, timeline = _run(name, subject, options, best and best.verdict.plan)
+            runs.append(run)
+            history += [Progress(name, run.contender, *moment) for moment in timeline]
             if progress:
-                progress(len(entries) + len(runs), len(named) * len(contenders))
-        entries += _scored(runs, best, build_network(scenario, mode, problem).certain_value, gap)
+                progress(len(entries) + len(runs), len(named) * len(everyone))
+        entries += _scored(runs, best, gap) if best else runs
     if out is not None:
         folder, files = OutputFolder(out, "comparison"), scoreboard_files(entries)
-        write_then_draw(folder, files, lambda: scoreboard_drawings(entries), force)
-    return Comparison(format=FORMAT, problem=problem, mode=mode, _runs=tuple(entries))
+        write_then_draw(folder, files, lambda: scoreboard_drawings(entries, history), force)
+    settings = next(iter(named.values())).settings
+    return Comparison(format=FORMAT, **settings, _runs=tuple(entries), _history=tuple(history))
 
 
 def _listed(values: Any) -> list[Any]:
-    is_many = isinstance(values, Iterable) and not isinstance(values, str)
-    return list(values) if is_many else [values]
+    is_many = isinstance(values, Iterable) and not isinstance(values, str) and not is_model(values)
+    return list(values) if is_many else [] if values is None else [values]
 
 
-def _uniquely_named(scenarios: Iterable[ScenarioLike]) -> dict[str, Scenario]:
-    named: dict[str, Scenario] = {}
-    for scenario in map(as_scenario, scenarios):
-        names = itertools.chain(
-            [scenario.name], (f"{scenario.name}-{n}" for n in itertools.count(2))
-        )
-        named[next(name for name in names if name not in named)] = scenario
+def _subject(given: ScenarioLike | Model, problem: Problem, mode: Mode) -> Subject:
+    if is_model(given):
+        settings, reading = settings_of(given, problem, mode), read_model(given)
+        return Subject(reading.scenario, reading.network, settings, reading)
+    scenario, options = as_scenario(given), checked_options(problem=problem, mode=mode)
+    network = build_network(scenario, options.mode, options.problem)
+    return Subject(scenario, network, {"problem": problem, "mode": mode})
+
+
+def _is_smooth(subject: Subject) -> bool:
+    return not subject.network.nonsmooth_keys
+
+
+def _uniquely_named(subjects: Iterable[Subject]) -> dict[str, Subject]:
+    named: dict[str, Subject] = {}
+    for subject in subjects:
+        own = subject.scenario.name
+        names = itertools.chain([own], (f"{own}-{n}" for n in itertools.count(2)))
+        named[next(name for name in names if name not in named)] = subject
     return named
 
 
-def _run(name: str, scenario: Scenario, options: Options, model_type: str) -> Entry:
+def _certified(subject: Subject, gap: float) -> Solved | None:
+    if subject.reading and subject.reading.faults:
+        warn(f"{subject.scenario.name}: has no certified optimum. {subject.reading.faults[0]}")
+        return None
+    return subject.solved(Options(gap=gap))
+
+
+def _run(
+    name: str, subject: Subject, options: Options, known: Plan | None
+) -> tuple[Entry, Sequence[Moment]]:
     """A run as it ended, not yet held against the optimum."""
-    coupling = options.coupling if uses(options, "coupling") else None
-    solver = options.method if options.method in MINLP_METHODS else options.solver
-    head = (name, options.method, coupling, solver, "failed", None)
-    try:
-        result = solve_scenario(scenario, options)
-    except NotApplicable as error:
-        return Entry(*head, NOT_APPLICABLE, message=str(error), model_type=model_type)  # type: ignore[arg-type]
-    except Exception as error:  # A missing solver or a crash is that run's outcome, and no more.
-        message = str(error) or type(error).__name__
-        return Entry(*head, "failed", message=message, model_type=model_type)  # type: ignore[arg-type]
-    return Entry(
-        *head,  # type: ignore[arg-type]
-        result.status,
-        objective=result.objective,
-        upper_bound=result.upper_bound,
-        lower_bound=result.lower_bound,
-        max_violation=result.max_violation,
-        subproblems=result.subproblems,
-        seconds=result.seconds,
-        solver_version=result.solver,
-        message=result.message,
-        model_type=model_type,
-        stopped_by=result.stopped_by,
+    reading = subject.reading
+    minimises = (
+        objective_of(reading.model).is_minimizing() if reading else subject.network.minimises
     )
+    entry = Entry(
+        scenario=name,
+        method=options.method,
+        coupling=options.coupling if uses(options, "coupling") else None,
+        solver=options.rival or options.solver,
+        optimum_status="failed",
+        optimum=None,
+        status="failed",
+        model_type="NLP" if _is_smooth(subject) else "MINLP",
+        problem=subject.settings["problem"],
+        formulation=options.form,
+        minimises=minimises,
+    )
+    try:
+        _, network, verdict, result, timeline = subject.solved(options, known)
+    except NotApplicable as error:
+        return entry._replace(status=NOT_APPLICABLE, message=str(error)), ()
+    except Exception as error:  # A missing solver or a crash is that run's outcome, and no more.
+        return entry._replace(message=str(error) or type(error).__name__), ()
+    same = [key for key in Entry._fields if hasattr(result, key) and key not in _OF_COMPARISON]
+    entry = entry._replace(
+        **{key: getattr(result, key) for key in same},
+        solver_version=result.solver,
+        wrong_bound=verdict.wrong_bound and network.sense * verdict.wrong_bound,
+    )
+    last = [Moment(result.seconds, result.objective, entry.bound)] * (result.objective is not None)
+    return entry, [*timeline, *last]
 
 
-def _scored(runs: list[Entry], best: Result, certain: float, gap: float) -> list[Entry]:
+def _scored(runs: list[Entry], certified: Solved, gap: float) -> list[Entry]:
     """The optimum is the best plan of all. If that beats the certified bound, there is none."""
+    best, sense, certain = (
+        certified.result,
+        certified.network.sense,
+        certified.network.certain_value,
+    )
     status, optimum = best.status, proven_optimum(best)
-    sense, bound = (-1, best.lower_bound) if best.problem == "cost" else (1, best.upper_bound)
+    bound = best.lower_bound if sense < 0 else best.upper_bound
     if best.status == "optimal" and optimum is not None and bound is not None:
         found = (run.objective for run in runs if run.objective is not None)
         optimum = max([optimum, *found], key=lambda value: sense * value)
@@ -179,7 +234,6 @@ def _scored(runs: list[Entry], best: Result, certain: float, gap: float) -> list
     gaps = (shortfall(run.objective, optimum, certain, sense) for run in runs)
     return [
         run._replace(
-            problem=best.problem,
             optimum_status=status,
             optimum=optimum,
             gap=own,

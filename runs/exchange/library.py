@@ -8,14 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from beacontrade.analysis.build_model import prepare
 from beacontrade.analysis.pipeline import solve_scenario
+from beacontrade.data.choices import Formulation
 from beacontrade.data.errors import InputError
 from beacontrade.data.network import build_network
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.scenario.schema import SECTIONS
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, csv_bytes
-from beacontrade.decomposition.options import Options
+from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.runs.exchange.exporting import exported_files
 from beacontrade.runs.exchange.instances import (
     placement_site,
@@ -41,11 +43,15 @@ def write_library(
     largest: int = 1000,
     force: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    formulation: Formulation = "stated",
 ) -> list[Path]:
     """Write leader problems of up to `largest` devices as .nl, .gms and scenario files.
 
-    `library.solu` has their optima, and `library.csv` their sizes and bounds too.
+    `library.solu` has their optima, and `library.csv` their sizes and bounds too. The
+    formulation `tight` is also written as .lp and .mps. Its files allow a little more than the
+    true optimum, which is therefore given as their best known value.
     """
+    options, is_tight = checked_options(formulation=formulation), formulation == "tight"
     if seed < 0 or largest < SIZES[0]:
         raise InputError(f"seed must be at least 0, and largest at least {SIZES[0]}")
     output = OutputFolder(folder, "library")
@@ -60,15 +66,21 @@ def write_library(
         name, result = scenario.name, solve_scenario(scenario, Options(gap=gap))
         # Walking away is no point of the exported model, so only `optimal` gives its optimum.
         optima[name] = (result.status, result.objective if result.status == "optimal" else None)
-        index.append((name, len(scenario.devices), *optima[name], result.upper_bound, FORMAT))
+        index.append(
+            (name, len(scenario.devices), *optima[name], result.upper_bound, FORMAT, formulation)
+        )
         files[f"{name}.toml"] = _as_toml(scenario)
-        for suffix in (".nl", ".gms"):
-            exported = exported_files(scenario, Path(name + suffix))
+        model = prepare(scenario, "leader", options, None)
+        for suffix in (".nl", ".gms", *(".lp", ".mps") * is_tight):
+            exported = exported_files(model, Path(name + suffix), name, "leader", options)
             files |= {path.name: content for path, content in exported.items()}
         if progress:
             progress(done, len(scenarios))
-    columns = ("name", "devices", "status", "optimum", "upper_bound", "format")
-    summary = {"library.solu": solu_file(optima), "library.csv": csv_bytes(columns, index)}
+    columns = ("name", "devices", "status", "optimum", "upper_bound", "format", "formulation")
+    summary = {
+        "library.solu": solu_file(optima, are_proven=not is_tight),
+        "library.csv": csv_bytes(columns, index),
+    }
     return output.write(summary | files, force=force)
 
 

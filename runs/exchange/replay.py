@@ -21,7 +21,7 @@ from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import OutputFolder, as_json, csv_bytes
 from beacontrade.decomposition.options import checked_options
 from beacontrade.models.draft import Model
-from beacontrade.runs.exchange.solutions import read_solution
+from beacontrade.runs.exchange.solutions import read_solution, true_plan
 from beacontrade.runs.figures.saving import Drawings, write_then_draw
 
 _NAMES = ("replay.json", "replay.csv", "replay.png")
@@ -59,12 +59,12 @@ def replay(
         folder.check(_NAMES, force=force)
     if not fading.is_random.any():
         warn(f"{scenario.name}: has no shadowing_db or rician_k_db, so every draw is the same")
-    options, plan = read_solution(
+    read = read_solution(
         scenario, solve_scenario(scenario, options) if solution is None else solution, given
     )
-    found = replayed(
-        scenario.name, build_network(scenario, options.mode), fading, plan, draws, seed
-    )
+    mode = read.options.mode
+    plan, _ = true_plan(read, build_network(scenario, mode, read.options.problem))
+    found = replayed(scenario.name, build_network(scenario, mode), fading, plan, draws, seed)
     if folder:
         table = csv_bytes([*Replayed._fields, "format"], ((*row, FORMAT) for row in found._devices))
         files = dict(zip(_NAMES, (as_json(found.to_dict()), table), strict=False))

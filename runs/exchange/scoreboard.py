@@ -1,26 +1,30 @@
-"""The files of a comparison: a CSV, Dolan–Moré profiles, and the trace and .solu for PAVER."""
+"""The files of a comparison: a CSV, its figures, and the trace and .solu for PAVER."""
 
-import functools
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Final, Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
-from beacontrade.data.choices import Coupling, Method, Problem, Status, StoppedBy
+from beacontrade.data.choices import Coupling, Formulation, Method, Problem, Status, StoppedBy
 from beacontrade.data.version import FORMAT
 from beacontrade.data.writing.files import csv_bytes
 from beacontrade.runs.figures.saving import Drawings
 
-FILE_NAMES = ("comparison.csv", "runs.trc", "optima.solu", "profiles.png", "profiles.pdf")
+_TABLES = ("comparison.csv", "runs.trc", "optima.solu")
+_PROFILES, _PROGRESS = ("profiles.png", "profiles.pdf"), ("progress.png", "progress.pdf")
+FILE_NAMES = (*_TABLES, *_PROFILES, *_PROGRESS)
 NOT_APPLICABLE: Final = "not_applicable"
-# GAMS's model status and solver status. PAVER takes model status 1 as a proof, and solver status 4
-# as a failure, which a feasible plan is not.
+# GAMS's model status and solver status. PAVER takes solver status 4 as a failure, which a feasible
+# plan is not. With model status 1 it takes the objective itself for the bound, so that is kept for
+# a gap of nearly nothing. Other plans have 2 (a local optimum), 7 (feasible) or 8 (with integers).
+_PAVER_TOLERANCE = 1e-7
 _GAMS_CODES: dict[str, tuple[int, int]] = {
     NOT_APPLICABLE: (14, 6),
-    "optimal": (1, 1),
+    "optimal": (2, 1),
     "no_trade": (1, 1),
-    "verified": (2, 1),
+    "verified": (7, 1),
     "unverified": (6, 3),
     "local": (2, 1),
     "stalled": (7, 1),
@@ -57,10 +61,31 @@ class Entry(NamedTuple):
     stopped_by: StoppedBy | None = None
     lower_bound: float | None = None
     problem: Problem = "leader"
+    formulation: Formulation | None = None
+    minimises: bool = False
+    # The solver's bound, if a plan beats it.
+    wrong_bound: float | None = None
 
     @property
     def contender(self) -> str:
-        return "-".join(filter(None, (self.method, self.coupling, self.solver)))
+        """The methods scip and bonmin keep their plain names on the stated model."""
+        is_usual = self.formulation == "stated" and self.method != "global"
+        parts = self.method, self.coupling, self.solver, None if is_usual else self.formulation
+        return "-".join(filter(None, parts))
+
+    @property
+    def bound(self) -> float | None:
+        return self.lower_bound if self.minimises else self.upper_bound
+
+
+class Progress(NamedTuple):
+    """What a run had after so many seconds. On tight, a solver's own values overshoot a little."""
+
+    scenario: str
+    contender: str
+    seconds: float
+    objective: float | None
+    bound: float | None
 
 
 def scoreboard_files(entries: Sequence[Entry]) -> dict[str, bytes]:
@@ -71,11 +96,17 @@ def scoreboard_files(entries: Sequence[Entry]) -> dict[str, bytes]:
         _trace(entries, instances),
         solu_file(optima),
     )
-    return dict(zip(FILE_NAMES[:3], contents, strict=True))
+    return dict(zip(_TABLES, contents, strict=True))
 
 
-def scoreboard_drawings(entries: Sequence[Entry]) -> Drawings:
-    return dict.fromkeys(FILE_NAMES[3:], functools.partial(_profiles, entries))
+def scoreboard_drawings(entries: Sequence[Entry], history: Sequence[Progress]) -> Drawings:
+    from beacontrade.runs.figures.comparison_figures import profiles_figure, progress_figure
+
+    ratios = {"time": performance_ratios(entries, "seconds")}
+    ratios["subproblems"] = performance_ratios(entries, "subproblems")
+    drawings = dict.fromkeys(_PROFILES, lambda: profiles_figure(ratios))
+    optima = {entry.scenario: entry.optimum for entry in entries}
+    return drawings | dict.fromkeys(_PROGRESS, lambda: progress_figure(history, optima))
 
 
 def _paver_names(names: Iterable[str]) -> dict[str, str]:
@@ -103,10 +134,12 @@ def _trace(entries: Sequence[Entry], instances: Mapping[str, str]) -> bytes:
             instances[entry.scenario],
             entry.model_type,
             solvers[entry.contender],
-            int(entry.problem != "cost"),
+            int(not entry.minimises),
             *_gams_codes(entry),
         )
-        bound = entry.lower_bound if entry.problem == "cost" else entry.upper_bound
+        # A verified plan's bound holds only at its margins. A wrong one is for PAVER to see.
+        bound = None if entry.status in ("verified", "unverified") else entry.bound
+        bound = bound if entry.wrong_bound is None else entry.wrong_bound
         cells = (*head, entry.objective, bound, entry.seconds, entry.subproblems)
         lines.append(",".join("NA" if cell is None else str(cell) for cell in cells))
     return "".join(f"{line}\n" for line in lines).encode("ascii")
@@ -115,19 +148,24 @@ def _trace(entries: Sequence[Entry], instances: Mapping[str, str]) -> bytes:
 def _gams_codes(entry: Entry) -> tuple[int, int]:
     """Solver status 2 is a limit on iterations, and 3 one on time or other resources."""
     model, solver = _GAMS_CODES[entry.status]
+    if entry.status == "optimal" and entry.bound is not None and entry.objective is not None:
+        model = 1 if math.isclose(entry.bound, entry.objective, rel_tol=_PAVER_TOLERANCE) else model
+    if model in (2, 7) and entry.model_type == "MINLP":
+        model = 8
     if code := {"iterations": 2, "time": 3}.get(entry.stopped_by or ""):
         return 14 if entry.status == "failed" else model, code
     return model, solver
 
 
-def solu_file(optima: Mapping[str, tuple[Status, float | None]]) -> bytes:
-    lines = [
-        f"=opt= {name} {value!r}\n"
-        if value is not None
-        else f"{'=inf=' if status == 'infeasible' else '=unkn='} {name}\n"
-        for name, (status, value) in optima.items()
-    ]
-    return "".join(lines).encode("ascii")
+def solu_file(
+    optima: Mapping[str, tuple[Status, float | None]], *, are_proven: bool = True
+) -> bytes:
+    def line(name: str, status: Status, value: float | None) -> str:
+        if value is None:
+            return f"{'=inf=' if status == 'infeasible' and are_proven else '=unkn='} {name}\n"
+        return f"{'=opt=' if status != 'verified' and are_proven else '=best='} {name} {value!r}\n"
+
+    return "".join(line(name, *known) for name, known in optima.items()).encode("ascii")
 
 
 def performance_ratios(entries: Sequence[Entry], measure: str) -> dict[str, list[float]]:
@@ -142,26 +180,3 @@ def performance_ratios(entries: Sequence[Entry], measure: str) -> dict[str, list
         ratio = cost / best[entry.scenario] if entry.solved else np.inf
         ratios.setdefault(entry.contender, []).append(ratio)
     return ratios
-
-
-def _profiles(entries: Sequence[Entry]) -> Any:
-    from beacontrade.runs.figures.labels import plain
-    from beacontrade.runs.figures.style import add_legend, new_figure, series_style
-
-    figure, grid = new_figure(10, 4.8, 1, 2)
-    figure.suptitle("Performance profiles: a run counts if it reaches the certified optimum")
-    measures = {"seconds": "time", "subproblems": "subproblems"}
-    for axes, (measure, words) in zip(grid.flat, measures.items(), strict=True):
-        ratios = performance_ratios(entries, measure)
-        widest = 1.5 * max([2, *(r for rs in ratios.values() for r in rs if r < np.inf)])
-        for number, (name, own) in enumerate(ratios.items()):
-            steps = np.unique([1, widest, *(ratio for ratio in own if ratio < np.inf)])
-            shares = np.searchsorted(np.sort(own), steps, side="right") / len(own)
-            style = series_style(number, len(ratios)) | {"markevery": max(1, len(steps) // 12)}
-            axes.step(steps, shares, where="post", label=plain(name), **style)
-        axes.set_xscale("log", base=2)
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel=f"{words}, as a multiple of the least", ylim=(-0.05, 1.05))
-    grid[0, 0].set_ylabel("share of scenarios solved")
-    add_legend(figure, list(grid.flat))
-    return figure

@@ -1,22 +1,24 @@
-"""The plan in an AMPL .sol file, whose bare numbers are in the order of the .nl file's variables.
+"""The plan in a .sol file: AMPL's bare numbers, or the names and values of SCIP and Gurobi.
 
-That order is taken from what was written with the .nl file: an export's side file, or else a list
-of names in a .col file. It is guessed only with a warning.
+Bare numbers are in the order of the .nl file's variables. That order is taken from what was written
+with the file: an export's side file, or else a .col file. It is guessed only with a warning.
 """
 
+import contextlib
 import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core.base.component_namer import index_repr
 
 from beacontrade.analysis.build_model import WHOLE_MODELS
+from beacontrade.data.arrays import linear
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.network import Network, build_network
+from beacontrade.data.network import Margins, Network, build_network
 from beacontrade.data.network.forms import OwnVariable
 from beacontrade.data.parsing.text import decode, read_bytes
 from beacontrade.data.plans import Plan
@@ -25,9 +27,9 @@ from beacontrade.data.reading.schedules import matched_plan, slots_of
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.version import format_fault
 from beacontrade.decomposition.options import Options, checked_options
-from beacontrade.models.export import write_model
+from beacontrade.models.export import FORMATS, write_nl
 from beacontrade.models.labels import Labels
-from beacontrade.models.plans import as_it_stands
+from beacontrade.models.plans import as_it_stands, own_values
 from beacontrade.models.problems import whole_model
 from beacontrade.runs.exchange.exporting import OF_BEACONS, digest, legend_path
 from beacontrade.solvers.sol import parse_sol
@@ -35,40 +37,80 @@ from beacontrade.solvers.sol import parse_sol
 # A variable by its component, and its device or its beacon's number if it has one.
 Label = tuple[str, str | None]
 _OF_DEVICES = ("backscatter_time", "active_time", "served")
+_OF_SOLVERS = ("nlobjvar", "quadobjvar", "qmatrixvar", "objconstant", "ONE_VAR_CONSTANT")
 _EXPORT_IT = "write the model with beacontrade.export, or pass the solved model to check"
+
+
+class Solution(NamedTuple):
+    """Somebody's plan, with the settings and the margins of the model that it solves."""
+
+    options: Options
+    plan: Plan
+    margins: Margins | None = None
 
 
 def read_sol(
     scenario: Scenario, path: Path, given: dict[str, Any], own: Sequence[OwnVariable] = ()
-) -> tuple[Options, Plan]:
+) -> Solution:
+    text = decode(read_bytes(path), str(path))
+    legend, primals = _by_name(path, named) if (named := _pairs(text)) else _in_order(path, text)
+    if not np.isfinite(primals).all():
+        raise InputError(f"{path}: holds a value that is not finite")
+    options = checked_options(**legend.get("settings", {}) | given)
+    network = build_network(scenario, options.mode, options.problem)
+    values: dict[Label, float] = legend.get("fixed", {})
+    labels = list(legend.get("labels", {}).values()) or _named_in_col(path, network)
+    labels = labels or _as_exported(path, network, options)
+    unknown = {device for name, device in labels if name in _OF_DEVICES} - set(network.names)
+    if len(labels) != len(primals) or unknown:
+        raise InputError(
+            f"{path}: its {len(primals)} values are not the {len(labels)} variables of "
+            f"this scenario's {options.problem} model in the mode {options.mode}; check the "
+            "scenario, --set and --mode"
+        )
+    values |= dict(zip(labels, primals, strict=True))
+    plan = _plan(network, values, path, is_complete=bool(legend))
+    if lacking := [variable.name for variable in own if (variable.name, None) not in values]:
+        raise InputError(f"{path}: has no value for {some(lacking)}; export this model again")
+    if own:
+        plan = replace(plan, own=own_values(own, [values[v.name, None] for v in own]))
+    if options.formulation == "kkt" and network.overpays_for(options.problem):
+        plan = replace(plan, price=values["price", None])
+    levels = np.array([legend.get("margins", {}).get(name, (0, 0)) for name in network.names])
+    return Solution(options, plan, Margins(*linear(-levels.T)) if levels.any() else None)
+
+
+def _in_order(path: Path, text: str) -> tuple[dict[str, Any], list[float]]:
     try:
-        answer = parse_sol(decode(read_bytes(path), str(path)))
+        answer = parse_sol(text)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     if not answer.primals:
         raise InputError(f"{path}: holds no solution; the solver said: {answer.message}")
-    if not np.isfinite(answer.primals).all():
-        raise InputError(f"{path}: holds a value that is not finite")
-    legend = _read_legend(path.with_suffix(".nl"))
-    options = checked_options(**{key: legend[key] for key in ("problem", "mode") if legend} | given)
-    network = build_network(scenario, options.mode, options.problem)
-    values: dict[Label, float] = legend.get("fixed", {})
-    labels = legend.get("labels") or _named_in_col(path, network)
-    labels = labels or _as_exported(path, network, options)
-    unknown = {device for name, device in labels if name in _OF_DEVICES} - set(network.names)
-    if len(labels) != len(answer.primals) or unknown:
-        raise InputError(
-            f"{path}: its {len(answer.primals)} values are not the {len(labels)} variables of "
-            f"this scenario's {options.problem} model in the mode {options.mode}; check the "
-            "scenario, --set and --mode"
-        )
-    values |= dict(zip(labels, answer.primals, strict=True))
-    plan = _plan(network, values, path, is_complete=bool(legend))
-    if lacking := [variable.name for variable in own if (variable.name, None) not in values]:
-        raise InputError(f"{path}: has no value for {some(lacking)}; export this model again")
-    return options, replace(
-        plan, own=np.array([values[v.name, None] for v in own]) if own else None
+    return _read_legend(path.with_suffix(".nl")), answer.primals
+
+
+def _pairs(text: str) -> dict[str, float]:
+    """The lines of a name and a number. None, if the text is AMPL's."""
+    lines = re.findall(
+        r"(?mi)^\s*([a-z]\w*)[ \t]+([-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|nan))(?!\S)", text
     )
+    with contextlib.suppress(ValueError):
+        return {} if re.search(r"(?m)^Options\s*$", text) else {name: float(x) for name, x in lines}
+    return {}
+
+
+def _by_name(path: Path, named: dict[str, float]) -> tuple[dict[str, Any], list[float]]:
+    """SCIP leaves out the variables that are 0, and adds some of its own."""
+    legends = [_read_legend(path.with_suffix(suffix)) for suffix in FORMATS]
+    legend = max(legends, key=lambda each: len(named.keys() & each.get("labels", ())))
+    labels = legend.get("labels", {})
+    if unknown := [name for name in named if name not in labels and name not in _OF_SOLVERS]:
+        raise InputError(
+            f"{path}: no export's side file beside it has {some(unknown)}; give the solution the "
+            "name and the folder of the exported model"
+        )
+    return legend, [named.get(name, 0.0) for name in labels]
 
 
 def _plan(network: Network, values: dict[Label, float], path: Path, *, is_complete: bool) -> Plan:
@@ -113,8 +155,13 @@ def _read_legend(model_file: Path) -> dict[str, Any]:
         return {}
     try:
         legend = json.loads(path.read_bytes())
-        name, found = legend["model"], {key: legend[key] for key in ("problem", "mode")}
-        found["labels"] = list(map(_label, legend["variables"]))
+        name, settings = legend["model"], {key: legend[key] for key in ("problem", "mode")}
+        found: dict[str, Any] = {"settings": settings | {"formulation": legend.get("formulation")}}
+        found["labels"] = {entry["name"]: _label(entry) for entry in legend["variables"]}
+        found["margins"] = {
+            row["device"]: (row["beacon_margin_db"], row["gateway_margin_db"])
+            for row in legend.get("margins", ())
+        }
         fixed = legend.get("fixed", ())
         found["fixed"] = {_label(entry): entry["value"] for entry in fixed}
     except (ValueError, KeyError, TypeError):
@@ -149,7 +196,7 @@ def _named_in_col(path: Path, network: Network) -> list[Label]:
 
 
 def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
-    written = write_model(model := whole_model(network, options.problem), ".nl")
+    written = write_nl(model := whole_model(network, options.problem), Labels(model))
     if not (model_file := path.with_suffix(".nl")).is_file():
         warn(
             f"{path}: has no .nl file or side file beside it, so its values are taken to be in the "

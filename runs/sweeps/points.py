@@ -17,7 +17,7 @@ from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.decomposition.blocks.start import power_for_price
-from beacontrade.decomposition.methods import without_unused
+from beacontrade.decomposition.methods import with_own_options, without_unused
 from beacontrade.decomposition.options import Options, checked_settings
 from beacontrade.runs.sweeps.jobs import TASKS, Job
 from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
@@ -196,7 +196,7 @@ def _settings(part: Part, values: dict[str, Any], scenario: Scenario, network: N
         raise InputError(f"{key}: unknown key; {suggestion(key, [*kind.model_fields, *paths])}")
     settings = checked_settings(kind, given)
     if isinstance(settings, Options):
-        settings = without_unused(settings)
+        (settings,) = with_own_options([without_unused(settings)])
     for key in ("start_price", "price"):
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)

@@ -16,6 +16,7 @@ from beacontrade.data.handed_down import Presentable
 from beacontrade.data.parsing.text import read_bytes
 from beacontrade.data.version import format_fault
 from beacontrade.data.writing.files import OutputFolder
+from beacontrade.decomposition.options import Options
 from beacontrade.runs.sweeps.cluster import run_on_cluster
 from beacontrade.runs.sweeps.figure_specs import figure_faults
 from beacontrade.runs.sweeps.jobs import Answer, Job
@@ -31,7 +32,8 @@ from beacontrade.runs.sweeps.store import Store, open_store
 from beacontrade.runs.sweeps.study_file import read_study
 from beacontrade.runs.sweeps.workers import run_locally, usable_cores
 from beacontrade.solvers.outcome import SolverSetupError
-from beacontrade.solvers.routes import MINLP_VERSIONS, find_route
+from beacontrade.solvers.rivals import find_rival
+from beacontrade.solvers.routes import find_route
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,7 +128,8 @@ def _check(sweeps: Sequence[Sweep], *, is_local: bool) -> None:
         needs = {(getattr(p.settings, "method", ""), p.settings.solver) for p in sweep.points}
         for method, solver in sorted(needs) if is_local else ():
             try:
-                MINLP_VERSIONS[method]() if method in MINLP_VERSIONS else find_route(solver)
+                rival = Options.model_construct(method=method, solver=solver).rival
+                find_rival(rival).version() if rival else find_route(solver)
             except SolverSetupError as error:
                 faults.append(f"{sweep.part.source}: solver: {error}")
     if faults:

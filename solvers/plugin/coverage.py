@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Collection
 from typing import Any
 
 from pyomo.core import Block, Suffix
@@ -35,7 +36,7 @@ FILLED_SUFFIXES = ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out")
 START_SUFFIXES = ("dual", "ipopt_zL_in", "ipopt_zU_in")
 
 
-def check_coverage(model: Any) -> None:
+def check_coverage(model: Any, besides: Collection[str] = ()) -> None:
     """Raises UnsupportedModelError, with a line for each component that would be ignored."""
     if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
         raise UnsupportedModelError(
@@ -46,7 +47,7 @@ def check_coverage(model: Any) -> None:
         f"{component.name}: {fault}"
         for block in model.block_data_objects(active=True, descend_into=Block)
         for component in block.component_objects(active=True, descend_into=False)
-        if (fault := _fault(component))
+        if component.name not in besides and (fault := _fault(component))
     ]
     if faults:
         raise UnsupportedModelError("\n".join(faults))
