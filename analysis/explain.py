@@ -73,7 +73,7 @@ def explain(
         found, nominal = solve_reading(reading, options), stated_network(reading)
     else:
         found = solved(as_scenario(scenario), options)
-    (scenario, network, _, result), plan, _ = found, found.verdict.plan
+    (scenario, network, _, result, _), plan = found, found.verdict.plan
     if result.interrupted:
         raise KeyboardInterrupt
     stated = build_network(scenario, options.mode, options.problem) if nominal is None else nominal

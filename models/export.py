@@ -57,14 +57,14 @@ def _write_gms(model: Model, label: Label) -> Written:
     if all(x.value is not None for x in identify_variables(model.objective.expr)):
         with contextlib.suppress(ValueError, ArithmeticError, TypeError):
             lines.append(f"GAMS_OBJECTIVE.l = {float(model.objective.expr()) + 0.0!r};")
-    parts = [*model.rows.values(), model.objective]
-    whole = {id(x): x for part in parts for x in identify_variables(part.expr) if x.is_integer()}
+    bodies = [*(row.body for row in model.rows.values()), model.objective.expr]
+    whole = {id(x) for body in bodies for x in identify_variables(body) if x.is_integer()}
     # GAMS branches first on the least priority, which is 1 by default, and only on integers.
     first = [(x, rank) for x, rank in getattr(model, "priority", {}).items() if id(x) in whole]
     lines += [f"{label(x)}.prior = {1 / (1 + rank):.4g};" for x, rank in first]
     lines += ["GAMS_MODEL.priorOpt = 1;"] * bool(first)
     options = {"labeler": label, "solprint": "on", "add_options": lines}
-    options["mtype"] = _model_type([part.expr for part in parts], has_integers=bool(whole))
+    options["mtype"] = _model_type(bodies, has_integers=bool(whole))
     text, variables, rows = _write_text(ProblemWriter_gams(), model, options)
     sides = {name + end: row for name, row in rows.items() for end in _ends(row)}
     return Written(text, variables, sides)
@@ -99,12 +99,12 @@ def _write_text(
 ) -> tuple[str, dict[str, Any], dict[str, Any]]:
     stream = io.StringIO()
     _, symbols = writer(model, stream, lambda _: True, {"file_determinism": 0, **options})
-    return "".join(map(_wrapped, stream.getvalue().splitlines())), *_named(model, symbols)
+    return "".join(map(_wrapped, stream.getvalue().splitlines())), *_named(model, symbols.bySymbol)
 
 
 def _named(model: Model, symbols: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """The variables and the rows in a writer's map of symbols."""
-    parts = [*symbols.bySymbol.items(), *symbols.aliases.items()]
+    parts = symbols.items()
     variables, rows = (
         {name: part for name, part in parts if part.parent_component() is family}
         for family in (model.x, model.rows)
@@ -131,8 +131,10 @@ def _prefixed(model: Model, label: Label) -> Label:
 
 def _write_lp(model: Model, label: Label) -> Written:
     stream = io.StringIO()
+    model.del_component("priority")
     symbols = LPWriter().write(model, stream, labeler=_prefixed(model, label)).symbol_map
-    return Written(stream.getvalue(), *_named(model, symbols))
+    text = stream.getvalue().replace(" ^ 2\n", " ^2\n")  # SCIP reads a square only so.
+    return Written(text, *_named(model, symbols.bySymbol | symbols.aliases))
 
 
 def _write_mps(model: Model, label: Label) -> Written:
@@ -140,8 +142,7 @@ def _write_mps(model: Model, label: Label) -> Written:
         path, options = Path(folder, "model.mps"), {"labeler": _prefixed(model, label)}
         _, symbols = ProblemWriter_mps()(model, str(path), lambda _: True, options)
         text = path.read_text("utf-8")
-    variables, rows = _named(model, symbols)
-    return Written(text, variables, {name: row for name, row in rows.items() if name[:2] != "__"})
+    return Written(text, _named(model, symbols.bySymbol)[0], _named(model, symbols.aliases)[1])
 
 
 class Format(NamedTuple):

@@ -8,7 +8,6 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.mpec import Complementarity, complements
 
 from beacontrade.data.choices import Problem
-from beacontrade.data.errors import NotApplicable
 from beacontrade.data.network import Network
 from beacontrade.data.network.forms import PRICE
 from beacontrade.models import frame
@@ -67,12 +66,12 @@ def add_owners_conditions(draft: Draft) -> None:
     room = {m: power[m].upper * is_installed(draft, m) - power[m] for m in owners}
     model.off_unless_paid = Complementarity(
         owners,
-        rule={m: complements(power[m] >= 0, model.off_dual[m] >= 0) for m in owners},
+        rule=lambda _, m: complements(power[m] >= 0, model.off_dual[m] >= 0),
         doc="P ≥ 0 ⊥ λ ≥ 0, in W",
     )
     model.capped_if_overpaid = Complementarity(
         owners,
-        rule={m: complements(room[m] >= 0, model.cap_dual[m] >= 0) for m in owners},
+        rule=lambda _, m: complements(room[m] >= 0, model.cap_dual[m] >= 0),
         doc="P ≤ the cap ⊥ μ ≥ 0, in W",
     )
     add_bought_power(draft)
@@ -81,16 +80,29 @@ def add_owners_conditions(draft: Draft) -> None:
     for part in (model.off_unless_paid, model.capped_if_overpaid):
         draft.set_scale(part, top * draft.reference.power)
     draft.powers, draft.price = list(power.values()), model.price
+    if draft.network.payment_floors and not draft.network.overpays_for(draft.problem):
+        _add_least_price(draft, owners)
+
+
+def _add_least_price(draft: Draft, owners: list[int]) -> None:
+    """A rule would raise the price, but may not. So some owner must get just what it asks."""
+    model, doc = draft.model, "Positive for an owner whose multipliers are 0, in shares"
+    sets = model.sets_price = pyo.Var(owners, bounds=(0, 1), doc=doc)
+    model.paid_its_ask = Complementarity(
+        owners,
+        rule=lambda _, m: complements(sets[m] >= 0, model.off_dual[m] + model.cap_dual[m] >= 0),
+        doc=doc,
+    )
+    draft.set_scale(model.paid_its_ask, 1 / model.scaling_factor[model.price])
+    model.least_price = pyo.ConstraintList(doc="An installed owner sets the price, in shares")
+    for m in owners:
+        model.least_price.add(sets[m] <= is_installed(draft, m))
+        model.least_price.add(is_installed(draft, m) <= sum(sets.values()))
 
 
 def _highest_price(draft: Draft) -> float | None:
     """That of full power, unless a rule makes the leader overpay."""
     network, floors = draft.network, draft.network.overpays_for(draft.problem)
-    if not floors and network.payment_floors and len(network.supply) > 1:
-        raise NotApplicable(
-            "formulation: in kkt the price is free, but here a rule asks for a payment while the "
-            "price must be the least that buys the power; use stated or tight"
-        )
     least, most = network.range_of(PRICE, 0.0, math.inf)
     if any(rule.quantity != "price" for rule in floors):
         return most if most < math.inf else None

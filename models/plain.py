@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn.util import ExprType
 
 from beacontrade.data.errors import InputError
 from beacontrade.data.plans import TOLERANCE
@@ -46,6 +47,15 @@ class Source(NamedTuple):
     ending: str = ""
 
 
+class Linearizer(LinearRepnVisitor):  # type: ignore[misc]
+    """Pyomo's own fails on a comparison of Params."""
+
+    def beforeChild(self, node: Any, child: Any, index: int) -> Any:
+        if isinstance(child, nodes.RelationalExpression) and not child.is_potentially_variable():
+            return False, (ExprType.CONSTANT, pyo.value(child))
+        return super().beforeChild(node, child, index)
+
+
 class Plain:
     """With `scaled_rows` and `scaled_variables`, the model's own scaling factors are applied."""
 
@@ -66,7 +76,7 @@ class Plain:
         self.broken: list[str] = []
         # For each free variable: its twin, and how much of it one unit of the twin is.
         self._twins: dict[int, tuple[Any, float]] = {}
-        self._linear = LinearRepnVisitor({})
+        self._linear = Linearizer({})
         for variable in source.component_data_objects(pyo.Var):
             self._add_variable(variable)
         terms = {key: x if size == 1 else size * x for key, (x, size) in self._twins.items()}
@@ -129,8 +139,8 @@ class Plain:
         """A constant, and the linear and the nonlinear terms where there are any."""
         try:
             found = self._linear.walk_expression(expression)
-        except (ValueError, ArithmeticError, TypeError) as error:
-            raise InputError(f"{part.name}: {str(error).splitlines()[0]}") from None
+        except Exception as error:  # Pyomo has errors of many types for what it cannot read.
+            raise InputError(f"{part.name}: {' '.join(str(error).split())[:200]}") from None
         monomials = []
         for key, factor in found.linear.items():
             twin, size = self._twin(part, self._linear.var_map[key])
@@ -166,9 +176,9 @@ class Plain:
                 is_variable = getattr(node, "ctype", None) is pyo.Var
                 _ = self._twin(part, node) if is_variable else _finite(part, node)
                 continue
-            if not isinstance(node, _ARITHMETIC) and _function(node) not in reader.functions:
+            if not isinstance(node, _ARITHMETIC) and function_of(node) not in reader.functions:
                 raise InputError(
-                    f"{part.name}: uses {node.getname()}, which {reader.title} does not take"
+                    f"{part.name}: uses {function_of(node)}, which {reader.title} does not take"
                 )
             waiting += [(argument, depth + 1) for argument in node.args]
         if not reader.functions and expression.polynomial_degree() not in (0, 1, 2):
@@ -215,7 +225,7 @@ def _arguments(condition: Any) -> list[tuple[Term, Term]]:
     return [inequality.args for inequality in condition._args]
 
 
-def _function(node: Any) -> str:
+def function_of(node: Any) -> str:
     if isinstance(node, nodes.ExternalFunctionExpression):
         return "external" if getattr(node._fcn, "_library", None) else "a Python function"
     return "a comparison" if isinstance(node, nodes.RelationalExpression) else str(node.getname())

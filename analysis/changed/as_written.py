@@ -7,7 +7,6 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
-from pyomo.repn.linear import LinearRepnVisitor
 
 from beacontrade.analysis.changed.answers import values_kept
 from beacontrade.analysis.changed.reading import Reading, objective_of
@@ -20,7 +19,7 @@ from beacontrade.decomposition.minlp.consulting import LIMITS, ObjectiveScale, c
 from beacontrade.decomposition.run import OutOfTime, Run, Verdict
 from beacontrade.models.draft import Model
 from beacontrade.models.export import FORMATS
-from beacontrade.models.plain import Plain
+from beacontrade.models.plain import Linearizer, Plain
 from beacontrade.models.plans import as_it_stands, read_means
 from beacontrade.solvers.outcome import SolverSetupError
 from beacontrade.solvers.plugin.interface import EmbeddedIpopt
@@ -90,7 +89,7 @@ def _value(expression: Any) -> float | None:
 
 def _size(objective: Any) -> float:
     """That of its terms at the start, or else its steepest slope."""
-    reader = LinearRepnVisitor({})
+    reader = Linearizer({})
     terms = reader.walk_expression(objective.expr)
     size = sum(abs(factor * reader.var_map[key].value) for key, factor in terms.linear.items())
     size += abs(_value(terms.nonlinear) or 0)

@@ -22,7 +22,7 @@ from beacontrade.models.rules import FAMILIES
 from beacontrade.solvers.plugin.coverage import check_coverage
 from beacontrade.solvers.terms import UnsupportedModelError
 
-_OF_FORMULATIONS = ("priority", "off_unless_paid", "capped_if_overpaid")
+_OF_FORMULATIONS = ("priority", "off_unless_paid", "capped_if_overpaid", "paid_its_ask")
 _INSTEAD = "deactivate it, and add a row of your own"
 
 

@@ -25,6 +25,7 @@ from beacontrade.data.network.forms import (
 )
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.inventory import kind_of
+from beacontrade.models.plain import function_of
 
 # The families that hold a row's mean, and `served`, which holds its total.
 _OF_DEVICES = {
@@ -92,7 +93,7 @@ class TermReader:
             return _power(parts[0], parts[1].constant)
         if isinstance(node, nodes.UnaryFunctionExpression):
             return _function(node.getname(), parts[0])
-        raise NotConvex(f"uses {node.getname()}, which is not known to be convex")
+        raise NotConvex(f"uses {function_of(node)}, which is not known to be convex")
 
     def _variable(self, part: Any) -> Form:
         if part.model() is not self._model:

@@ -126,8 +126,9 @@ def _files(model: Model, rival: Rival) -> tuple[dict[str, bytes], list[Any]]:
     """What the child reads, and the variables in the order of its answer."""
     if rival.factory:
         return {"model.pickle": pickle.dumps(model)}, list(model.x.values())
-    written = write_nl(model, lambda part: f"{part.ctype.__name__}{part.index()}")
     ranks = getattr(model, "priority", pyo.Suffix())
+    ranks.direction = pyo.Suffix.LOCAL  # SCIP passes over it in a file, and CasADi refuses it.
+    written = write_nl(model, lambda part: f"{part.ctype.__name__}{part.index()}")
     priorities = {name: ranks[x] for name, x in written.variables.items() if x in ranks}
     texts = {"model.nl": written.text, "model.col": written.companions[".col"]}
     texts["priorities.json"] = json.dumps(priorities)

@@ -44,6 +44,8 @@ def tight_model(
         add_whom_to_serve(parts, market)
         devices = Devices(parts, market, overshoot, near)
         add_throughput(draft, devices.active_rates)
+        for i, delivered in getattr(draft.model, "delivered", {}).items():
+            delivered.setub(network.limits[DEMAND][network.row_of[i]])
         add_limits(draft)
         add_own_variables(draft)
         draft.products = market.products()
@@ -52,8 +54,6 @@ def tight_model(
         cost = market.cost(1) if problem == "welfare" else market.bill()
         frame.maximise(draft, "profit", profit_after(draft, lambda: cost))
         frame.fix_given_times(draft)
-    for i, delivered in getattr(draft.model, "delivered", {}).items():
-        delivered.setub(network.limits[DEMAND][network.row_of[i]])
     return draft.model
 
 
