@@ -20,6 +20,7 @@ import numpy as np
 import pyomo.environ as pyo
 from generators import floored_network, mixed_site, with_demands
 from peer import best_profit, profit_at
+from rivals import formulations, rivals
 from timing import in_own_process, side_by_side
 
 from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
@@ -251,32 +252,6 @@ def placement() -> Rows:
         )
     large = solve(placement_site(100, 49), time_limit=120)
     yield "49 places, 100 devices, in 120 s", f"{large.status}, with a gap of {large.gap:.2g}"
-    for places, devices, gap in ((9, 20, 1e-4), (25, 60, 0.05)):
-        ours = certified(scenario := placement_site(devices, places, 2), gap)()
-        yield (
-            f"{places} places to a gap of {gap:g}, with 10 times as long for SCIP",
-            beside_scip(scenario, ours, 10),
-        )
-
-
-def beside_scip(scenario: Scenario, ours: Result, factor: float) -> str:
-    theirs = solve(scenario, "scip", time_limit=factor * ours.seconds)
-    share = (theirs.objective or 0) / (ours.objective or 1)
-    gap = "no finite gap" if theirs.gap is None else f"a gap of {plainly(theirs.gap, 2)}"
-    found = f"after {theirs.seconds:.0f} s, SCIP has {share:.1%} of our value and {gap}"
-    return f"{plainly(ours.seconds, 2)} s; {found}"
-
-
-def against_scip() -> Rows:
-    for work, scenario in {
-        "45 devices": scattered_network(45),
-        "5 optional devices": random_site(5, optional=True),
-        "60 optional devices": random_site(60, beacons=4, optional=True),
-    }.items():
-        yield (
-            f"{work}, with 100 times as long for SCIP",
-            beside_scip(scenario, certified(scenario)(), 100),
-        )
 
 
 def memory() -> Rows:
@@ -345,7 +320,8 @@ def main() -> None:
         sites,
         admission,
         placement,
-        against_scip,
+        rivals,
+        formulations,
         memory,
         other_methods,
         studies,

@@ -63,6 +63,7 @@ def call(
             otherwise = INTERRUPTED
         file = folder / "answer.json"
         saved = json.loads(file.read_bytes()) if file.exists() else {}
+    said = " ".join(output.split())[-300:]
     passed_over = re.findall(rival.complaint, output) if rival.complaint else []
     if key := saved.get("rejected") or next((key for key in passed_over if key in options), None):
         raise SolverSetupError(
@@ -70,10 +71,10 @@ def call(
             "value"
         )
     if "refusal" in saved and otherwise != INTERRUPTED:
-        raise Refusal(f"{rival.title} did not run: {' '.join(saved['refusal'].split())[:300]}")
+        told = saved["refusal"].replace("did not exit normally", f"printed: {said}")
+        raise Refusal(f"{rival.title} did not run: {' '.join(told.split())[:400]}")
     ending = otherwise if otherwise == INTERRUPTED else saved.get("ending") or otherwise
-    said, history = " ".join(output.split())[-300:], saved.get("history", [])
-    return Answer(ending, saved.get("values"), saved.get("bound"), said, history)
+    return Answer(ending, saved.get("values"), saved.get("bound"), said, saved.get("history", []))
 
 
 def _modules_of(factory: str) -> list[str]:

@@ -81,10 +81,10 @@ _VERSIONS: dict[str, Callable[[], str]] = {"SCIP": _scip_version, "Bonmin": _bon
 # On many ordered binaries, SCIP's time goes into work that finds nothing. Branching is quicker.
 _SCIP_ON_BINARIES: Settings = {
     **{"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "separating/maxrounds": 1},
-    **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving")},
+    **{f"heuristics/{name}/freq": -1 for name in ("mpec", "multistart", "nlpdiving", "rens")},
+    **{f"heuristics/{name}/freq": -1 for name in ("feaspump", "conflictdiving", "farkasdiving")},
     **{f"separating/{name}/freq": -1 for name in ("aggregation", "gomory", "rlt", "minor")},
     **{"propagating/obbt/freq": -1, "propagating/probing/maxprerounds": 0, "nlp/disable": True},
-    "constraints/nonlinear/branching/external": True,
 }
 _BONMIN: Settings = {
     # Without any room, Bonmin aborts at nodes whose binaries leave no interior.
@@ -117,7 +117,7 @@ RIVALS = {
         *("MAiNGO", "appsi_maingo", "maxwTime", "epsilonR", "", "BAB_maxIterations", True),
         package="maingopy",
         install="install it with `pip install maingopy`",
-        settings={"epsilonA": 1e-9, "writeResultFile": False},
+        settings={"epsilonA": 1e-9, "writeResultFile": False, "loggingDestination": 1},
         values=("targetLowerBound", "targetUpperBound"),
         differences=("epsilonA",),
         minimises=True,

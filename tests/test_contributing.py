@@ -69,6 +69,17 @@ assert list(compare("paper", methods=["even"]).runs.solved) == [False]
     )
 
 
+@pytest.mark.slow
+def test_a_new_solver_is_listed_and_its_bound_is_used(follow):
+    follow(
+        "Adding a solver",
+        """
+assert "scip2" in [row["name"] for row in available_solvers()]
+assert list(compare("paper", solvers=["scip2"], gap=1e-2).runs.status) == ["optimal"] * 2
+""",
+    )
+
+
 def test_every_method_has_a_row_of_its_own():
     assert set(METHODS) == set(get_args(Method))
 

@@ -42,8 +42,8 @@ def attempt(run: Run, network: Network, rival: Rival, measure: GapMeasure) -> At
     if not is_tight:  # A solver measures its gap from its own value of the plan, a little high.
         return _round(run, timed, network, rival, found, 0.9 * gap)
     for number in range(MOST_ROUNDS):
-        # No bound comes closer than the coarse fan's overshoot.
-        own_gap = 0.7 * (gap * 0.7**number if found.visited else max(gap, OVERSHOOT))
+        # The first fan's overshoot takes a part of the gap, and no bound comes closer than that.
+        own_gap = gap * 0.7**number if found.visited else max(gap - 2 * OVERSHOOT, OVERSHOOT / 2)
         try:
             found = _round(run, timed, network, rival, found, own_gap, OVERSHOOT / 2**number)
         except OutOfTime:

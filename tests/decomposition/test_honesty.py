@@ -11,7 +11,7 @@ from networks import case, changed
 from beacontrade import InputWarning, compare, solve
 from beacontrade.decomposition.certified import price_solver, tolerances
 from beacontrade.decomposition.certified import retries as prober
-from beacontrade.decomposition.minlp import stated
+from beacontrade.decomposition.minlp import judging
 from beacontrade.models import problems
 from beacontrade.runs.exchange import comparison
 from beacontrade.runs.exchange.instances import random_site
@@ -38,14 +38,14 @@ def test_a_plan_that_beats_its_bound_is_a_fault(monkeypatch, has_places):
 
 
 def test_a_run_that_beats_the_optimums_bound_leaves_no_optimum(monkeypatch):
-    real = comparison.solve_scenario
+    real = comparison.solved
 
-    def understated(scenario, options):
-        result = real(scenario, options)
+    def understated(scenario, options, **rest):
+        result = (found := real(scenario, options, **rest)).result
         low = {"leader_profit": 0.9 * result.objective, "upper_bound": 0.9 * result.objective}
-        return replace(result, **low) if options.method == "exact" else result
+        return found._replace(result=replace(result, **low)) if options.method == "exact" else found
 
-    monkeypatch.setattr(comparison, "solve_scenario", understated)
+    monkeypatch.setattr(comparison, "solved", understated)
     with pytest.warns(InputWarning, match="beats the bound"):
         (run,) = compare(FLOORED, methods=["direct"]).runs.itertuples()
     assert (run.optimum, run.optimum_status, run.solved) == (None, "stalled", False)
@@ -97,18 +97,15 @@ def test_forgetting_every_earlier_solve_changes_no_answer(monkeypatch):
 
 
 def test_the_search_refutes_a_wrong_bound_of_scips(monkeypatch):
-    real = stated.attempt
+    real = judging.attempt
 
-    def mistaken(run, network, program):
-        plan = solve_plan(network)
+    def mistaken(run, network, *rest):
+        plan = judging.certify(judging.Run(judging.Options()), network).plan
         point = run.score(network, replace(plan, power=plan.power / 2))
-        return replace(real(run, network, program), point=point, bound=point.value)
-
-    def solve_plan(network):
-        return stated.certify(stated.Run(stated.Options()), network).plan
+        return replace(real(run, network, *rest), point=point, bound=point.value)
 
     scenario = changed(case("only-passive"), {"device_defaults.min_snr_db": None})
-    monkeypatch.setattr("beacontrade.decomposition.minlp.scip.attempt", mistaken)
+    monkeypatch.setattr(judging, "attempt", mistaken)
     result = solve(scenario, "scip", max_iterations=1)
     assert (result.status, result.upper_bound) == ("stalled", None)
     assert "SCIP's bound" in result.message and "is wrong" in result.message

@@ -15,9 +15,8 @@ from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
 
-from beacontrade import InputError, build_model, check, register_solver, solve
+from beacontrade import InputError, build_model, check, export, register_solver, solve
 from beacontrade.data.choices import ModelName
-from beacontrade.models.export import write_model
 
 NAME = register_solver()
 
@@ -184,7 +183,9 @@ def test_a_slot_fixed_at_zero_solves_exports_and_checks():
     solved(model)
     found = check(scenario, model)
     assert found.objective == pytest.approx(pyo.value(model.profit)) and found.gap > 0.1
-    assert "/0" not in write_model(model, ".gms").text.replace(" ", "").replace("/0.0", "/0")
+    assert "/0" not in export(model, "m.gms")[0].read_text("ascii").replace(" ", "").replace(
+        "/0.0", "/0"
+    )
     with pytest.raises(InputError, match="cannot be checked"):
         check(scenario, bowl())
 

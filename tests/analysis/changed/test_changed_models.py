@@ -151,7 +151,7 @@ REFUSED = {
     "area: has the product": row("area", lambda m: m.emitting_time * first(m.active_time) <= 1e-3),
     "wave: uses sin": row("wave", lambda m: pyo.sin(10 * m.emitting_time) <= 0),
     "link: uses x, which needs a lower bound": own(bounds=(None, 1)),
-    "link: uses x, which is not continuous": own(within=pyo.Binary),
+    "link: uses x, which is neither continuous": own(within=pyo.Set(initialize=[0, 0.3, 1])),
     "beacon_power: a bound was loosened": lambda m: m.beacon_power.setub(100),
     "beacon_power: is fixed at 5": lambda m: m.beacon_power.fix(5),
     "sleeping_period: our row was edited": edit(

@@ -72,3 +72,19 @@ def test_an_unknown_method_is_refused_before_any_run():
 def test_paver_is_told_why_a_run_with_a_plan_stopped(status, cause, codes):
     entry = Entry("a", "ja", "kept", "embedded", "optimal", 1.0, status, stopped_by=cause)
     assert f",1,{codes}," in scoreboard_files([entry])["runs.trc"].decode()
+
+
+@pytest.mark.parametrize(
+    ("status", "bound", "kind", "told"),
+    [
+        ("optimal", 1.0, "NLP", "1,1,1.0,1.0"),
+        ("optimal", 1.00005, "NLP", "2,1,1.0,1.00005"),
+        ("optimal", 1.00005, "MINLP", "8,1,1.0,1.00005"),
+        ("verified", 1.0, "NLP", "7,1,1.0,NA"),
+    ],
+)
+def test_paver_takes_the_objective_for_a_bound_only_where_it_is_one(status, bound, kind, told):
+    given = {"objective": 1.0, "upper_bound": bound, "model_type": kind}
+    files = scoreboard_files([Entry("a", "exact", None, "embedded", status, 1.0, status, **given)])
+    assert f",1,{told}," in files["runs.trc"].decode()
+    assert files["optima.solu"].startswith(b"=best=" if status == "verified" else b"=opt=")

@@ -20,8 +20,8 @@ from beacontrade import (
     solve,
     write_result,
 )
-from beacontrade.decomposition.minlp import stated
 from beacontrade.runs.figures import gallery, style
+from beacontrade.solvers import minlp
 
 ROOT = Path(__file__).parents[3]
 SITE = """
@@ -147,13 +147,13 @@ def test_scips_limits_are_in_the_scenarios_currency(rate):
     ("method", "key"), [("scip", "limits/time"), ("bonmin", "bonmin.time_limit")]
 )
 def test_a_solvers_own_time_limit_replaces_our_default(monkeypatch, method, key):
-    real, given = stated.solve_nl, []
+    real, given = minlp.call, []
 
     def spy(*arguments):
-        given.append(arguments[3])
+        given.append(arguments[2])
         return real(*arguments)
 
-    monkeypatch.setattr(stated, "solve_nl", spy)
+    monkeypatch.setattr(minlp, "call", spy)
     solve("paper", method, solver_options={key: 300}, max_iterations=1)
     assert 290 < given[0] <= 300
 
