@@ -38,7 +38,7 @@ def rivals() -> Iterator[tuple[str, str]]:
     others = [(s, form) for s in SOLVERS if s in present for form in ("tight", "stated")][1:]
     for name, scenario in sites().items():
         ours, best = run(scenario, "exact"), run(scenario, "global")
-        said = f"SCIP {plainly(best.seconds, 2)} s ({best.status}, {best.objective / best.optimum:.2%})"
+        said = f"SCIP {plainly(best.seconds, 2)} s ({best.status}, {1 - best.gap:.2%})"
         for solver, form in others:
             other = run(scenario, "global", best.seconds, solvers=[solver], formulations=[form])
             if other.status == "optimal" and (

@@ -60,7 +60,7 @@ def test_json_is_alone_on_stdout_even_with_warnings_and_a_talking_solver(cli):
         (["explain", "paper"], 0, "10% more power for the beacons earns"),
         (["explain", CASES / "snr-floor.toml"], 0, "1 dB lower required SNR for all devices earns"),
         (["anarchy", "paper", "--starts", "2"], 0, "Price of anarchy"),
-        (["export", "paper", "-o", "model.lp"], 2, ".nl, .gms, .bar"),
+        (["export", "paper", "-o", "model.txt"], 2, ".nl, .gms, .bar"),
         (["compare", "paper", "--method", "exact,direct"], 0, "direct"),
         (["solvers"], 0, "Ipopt 3."),
     ],

@@ -93,7 +93,7 @@ def test_every_name_of_the_mathematics_is_in_a_model():
     scenarios = [changed(random_site(3, beacons=2, optional=True), site), "paper", "warehouse"]
     models = [beacontrade.build_model(scenario) for scenario in scenarios]
     models += [beacontrade.build_model("paper", name) for name in get_args(ModelName)]
-    parts = {part.name: part for model in models for part in model.component_objects()}
+    parts = {part.name: part for model in reversed(models) for part in model.component_objects()}
     words = {
         *(word for each in (ModelName, Mode, Status, Coupling) for word in get_args(each)),
         *NUMERIC_KEYS,

@@ -213,7 +213,7 @@ class Network:
     def beacon_gain(self) -> Floats:
         """g_c. With several beacons, the gain on their total at full power."""
         weights = self.supply.caps if self.max_power else np.ones(len(self.supply))
-        return np.asarray(self.beacon_gains @ (weights / weights.sum()))
+        return self.received_from(weights / weights.sum())
 
     @cached_property
     def harvest_gain(self) -> Floats:
@@ -262,7 +262,18 @@ class Network:
 
     def received(self, power: float) -> Floats:
         """R, in W, when the beacons send this total."""
-        return self.beacon_gains @ self.supply.powers(power)
+        return self.received_from(self.supply.powers(power))
+
+    def received_from(self, powers: Floats) -> Floats:
+        """The beacons are the last axis, and the rows become it. Of many places, few may be on."""
+        places, gains = self._live_gains
+        return np.asarray(powers[..., places] @ gains.T)
+
+    @cached_property
+    def _live_gains(self) -> tuple[Indices | slice, Floats]:
+        is_sparse = 0 < 2 * np.count_nonzero(self.supply.caps) < len(self.supply)
+        places = np.flatnonzero(self.supply.caps) if is_sparse else slice(None)
+        return places, self.beacon_gains[:, places]
 
     def harvested(self, received: Floats) -> Floats:
         """H, in W. The rows are the last axis."""
@@ -293,10 +304,9 @@ class Network:
         """The least total power at which each row receives this much, caps aside at the top."""
         power, enough = np.full(len(self), np.nan), received * (1 - ROUNDING)
         for stretch in self.supply.stretches:
-            short = received - self.beacon_gains @ stretch.start_powers
-            beyond = stretch.start + short / (self.beacon_gains @ stretch.shares)
-            is_met = self.beacon_gains @ stretch.start_powers >= enough
-            power = np.where(is_met, np.fmin(power, stretch.start), beyond)
+            at_start = self.received_from(stretch.start_powers)
+            beyond = stretch.start + (received - at_start) / self.received_from(stretch.shares)
+            power = np.where(at_start >= enough, np.fmin(power, stretch.start), beyond)
         is_met = self.received(self.max_power) >= enough
         return np.where(is_met, np.minimum(power, self.max_power), power)
 

@@ -76,16 +76,12 @@ class Supply:
     def stretches(self) -> list[Stretch]:
         """In rising order. The price jumps where all running beacons are at their caps."""
         tops = self.linear + 2 * self.quadratic * self.caps
-        events = sorted(
-            (float(price), is_top, beacon)
-            for is_top, prices in enumerate((self.linear, tops))
-            for beacon, price in enumerate(prices)
-            if self.caps[beacon]
-        )
-        powers, rising = np.zeros(len(self)), np.zeros(len(self), dtype=bool)
-        stretches = []
-        for (price, is_top, beacon), (until, *_) in itertools.pairwise(events):
-            rising[beacon] = not is_top
+        events = {(price, False) for price in self.linear[self.installed].tolist()}
+        events |= {(price, True) for price in tops[self.installed].tolist()}
+        powers, stretches = np.zeros(len(self)), []
+        for (price, is_top), (until, _) in itertools.pairwise(sorted(events)):
+            is_full = tops <= price if is_top else tops < price
+            rising = self.installed & (self.linear <= price) & ~is_full
             reached = powers.copy()
             answers = np.clip((until - self.linear) / (2 * self.quadratic), powers, self.caps)
             reached[rising] = np.where(tops <= until, self.caps, answers)[rising]

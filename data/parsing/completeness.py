@@ -18,7 +18,7 @@ from beacontrade.data.scenario.stations import grid_shape, stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
 _BEACON_KEYS = {"max_power_w": "beacon", "cost_quadratic": "market", "cost_linear": "market"}
-MOST_PLACES = 1000
+MOST_PLACES = 5000
 Fault = tuple[str, str]
 
 

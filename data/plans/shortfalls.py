@@ -71,6 +71,15 @@ def most_sent(network: Network) -> Floats:
     return _most_sent(network, *_most_heard(network))
 
 
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
+def most_revenue_of_data(network: Network) -> float:
+    """The best rate fills the emitting period, and the active radios pool their energy."""
+    (received, harvested), worth = _most_heard(network), network.benefit * network.weight
+    scattered = (worth * network.backscatter_rate(received)).max()
+    pooled = network.count @ (network.snr_per_watt * network.amplifier * harvested)
+    return float(scattered + worth.max() * network.active_bandwidth * np.log2(1 + pooled))
+
+
 def _share_reached(network: Network, key: str, reach: Floats) -> Floats:
     limit = network.limits[key]
     return np.asarray(reach / (linear(limit) if key.endswith("_db") else limit))

@@ -46,7 +46,7 @@ class Cells:
         self.edges, self.network = edges, network
         self.tags = np.flatnonzero(network.backscatters)
         self.optional = np.flatnonzero(network.optional)
-        received = np.array([network.supply.powers(e) for e in edges]) @ network.beacon_gains.T
+        received = network.received_from(np.array([network.supply.powers(e) for e in edges]))
         self.harvested = network.harvested(received)
         self.strays: Floats | None = None
         if network.curve_rows:

@@ -29,7 +29,7 @@ class CertifiedSearch(ABC, Generic[NodeType]):
         stopped_by: StoppedBy | None = None
         try:
             self._plant()
-            if explore(self._frontier, self) is Ending.WORK_LIMIT:
+            if self._explore() is Ending.WORK_LIMIT:
                 stopped_by = "iterations"
             elif self._goal == "optimum" and self._best.trades:
                 self._polish()
@@ -40,6 +40,9 @@ class CertifiedSearch(ABC, Generic[NodeType]):
     @property
     def cutoff(self) -> float:
         return self._best.cutoff
+
+    def _explore(self) -> Ending:
+        return explore(self._frontier, self)
 
     @abstractmethod
     def reason_to_stop(self) -> Ending | None: ...

@@ -34,7 +34,7 @@ def implied_bounds(network: Network) -> tuple[OwnVariable, ...]:
     variables, sizes = network.own_variables, Sizes(network, network.max_power)
     if all(own.high - own.low <= WIDE * sizes.of_own(n) for n, own in enumerate(variables)):
         return variables
-    ranges = _Ranges(network)
+    ranges = Ranges(network)
     for _ in range(LONGEST_CHAIN):
         if not sum(map(ranges.narrow, network.rules)):
             break
@@ -49,7 +49,9 @@ def implied_bounds(network: Network) -> tuple[OwnVariable, ...]:
     )
 
 
-class _Ranges:
+class Ranges:
+    """What each named quantity can be in any plan."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self.own: list[Range] = [(own.low, own.high) for own in network.own_variables]
@@ -70,20 +72,20 @@ class _Ranges:
             return 0.0, len(network.supply)
         return 0.0, of_price(network.supply, factors, network.max_power)
 
-    def _highest(self, form: Form) -> list[float]:
+    def highest(self, form: Form) -> list[float]:
         """The most that each term can be, and then each curve, whose weight is positive."""
         terms = form.terms.items()
         linear = [weight * self._of_product(key)[weight > 0] for key, weight in terms]
         return linear + [curve.weight * self._of_curve(curve) for curve in form.concave]
 
     def _of_curve(self, curve: Concave) -> float:
-        most = max(sum(self._highest(curve.argument)) + curve.argument.constant, 1e-300)
+        most = max(sum(self.highest(curve.argument)) + curve.argument.constant, 1e-300)
         return math.log(most) if curve.function == "log" else math.sqrt(most)
 
     def narrow(self, rule: Rule) -> bool:
         """Each term must make up what the others leave of the bound. True if a range shrank."""
         form, least, has_shrunk = rule.body * -rule.sign, -rule.sign * rule.bound, False
-        highest = np.array(self._highest(form))
+        highest = np.array(self.highest(form))
         # Summed from both ends, since taking a huge term off the total would lose the others.
         others = np.append(0, highest[:-1].cumsum()) + np.append(highest[:0:-1].cumsum()[::-1], 0)
         for (key, weight), rest in zip(form.terms.items(), others.tolist(), strict=False):

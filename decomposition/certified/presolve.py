@@ -119,7 +119,9 @@ def as_held(network: Network, plan: Plan) -> Presolved:
 
 def unreduced(network: Network) -> Presolved:
     """For a network whose rows are presolved already, and must stay as they are."""
-    return Presolved(_without_sure_rents(network), np.arange(len(network)), network)
+    objective = network.objective and replace(network.objective, constant=0.0)
+    lean = replace(network, objective=objective) if objective else network
+    return Presolved(_without_sure_rents(lean), np.arange(len(network)), network)
 
 
 def _without_sure_rents(network: Network) -> Network:
@@ -133,9 +135,10 @@ def _twins(network: Network) -> Indices:
     arrays = [getattr(network, field.name) for field in fields(network) if field.name != "count"]
     numbers = [a for a in arrays if isinstance(a, np.ndarray) and a.dtype != object]
     own = np.where(network.optional & ~network.is_singled_out, -1, np.arange(len(network)))
-    table = np.nan_to_num(np.column_stack([own, *numbers, *network.limits.values()]), nan=-1e300)
-    _, firsts, labels = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return np.asarray(firsts[labels.ravel()])
+    table = np.column_stack([own, *numbers, *network.limits.values()])
+    firsts: dict[bytes, int] = {}
+    rows = (np.nan_to_num(row, nan=-1e300).tobytes() for row in table)
+    return np.array([firsts.setdefault(row, number) for number, row in enumerate(rows)])
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -72,7 +72,7 @@ TIME_MARGIN, NARROWEST_TIMES = 0.1, 1e-7
 # A solve is out of date in a box that takes away more than this share of its envelope's gain.
 ENVELOPE_CUT = 0.3
 
-# ChoiceBound plans
+# Finding plans
 
 # Rounding takes at most this share of the solves, beyond the first few.
 ROUNDING_SHARE, FREE_ROUNDINGS = 0.15, 2
@@ -123,6 +123,13 @@ SHORT_SEARCH_NODES = {"bound": 6, "plan": 8}
 RECENT_DUALS = 5
 # Guesses get this share of all solves.
 GUESSING_SHARE = 0.15
+# Of the two searches, that with the worse bound gets this share of the other's work. Beyond so
+# many places, branching on them bounds nothing that covers could.
+OTHER_SHARE, MOST_BRANCHED = 0.2, 36
+# Covers are of no use once they overrate the best plan by this share of its terms.
+LOOSEST_COVER = 0.1
+# A bound joins the trace once it has moved by this share.
+WORTH_NOTING = 1e-3
 
 # Giving up, and memory
 

@@ -45,6 +45,10 @@ class Frontier(Generic[NodeType]):
     def bound(self) -> float:
         return -self._heap[0][0] if self._heap else -math.inf
 
+    def bound_with(self, lower: float) -> float:
+        """While the best node is worked on, and is known to have this bound."""
+        return max([min(self.bound, lower), *(-entry[0] for entry in self._heap[1:3])])
+
     def best(self) -> NodeType | None:
         return self._heap[0][2] if self._heap else None
 

@@ -5,6 +5,8 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from beacontrade.data.arrays import Flags
 from beacontrade.data.network import Network
 from beacontrade.data.network.forms import INSTALLED
@@ -14,7 +16,7 @@ from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
 from beacontrade.decomposition.gap import GapMeasure
-from beacontrade.decomposition.placement.choices import Choices, is_of_choice
+from beacontrade.decomposition.placement.choices import Choices, is_of_choice, per_place
 from beacontrade.decomposition.placement.envelope import Envelopes
 from beacontrade.decomposition.placement.local_search import LocalSearch
 from beacontrade.decomposition.placement.screening import screened
@@ -47,6 +49,12 @@ class ChoiceBounder:
         self._network = replace(
             network, rules=tuple(r for r in network.rules if r not in self.rules)
         )
+        # What a user's objective gains by each beacon is kept apart, as the rents are.
+        self._worth = np.zeros(len(network.supply))
+        if (objective := network.objective) is not None:
+            self._worth = per_place(objective, len(network.supply))
+            terms = {key: w for key, w in objective.terms.items() if key[0].name != INSTALLED}
+            self._network = replace(self._network, objective=replace(objective, terms=terms))
         self._envelopes = Envelopes(self._network, self._problem)
         self._scale = reference(network, self._problem)
         self._recent: deque[WarmStart | None] = deque(maxlen=tolerances.RECENT_DUALS)
@@ -55,7 +63,7 @@ class ChoiceBounder:
     def of_choice(
         self, installed: Flags, cutoff: float, warm: WarmStart | None, *, is_guess: bool
     ) -> ChoiceBound:
-        network = self._network.with_installed(installed)
+        network = _with_certain(self._network.with_installed(installed), self._worth @ installed)
         shared = SharedBounds(cutoff, self._scale, self._model(False))
         found = self._search(network, replace(shared, wants="plan") if is_guess else shared, warm)
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))
@@ -64,6 +72,7 @@ class ChoiceBounder:
         if not self._run.shortcuts:
             return ChoiceBound(math.inf, None, None)
         is_bounded, network = self._envelopes.bounds_objective, self._envelopes.of(choices)
+        network = _with_certain(network, float(choices.greatest(self._worth)))
         shared = SharedBounds(cutoff, self._scale, self._model(True), None, "bound")
         found = self._search(
             network, shared if is_bounded else replace(shared, cutoff=-math.inf), warm
@@ -72,7 +81,7 @@ class ChoiceBounder:
         return ChoiceBound(found.bound if is_known else math.inf, None, found.warm)
 
     def local_search(self, warm: WarmStart) -> LocalSearch:
-        return LocalSearch(self._network, self._problem, warm.hint, warm.network)
+        return LocalSearch(self._network, self._problem, warm.hint, warm.network, self._worth)
 
     def _search(
         self, network: Network, shared: SharedBounds, warm: WarmStart | None
@@ -129,3 +138,9 @@ class ChoiceBounder:
                 model = self._models[is_relaxed] = FixedPriceModel(free, self._problem, self._scale)
                 self._run.translate(model.model)
         return self._models[is_relaxed]
+
+
+def _with_certain(network: Network, value: float) -> Network:
+    if network.objective is None:
+        return network
+    return replace(network, objective=replace(network.objective, constant=float(value)))

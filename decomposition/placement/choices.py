@@ -8,7 +8,9 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.network import Network
-from beacontrade.data.network.forms import INSTALLED, Rule
+from beacontrade.data.network.forms import INSTALLED, Form, Rule
+
+FEW_PLACES = 100
 
 
 class Group(NamedTuple):
@@ -85,9 +87,7 @@ class Choices:
         if any(group.fewest > group.most for group in self.groups):
             return False
         for rule in rules:
-            weights = np.zeros(self.size)
-            for (factor,), value in rule.body.terms.items():
-                weights[slice(None) if factor.of is None else int(factor.of)] += value
+            weights = per_place(rule.body, self.size)
             if (
                 self.least(rule.sign * weights)
                 > rule.sign * rule.bound + 1e-9 * np.abs(weights).max()
@@ -129,9 +129,22 @@ def _halves(places: Indices, parts: Floats) -> tuple[Indices, Indices]:
     """Places that reach the same devices stand in for each other, and stay together."""
     roots = np.sqrt(parts / (parts.max() or 1))
     roots -= roots.mean(axis=1, keepdims=True)
-    order = np.argsort(np.linalg.eigh(roots.T @ roots)[1][:, -1], kind="stable")
+    if len(places) <= len(roots) or len(places) <= FEW_PLACES:
+        axis = np.linalg.eigh(roots.T @ roots)[1][:, -1]
+    else:
+        axis = np.linalg.eigh(roots @ roots.T)[1][:, -1] @ roots
+    order = np.argsort(axis, kind="stable")
     return places[order[: len(order) // 2]], places[order[len(order) // 2 :]]
 
 
 def is_of_choice(rule: Rule) -> bool:
     return rule.body.names() == {INSTALLED} and not rule.body.concave
+
+
+def per_place(form: Form, places: int) -> Floats:
+    """What a form gains by each beacon that is installed."""
+    weights = np.zeros(places)
+    for (factor, *_), value in form.terms.items():
+        if factor.name == INSTALLED:
+            weights[slice(None) if factor.of is None else int(factor.of)] += value
+    return weights

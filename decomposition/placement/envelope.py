@@ -15,9 +15,17 @@ import numpy as np
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network, Supply
-from beacontrade.data.network.forms import INSTALLED, OF_PRICE, POWER, PRICE, Rule, moves_with_price
+from beacontrade.data.network.forms import (
+    INSTALLED,
+    OF_PRICE,
+    POWER,
+    PRICE,
+    Form,
+    Rule,
+    moves_with_price,
+)
 from beacontrade.data.network.supply import Stretch
-from beacontrade.data.scenario.curves import Curve
+from beacontrade.data.plans.needs import with_rising_curves
 from beacontrade.decomposition.placement.choices import Choices
 
 # A made-up beacon needs some power to stand for its price, so it gets at least the first share of
@@ -48,15 +56,23 @@ class _InTurn(Supply):
 
 class Envelopes:
     def __init__(self, network: Network, problem: Problem) -> None:
-        self._problem, self._supply = problem, network.supply
-        hulls = (Curve(c.inputs, np.maximum.accumulate(c.outputs)) for c in network.curves)
+        self._problem = problem if network.objective is None else "leader"
+        self._supply = network.supply
         rules = tuple(rule for rule in network.rules if self._stays_true(rule))
-        self.network = replace(network, spills=network.harvests, curves=tuple(hulls), rules=rules)
-        objective = network.objective.names() if network.objective else set()
-        # Of a user's objective in prices or beacons, the envelope tells nothing.
-        self.bounds_objective = not objective & {INSTALLED, *OF_PRICE}
-        if not self.bounds_objective:
-            self.network = replace(self.network, objective=None)
+        self.network = replace(with_rising_curves(network), spills=network.harvests, rules=rules)
+        self.bounds_objective = True
+        if (objective := network.objective) is not None:
+            # A cost in prices is the true one or less, or is left out. Of a gain, nothing is known.
+            terms = {
+                factors: weight
+                for factors, weight in objective.terms.items()
+                if self._stays_true(Rule("", "min", Form({factors: weight}), 0.0))
+            }
+            gains = (w > 0 for factors, w in objective.terms.items() if factors not in terms)
+            inside = {name for curve in objective.concave for name in curve.argument.names()}
+            self.bounds_objective = not (any(gains) or inside & {INSTALLED, *OF_PRICE})
+            kept = replace(objective, terms=terms) if self.bounds_objective else None
+            self.network = replace(self.network, objective=kept)
 
     def _stays_true(self, rule: Rule) -> bool:
         """The price is the true one or less, and so is the power, but for welfare."""

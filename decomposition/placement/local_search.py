@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network
+from beacontrade.data.network.forms import POWER, PRICE, TIME, product
 from beacontrade.decomposition.certified.shared_bounds import Hint
 from beacontrade.decomposition.placement.choices import Choices
+from beacontrade.models.clock import watch_clock
 
 # Each choice is judged at these multiples of the power that the hint's price buys.
 POWERS = (0.6, 1.0, 1.6, 2.6)
@@ -16,12 +18,17 @@ POWERS = (0.6, 1.0, 1.6, 2.6)
 DARK = 1e-3
 # So many numbers are held at once, and so many moves are made on the estimate alone.
 BATCH, MOST_MOVES = 1_000_000, 60
+# With more free places than this, a beacon moves only to those most like its own.
+MOST_SWAPS = 36
 
 
 class LocalSearch:
     """A device's worth is taken to grow with the logarithms of its rate and of its harvest."""
 
-    def __init__(self, network: Network, problem: Problem, hint: Hint, solved_on: Network) -> None:
+    def __init__(
+        self, network: Network, problem: Problem, hint: Hint, solved_on: Network, worth: Floats
+    ) -> None:
+        """`worth` is what a user's objective gains by each beacon."""
         supply, dual, plan = network.supply, hint.probe.dual, hint.probe.means
         self._network, received = network, solved_on.received(plan.power)
         listening = (
@@ -36,11 +43,13 @@ class LocalSearch:
         self._powers = np.array([supply.powers(total) for total in totals])
         each = np.array([[supply.price(total)] for total in totals])
         each = supply.quadratic * self._powers + supply.linear if problem == "welfare" else each
-        self._costs = dual.cost_weight * (plan.emitting_time * each * self._powers + supply.rents)
+        per_joule = dual.cost_weight
+        if network.objective is not None:  # Its own price for energy, if it has one.
+            per_joule = -network.objective.terms.get(product(TIME, PRICE, POWER), 0.0)
+        self._costs = per_joule * plan.emitting_time * each * self._powers
+        self._costs += dual.cost_weight * supply.rents - worth
         self._needs = np.nan_to_num(network.least_received) * (plan.served_in(network) > 0.5)
-        stake = float(
-            self._of_rate.sum() + self._of_harvest.sum() + self._costs.max() * dual.cost_weight
-        )
+        stake = float(self._of_rate.sum() + self._of_harvest.sum() + max(self._costs.max(), 0))
         self._if_asleep = np.where(network.optional, network.count * network.fee, stake or 1.0)
         best = (network.beacon_gains * supply.caps).max(axis=1)
         self._dark = DARK * network.backscatter_rate(best), DARK * network.harvested(best)
@@ -61,6 +70,7 @@ class LocalSearch:
         step = max(BATCH // len(network), 1)
         for rows in (slice(first, first + step) for first in range(0, len(choices), step)):
             for powers, costs in zip(self._powers, self._costs, strict=True):
+                watch_clock()
                 received = (choices[rows] * powers) @ network.beacon_gains.T + 1e-300
                 value = (
                     np.log(network.backscatter_rate(received) + self._dark[0] + 1e-300)
@@ -86,10 +96,10 @@ class LocalSearch:
             if installed[places].sum() < fewest
             for place in places[~installed[places]]
         ]:
-            added = installed | np.eye(choices.size, dtype=bool)[wanted]
+            added = installed | _flips(choices.size, np.array(wanted))
             installed = added[self.estimates(added).argmax()]
         for _ in range(MOST_MOVES):
-            around = np.array([installed, *_moves(choices, installed)])
+            around = np.array([installed, *self._moves(choices, installed)])
             if not (best := int(self.estimates(around).argmax())):
                 break
             installed = around[best]
@@ -97,21 +107,28 @@ class LocalSearch:
 
     def neighbours(self, choices: Choices, installed: Flags) -> list[Flags]:
         """Best first, with the best that adds one and the best that drops one among the first."""
-        if not (moves := list(_moves(choices, installed))):
+        if not (moves := list(self._moves(choices, installed))):
             return []
         ranked = [moves[n] for n in np.argsort(-self.estimates(np.array(moves)), kind="stable")]
         firsts = {int(move.sum()): move for move in reversed(ranked)}
         return [ranked[0], *firsts.values(), *ranked[1:]]
 
+    def _moves(self, choices: Choices, installed: Flags) -> Iterator[Flags]:
+        """One beacon more, one less, or one in another place of its group that is much alike."""
+        size = len(installed)
+        for places, fewest, most in choices.groups:
+            on, off = places[installed[places]], places[~installed[places]]
+            if len(on) < most:
+                yield from installed ^ _flips(size, off)
+            if len(on) > fewest:
+                yield from installed ^ _flips(size, on)
+            for place in on:
+                near = off
+                if len(off) > MOST_SWAPS:
+                    roots = np.sqrt(self.parts[:, off]) - np.sqrt(self.parts[:, [place]])
+                    near = off[np.argsort((roots**2).sum(axis=0))[: MOST_SWAPS // 2]]
+                yield from installed ^ _flips(size, place[None]) ^ _flips(size, near)
 
-def _moves(choices: Choices, installed: Flags) -> Iterator[Flags]:
-    """One beacon more, one less, or one in another place of its group."""
-    flips = np.eye(len(installed), dtype=bool)
-    for places, fewest, most in choices.groups:
-        on, off = places[installed[places]], places[~installed[places]]
-        if len(on) < most:
-            yield from installed ^ flips[off]
-        if len(on) > fewest:
-            yield from installed ^ flips[on]
-        for place in on:
-            yield from installed ^ flips[place] ^ flips[off]
+
+def _flips(size: int, places: Indices) -> Flags:
+    return np.asarray(np.arange(size) == places[:, None])

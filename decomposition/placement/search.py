@@ -1,4 +1,8 @@
-"""Branch and bound on which beacons are installed, with guesses for an early plan."""
+"""The choice of beacons. Two searches share the best plan, and the better bound counts.
+
+One branches on numbers of beacons in groups, and suits a site where energy matters. The other is in
+`covering.py`.
+"""
 
 import itertools
 import math
@@ -17,9 +21,10 @@ from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.tree import Ending
-from beacontrade.decomposition.gap import GapMeasure
+from beacontrade.decomposition.gap import GapMeasure, size_of_terms
 from beacontrade.decomposition.placement.choice_bounder import ChoiceBound, ChoiceBounder, WarmStart
 from beacontrade.decomposition.placement.choices import Choices, Group
+from beacontrade.decomposition.placement.covering import Covering
 from beacontrade.decomposition.run import Run, Verdict
 from beacontrade.models.reference import reference
 
@@ -67,6 +72,64 @@ class Placement(CertifiedSearch[ChoiceNode]):
         self._tried: dict[bytes, float] = {}
         self._highest = -math.inf
         self._began, self._guessed = run.tally.subproblems, 0
+        self._covering: Covering | None = None
+        self._branching_work, self._noted = 0, math.inf
+
+    def _explore(self) -> Ending:
+        while self._bound > self.cutoff:
+            if stop := self.reason_to_stop():
+                return stop
+            node, covering = self._frontier.best(), self._covering
+            cell = covering.frontier.best() if covering else None
+            may_branch = node is not None and node.bound > self.cutoff
+            if (
+                covering
+                and cell
+                and cell.bound > self.cutoff
+                and self._prefers(covering, may_branch)
+            ):
+                covering.frontier.replace_best(covering.children(cell))
+                self.note_progress()
+            elif node and may_branch:
+                before = self._steps
+                self._frontier.replace_best(self.children(node))
+                self._branching_work += self._steps - before
+            else:
+                break
+        return Ending.CLOSED
+
+    def _prefers(self, covering: Covering, may_branch: bool) -> bool:
+        """The search with the better bound leads, and the other gets a share of the work."""
+        if not self._is_tight(covering):
+            return False
+        if not may_branch or len(self._network.supply) > tolerances.MOST_BRANCHED:
+            return True
+        if covering.bound <= max(self._highest, self._frontier.bound):
+            return self._branching_work >= tolerances.OTHER_SHARE * covering.work
+        return covering.work < tolerances.OTHER_SHARE * self._branching_work
+
+    def _is_tight(self, covering: Covering) -> bool:
+        """A cover knows little of what data earns, so it can prove nothing where that matters."""
+        if (point := self._best.point) is None or not point.plan.power:
+            return self._bounds_earnings
+        size = size_of_terms(self._network, point.plan, self._run.options.problem)
+        return covering.looseness(point.plan, point.value) <= tolerances.LOOSEST_COVER * size
+
+    @property
+    def _bounds_earnings(self) -> bool:
+        return self._best.point is None or bool(np.isfinite(self._network.most_earnings).all())
+
+    @property
+    def best_plan(self) -> Plan | None:
+        return self._best.point.plan if self._best.point else None
+
+    def solve_choice(self, installed: Flags, *, is_guess: bool) -> float:
+        return self._bound_of(installed, self._warm, is_guess=is_guess)
+
+    def note_progress(self) -> None:
+        if self._noted - self._bound > tolerances.WORTH_NOTING * abs(self._bound):
+            self._noted = self._bound
+            self._record()
 
     def reason_to_stop(self) -> Ending | None:
         self._run.watch()
@@ -106,13 +169,28 @@ class Placement(CertifiedSearch[ChoiceNode]):
         ]
 
     def _plant(self) -> None:
-        """The idle plan, and then a guess: the run's own, or one from the fullest choices."""
+        """The idle plan, and then guesses: the run's own, covers, or the fullest choices'."""
         self._best.offer_plan(Plan.idle(self._network))
         if not self._root.may_meet(self._bounder.rules):
             return
-        if (start := self._run.start) is not None and start.installed is not None:
-            self._guess(self._root.nearest(start.installed, self._network.beacon_gains), None)
-        if self._warm is not None:
+        start = None if self._run.start is None else self._run.start.installed
+        is_large = len(self._network.supply) > tolerances.MOST_BRANCHED
+        if start is not None:
+            start = self._root.nearest(start, self._network.beacon_gains)
+            self.solve_choice(start, is_guess=True) if is_large else self._guess(start, None)
+        has_start = self._warm is not None
+        if self._run.shortcuts and self.cutoff < math.inf:
+            self._covering = Covering(self._run, self._network, self)
+            self._covering.guess(start)
+        if has_start or (self._covering and self._warm and self._is_tight(self._covering)):
+            return
+        if is_large and self._warm and self.best_plan and self.best_plan.installed is not None:
+            self._guess(
+                self._bounder.local_search(self._warm).best_in(
+                    self._root, self.best_plan.installed
+                ),
+                self._warm,
+            )
             return
         given, (places, _, most) = self._root.groups
         fullest = Choices((given, Group(places, most, most)))
@@ -175,7 +253,8 @@ class Placement(CertifiedSearch[ChoiceNode]):
 
     @property
     def _bound(self) -> float:
-        return max(self._highest, self._frontier.bound)
+        by_covers = self._covering.bound if self._covering else math.inf
+        return min(max(self._highest, self._frontier.bound), by_covers)
 
     def _certified_over(self) -> str:
         over = " and of whom to serve" if self._network.optional.any() else ""

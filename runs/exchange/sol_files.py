@@ -6,8 +6,9 @@ with the file: an export's side file, or else a .col file. It is guessed only wi
 
 import contextlib
 import json
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -31,7 +32,7 @@ from beacontrade.models.export import FORMATS, write_nl
 from beacontrade.models.labels import Labels
 from beacontrade.models.plans import as_it_stands, own_values
 from beacontrade.models.problems import whole_model
-from beacontrade.runs.exchange.exporting import OF_BEACONS, digest, legend_path
+from beacontrade.runs.exchange.exporting import OF_BEACONS, digest, legend_path, write_model
 from beacontrade.solvers.sol import parse_sol
 
 # A variable by its component, and its device or its beacon's number if it has one.
@@ -54,8 +55,6 @@ def read_sol(
 ) -> Solution:
     text = decode(read_bytes(path), str(path))
     legend, primals = _by_name(path, named) if (named := _pairs(text)) else _in_order(path, text)
-    if not np.isfinite(primals).all():
-        raise InputError(f"{path}: holds a value that is not finite")
     options = checked_options(**legend.get("settings", {}) | given)
     network = build_network(scenario, options.mode, options.problem)
     values: dict[Label, float] = legend.get("fixed", {})
@@ -87,7 +86,13 @@ def _in_order(path: Path, text: str) -> tuple[dict[str, Any], list[float]]:
         raise InputError(f"{path}: {error}") from None
     if not answer.primals:
         raise InputError(f"{path}: holds no solution; the solver said: {answer.message}")
+    _check_finite(path, answer.primals)
     return _read_legend(path.with_suffix(".nl")), answer.primals
+
+
+def _check_finite(path: Path, values: Iterable[float]) -> None:
+    if not all(map(math.isfinite, values)):
+        raise InputError(f"{path}: holds a value that is not finite")
 
 
 def _pairs(text: str) -> dict[str, float]:
@@ -102,6 +107,7 @@ def _pairs(text: str) -> dict[str, float]:
 
 def _by_name(path: Path, named: dict[str, float]) -> tuple[dict[str, Any], list[float]]:
     """SCIP leaves out the variables that are 0, and adds some of its own."""
+    _check_finite(path, named.values())
     legends = [_read_legend(path.with_suffix(suffix)) for suffix in FORMATS]
     legend = max(legends, key=lambda each: len(named.keys() & each.get("labels", ())))
     labels = legend.get("labels", {})
@@ -196,20 +202,26 @@ def _named_in_col(path: Path, network: Network) -> list[Label]:
 
 
 def _as_exported(path: Path, network: Network, options: Options) -> list[Label]:
-    written = write_nl(model := whole_model(network, options.problem), Labels(model))
+    """The file is ours, or else Pyomo's own of the same model, as earlier versions wrote it."""
+    written, plain = write_model(model := whole_model(network, options.problem), ".nl")
+    variables = [plain.sources[id(twin)].part for twin in written.variables.values()]
     if not (model_file := path.with_suffix(".nl")).is_file():
         warn(
             f"{path}: has no .nl file or side file beside it, so its values are taken to be in the "
             f"order of an exported {options.problem} model in the mode {options.mode}"
         )
-    elif _structure(decode(read_bytes(model_file), str(model_file))) != _structure(written.text):
-        raise InputError(
-            f"{path}: {model_file.name} is not this scenario's {options.problem} model in the mode "
-            f"{options.mode} as export writes it, so the order of its variables is unknown; check "
-            f"the scenario, --set and --mode, or {_EXPORT_IT}"
-        )
-    device = Labels(model).device
-    named = ((v.parent_component().name, v) for v in written.variables.values())
+    elif (given := _structure(decode(read_bytes(model_file), str(model_file)))) != _structure(
+        written.text
+    ):
+        written = write_nl(model, Labels(model))
+        variables = list(written.variables.values())
+        if given != _structure(written.text):
+            raise InputError(
+                f"{path}: {model_file.name} is not this scenario's {options.problem} model in the "
+                f"mode {options.mode} as export writes it, so the order of its variables is "
+                f"unknown; check the scenario, --set and --mode, or {_EXPORT_IT}"
+            )
+    device, named = Labels(model).device, ((v.parent_component().name, v) for v in variables)
     return [(name, f"[{v.index()}]" if name in OF_BEACONS else device(v)) for name, v in named]
 
 

@@ -14,7 +14,7 @@ from beacontrade.models.export import FORMATS
 from beacontrade.models.plain import Plain
 from beacontrade.models.tight.fans import levels
 
-SEEDS = range(*map(int, os.environ.get("TIGHT_SITES", "24").split(":")))
+SEEDS = range(*map(int, os.environ.get("TIGHT_SITES", "28").split(":")))
 pytestmark = pytest.mark.filterwarnings("ignore:no feasible plan was found")
 
 
@@ -29,10 +29,9 @@ def test_a_fan_lies_above_the_logarithm_by_at_most_its_share(overshoot, seen):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seeds", [SEEDS[::2], SEEDS[1::2]])
-def test_the_bound_of_tight_is_true_and_closes_on_every_kind_of_site(seeds):
+def test_the_bound_of_tight_is_true_and_closes_on_every_kind_of_site():
     statuses = Counter()
-    for seed in seeds:
+    for seed in SEEDS:
         ours = meeting(seed).solve()
         theirs = meeting(seed).solve(method="global", gap=1e-3, max_iterations=20_000)
         statuses[theirs.status] += 1
@@ -42,7 +41,7 @@ def test_the_bound_of_tight_is_true_and_closes_on_every_kind_of_site(seeds):
             bound = theirs.lower_bound if sense < 0 else theirs.upper_bound
             assert sense * (ours.objective - bound) <= 1e-5 * abs(bound) + 1e-9, seed
             assert theirs.objective == pytest.approx(ours.objective, rel=2e-3, abs=1e-9), seed
-    assert statuses["optimal"] >= len(seeds) / 4 and statuses["limit"] <= len(seeds) / 10
+    assert statuses["optimal"] >= len(SEEDS) / 4 and statuses["limit"] <= len(SEEDS) / 10
 
 
 def test_a_finer_fan_brings_the_optimum_of_tight_down_to_the_true_one():

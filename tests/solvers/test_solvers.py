@@ -185,7 +185,10 @@ def test_a_missing_solver_says_how_to_install_it(monkeypatch):
     with pytest.raises(InputError, match="conda install"):
         solve("paper", solver="ipopt")
     found = {row["name"]: row["available"] for row in available_solvers()}
+    del found["gurobi"], found["xpress"]
     assert found == {
+        **dict.fromkeys(("baron", "couenne", "knitro", "gams"), False),
+        "maingo": True,
         "embedded": True,
         "cyipopt": True,
         "ipopt": False,

@@ -76,7 +76,7 @@ def test_solvers_pair_with_their_methods_and_get_their_own_options(tmp_path):
     runs = found.runs.fillna({"formulation": ""})
     assert list(zip(runs.method, runs.solver, runs.formulation, runs.status, strict=True)) == [
         ("exact", "embedded", "", "optimal"),
-        ("global", "scip", "tight", "limit"),
+        ("global", "scip", "tight", "optimal"),
         ("global", "scip", "kkt", "limit"),
         ("global", "baron", "tight", "failed"),
         ("global", "baron", "kkt", "failed"),

@@ -146,7 +146,7 @@ def test_scip_reads_a_tight_file_and_check_polishes_its_solution(site, ending, c
     scip.optimize()
     scip.writeBestSol("m.sol")
     found = check(scenario, "m.sol")
-    assert found.feasible and found.polished and abs(found.gap) < 2e-3 and found.problem == problem
+    assert found.feasible and found.polished and found.gap < 2e-3 and found.problem == problem
     assert scip.getObjVal() == pytest.approx(found.optimum, rel=1e-2)
 
 

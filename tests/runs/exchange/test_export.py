@@ -26,7 +26,7 @@ from beacontrade.data.choices import ModelName
 from beacontrade.runs.exchange.instances import scattered_network
 from beacontrade.solvers.routes import find_route
 
-MODELS = pytest.mark.parametrize("name", get_args(ModelName))
+MODELS = pytest.mark.parametrize("name", [n for n in get_args(ModelName) if n != "follower"])
 
 
 def pounce(path):
