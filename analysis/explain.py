@@ -19,7 +19,7 @@ from beacontrade.analysis.diagnosis.explanation import (
     LeftOut,
 )
 from beacontrade.analysis.diagnosis.infeasibility import Infeasibility
-from beacontrade.analysis.diagnosis.places import places
+from beacontrade.analysis.diagnosis.places import MANY_PLACES, places
 from beacontrade.analysis.diagnosis.reachable import reachable
 from beacontrade.analysis.diagnosis.remedies import fewest_to_leave_out
 from beacontrade.analysis.diagnosis.rule_prices import rule_prices
@@ -37,6 +37,7 @@ from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.errors import apart
 from beacontrade.data.network import Fading, Network, build_network
 from beacontrade.data.network.link_budget import emitters, links
+from beacontrade.data.network.links import beacons_of
 from beacontrade.data.plans import Plan, hopeless
 from beacontrade.data.plans.tidying import sliver_of
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
@@ -49,6 +50,9 @@ from beacontrade.decomposition.options import checked_options
 from beacontrade.decomposition.reliability.planning import with_reliability
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
 from beacontrade.models.draft import Model, is_model
+
+# With many places, the search gets this share of the time limit, or so long without one.
+SEARCH_SHARE, SEARCH_SECONDS = 0.5, 15.0
 
 
 def explain(
@@ -70,9 +74,10 @@ def explain(
     run, findings, nominal = Run(options), dict[str, Any](), None
     if is_model(scenario):
         reading = read_model(scenario)
-        found, nominal = solve_reading(reading, options), stated_network(reading)
+        found = solve_reading(reading, _for_the_search(reading.scenario, options))
+        nominal = stated_network(reading)
     else:
-        found = solved(as_scenario(scenario), options)
+        found = solved(scenario := as_scenario(scenario), _for_the_search(scenario, options))
     (scenario, network, _, result, _), plan = found, found.verdict.plan
     if result.interrupted:
         raise KeyboardInterrupt
@@ -106,6 +111,14 @@ def explain(
     findings |= {"_link_budget": links(scenario, whole), "_beacons": emitters(whole)}
     findings.setdefault("message", result.message)
     return Explanation(format=FORMAT, result=result, **findings)
+
+
+def _for_the_search(scenario: Scenario, options: Options) -> Options:
+    """Among many places a proof can take hours, and would leave no time to explain the plan."""
+    if sum(bool(beacon.get("optional")) for beacon in beacons_of(scenario)) <= MANY_PLACES:
+        return options
+    limit = SEARCH_SHARE * options.time_limit if options.time_limit else SEARCH_SECONDS
+    return options.model_copy(update={"time_limit": limit})
 
 
 def _what_binds(run: Run, network: Network, plan: Plan) -> dict[str, Any]:

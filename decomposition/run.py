@@ -277,7 +277,12 @@ class Run:
         return Point(plan, value, score.max_violation, solution, network.sense)
 
     def record(
-        self, iteration: int, step: StepName, point: Point, bound: float | None = None
+        self,
+        iteration: int,
+        step: StepName,
+        point: Point,
+        bound: float | None = None,
+        installed: int | None = None,
     ) -> None:
         known = point.sense * bound + 0.0 if bound is not None and math.isfinite(bound) else None
         entry = Step(
@@ -289,6 +294,7 @@ class Run:
             beacon_power_w=point.plan.power,
             emitting_time=point.plan.emitting_time,
             feasible=point.is_feasible,
+            installed=installed,
         )
         self.trace.append(entry)
         self.timeline.append(

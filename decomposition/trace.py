@@ -16,6 +16,8 @@ class Step(NamedTuple):
     emitting_time: float | None = None
     feasible: bool = True
     lower_bound: float | None = None
+    # How many beacons, where they are a choice.
+    installed: int | None = None
 
 
 class Moment(NamedTuple):

@@ -1,6 +1,7 @@
 """A mixed-integer linear Pyomo model for HiGHS, in process, with a say in when it stops."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from pyomo.repn.linear import LinearRepnVisitor
 # Once it has a solution, it goes on for as many nodes as that took, and this many more.
 FURTHER_NODES = 50
 # The caller has heuristics of its own, so the time goes into the bound.
-_SETTINGS = {"output_flag": False, "mip_rel_gap": 0, "mip_heuristic_effort": 0} | {
+_SETTINGS = {"mip_rel_gap": 0, "mip_heuristic_effort": 0} | {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
 }
 
@@ -33,9 +34,11 @@ def improve(
     `goes_on` is often told the bound. Every bound is on such solutions alone.
     """
     highs: Any = highspy.Highs()
-    for key, value in {**_SETTINGS, "time_limit": seconds, "objective_bound": -least}.items():
+    highs.silent()
+    deadline, variables = time.perf_counter() + seconds, _pass(model, highs)
+    limits = {"time_limit": max(deadline - time.perf_counter(), 0), "objective_bound": -least}
+    for key, value in (_SETTINGS | limits).items():
         highs.setOptionValue(key, value)
-    variables = _pass(model, highs)
     last_node, raised = math.inf, list[BaseException]()
 
     def on_solution(event: Any) -> None:

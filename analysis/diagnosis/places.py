@@ -16,8 +16,10 @@ from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.
 AROUND, GAP = 2, 1e-2
-# Together they get this long, or this share of the result's own time.
-SECONDS, SHARE = 1.0, 0.15
+# Together they get this long, or this share of the result's own time, up to the last.
+SECONDS, SHARE, MOST_SECONDS = 1.0, 0.15, 6.0
+# With more unused places than the first number, only the second are tried.
+MANY_PLACES, MOST_UNUSED = 36, 8
 
 
 class Place(NamedTuple):
@@ -48,7 +50,7 @@ def places(run: Run, network: Network, plan: Plan) -> list[Place]:
     assert plan.installed is not None
     free, supply, found = _without_count(network), network.supply, []
     value = run.score(network, plan).value
-    for place in np.flatnonzero(supply.optional).tolist():
+    for place in _worth_trying(network, plan):
         is_installed = bool(plan.installed[place])
         flipped = plan.installed ^ (np.arange(len(supply)) == place)
         other, adds = free.with_installed(flipped), None
@@ -63,11 +65,27 @@ def places(run: Run, network: Network, plan: Plan) -> list[Place]:
     return sorted(found, key=rank)
 
 
+def _worth_trying(network: Network, plan: Plan) -> list[int]:
+    """Of many unused places, those that would add most to what the devices receive."""
+    assert plan.installed is not None
+    supply = network.supply
+    used, unused = (
+        np.flatnonzero(supply.optional & (plan.installed == side)) for side in (True, False)
+    )
+    if len(unused) > MANY_PLACES:
+        received = network.with_installed(plan.installed).received(plan.power) + 1e-300
+        gained = np.minimum(
+            network.beacon_gains[:, unused] * supply.caps[unused] / received[:, None], 1
+        )
+        unused = unused[np.argsort(-(network.count @ gained), kind="stable")[:MOST_UNUSED]]
+    return sorted([*used.tolist(), *unused.tolist()])
+
+
 def by_number(result: Result) -> list[ByNumber]:
     """For the numbers near a result's own, by short searches that set out from its beacons."""
     network, plan = solved_plan(result)
     assert plan.installed is not None
-    seconds = max(SECONDS, SHARE * result.seconds)
+    seconds = float(np.clip(SHARE * result.seconds, SECONDS, MOST_SECONDS))
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds, gap=GAP))
     own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
     numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)

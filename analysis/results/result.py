@@ -47,7 +47,7 @@ _LATER_COLUMNS: dict[str, list[tuple[str, ...]]] = {
         ("beacon_margin_db", "gateway_margin_db", "reliability"),
     ],
     "beacons": [("eirp_dbm", "installed")],
-    "trace": [("lower_bound",)],
+    "trace": [("lower_bound",), ("installed",)],
 }
 
 

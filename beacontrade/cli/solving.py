@@ -79,7 +79,7 @@ def solve(
             max_iterations=max_iterations,
             start_price=start_price,
             start_emitting_time=start_emitting_time,
-            progress=meter.step,
+            progress=lambda step: meter.step(step, "profit" if problem == "leader" else problem),
             seed=seed,
             formulation=formulation,
         )

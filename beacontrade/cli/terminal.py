@@ -19,6 +19,7 @@ import typer
 
 from beacontrade.data.errors import InputError, InputWarning
 from beacontrade.data.parsing.text import printable
+from beacontrade.data.scenario.wording import counted, money
 
 if TYPE_CHECKING:
     from beacontrade.decomposition.trace import Step
@@ -139,7 +140,7 @@ class Meter:
 
     def __init__(self, doing: str) -> None:
         self._doing, self._detail = doing, ""
-        self._done = 0
+        self._done = self._beacons = 0
         self._total: int | None = None
         self._began = time.monotonic()
         self._ended = threading.Event()
@@ -162,15 +163,29 @@ class Meter:
     def writing(self) -> None:
         self._detail = "done; writing the output"
 
-    def step(self, step: Step) -> None:
-        known = step.lower_bound if step.upper_bound is None else step.upper_bound
-        bound = "" if known is None else f", bound {known:.6g}"
-        self._detail = f"{step.step} {step.iteration}, objective {step.objective or 0:.6g}{bound}"
+    def step(self, step: Step, what: str = "objective") -> None:
+        known, value = (
+            step.lower_bound if step.upper_bound is None else step.upper_bound,
+            step.objective or 0,
+        )
+        if step.installed is None:
+            bound = "" if known is None else f", bound {known:.6g}"
+            self._detail = f"{step.step} {step.iteration}, objective {value:.6g}{bound}"
+            return
+        gap = f", gap {abs(known / value - 1):.2%}" if known is not None and value else ""
+        self._detail = f"{counted(step.installed, 'beacon')}, {what} {money(value, value)}{gap}"
+        self._beacons = step.installed
 
     def _log(self) -> None:
-        while not self._ended.wait(LOG_SECONDS):
+        """Without a terminal: a line now and then, and soon after the number of beacons changes."""
+        said, when = self._beacons, 0.0
+        while not self._ended.wait(min(QUIET_SECONDS, LOG_SECONDS)):
             seconds = time.monotonic() - self._began
-            note(f"{self._doing} for {seconds:.0f} s: {self._detail}".rstrip(": "))
+            if seconds - when >= LOG_SECONDS or (
+                self._beacons != said and seconds >= 2 * QUIET_SECONDS
+            ):
+                said, when = self._beacons, seconds
+                note(f"{self._doing} for {seconds:.0f} s: {self._detail}".rstrip(": "))
 
     def _draw(self) -> None:
         if self._ended.wait(QUIET_SECONDS):

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from beacontrade.data.arrays import Floats, Texts, linear
+from beacontrade.data.errors import InputError
 from beacontrade.data.network.walls import Walls
 from beacontrade.data.scenario.scenario import Scenario, table_of
-from beacontrade.data.scenario.stations import stations
+from beacontrade.data.scenario.stations import MOST_LINKS, MOST_PLACES, stations
 
 LIGHT_M_PER_S = 299_792_458
 # Within this factor of 1, products of gains neither vanish nor overflow.
@@ -70,11 +71,9 @@ def wall_loss(scenario: Scenario, end: str, station: Station) -> Floats:
     """In dB. Walls act only on the links that come from positions."""
     if not scenario.walls or "x_m" not in station:
         return np.zeros(len(scenario.devices))
-    known, origin = scenario._wall_losses, place(station).astype(float)
-    if (key := origin.tobytes()) not in known:
-        known[key] = Walls(scenario.walls).loss_db(origin, positions(scenario))
+    lost = Walls(scenario.walls).loss_db(place(station).astype(float), positions(scenario))
     stated = link(scenario, end, {"name": station["name"]})
-    return np.asarray(known[key] * np.isnan(stated).all(axis=0))
+    return np.asarray(lost * np.isnan(stated).all(axis=0))
 
 
 def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
@@ -95,14 +94,43 @@ def _over_the_air(scenario: Scenario, station: Station, added_db: Floats, metres
     return linear(station.get("antenna_gain_dbi", 0) + added_db) * spreading(scenario, metres)
 
 
+def too_many_places(scenario: Scenario) -> str:
+    """Why the choice of beacons is too large to be solved, or nothing."""
+    places, rows = (
+        sum(bool(each.get("optional")) for each in beacons_of(scenario)),
+        len(scenario.devices),
+    )
+    if places > MOST_PLACES:
+        return (
+            f"beacons: {places:,} are optional, and {MOST_PLACES:,} is the most; offer fewer places"
+        )
+    if places * rows > MOST_LINKS:
+        return (
+            f"beacons: {places:,} places times {rows:,} device rows is above {MOST_LINKS:,}; offer "
+            "fewer places, or plan one part of the site at a time"
+        )
+    return ""
+
+
 def beacon_gains(scenario: Scenario) -> Floats:
-    return np.column_stack([_gain(scenario, "beacon", each) for each in beacons_of(scenario)])
+    if "beacon" not in scenario._gains and (fault := too_many_places(scenario)):
+        raise InputError(f"{scenario.name}: {fault}")
+    return _gains(scenario, "beacon")
+
+
+def _gains(scenario: Scenario, end: str) -> Floats:
+    """With a column for each station. Every network of the scenario shares it."""
+    if end not in scenario._gains:
+        gains = np.column_stack([_gain(scenario, end, each) for each in stations(scenario, end)])
+        gains.flags.writeable = False
+        scenario._gains[end] = gains
+    return scenario._gains[end]
 
 
 def best_gateways(scenario: Scenario) -> tuple[Texts, Floats]:
     """The gateway that each row reaches best, and its gain. A measured gain names none of many."""
     gateways = gateways_of(scenario)
-    gains = np.array([_gain(scenario, "gateway", gateway) for gateway in gateways])
+    gains = _gains(scenario, "gateway").T
     names = np.array([gateway["name"] for gateway in gateways], dtype=object)[gains.argmax(axis=0)]
     if len(gateways) > 1:
         names[~np.isnan(table_of(scenario).column("gateway_channel_gain_db"))] = None

@@ -14,11 +14,10 @@ from beacontrade.data.scenario.schema import (
     Device,
     Settings,
 )
-from beacontrade.data.scenario.stations import grid_shape, stations
+from beacontrade.data.scenario.stations import MOST_PLACES, grid_shape, stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
 _BEACON_KEYS = {"max_power_w": "beacon", "cost_quadratic": "market", "cost_linear": "market"}
-MOST_PLACES = 5000
 Fault = tuple[str, str]
 
 

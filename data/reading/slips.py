@@ -5,7 +5,15 @@ import numpy as np
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some
 from beacontrade.data.network import NO_CURVE, Network, build_network
-from beacontrade.data.network.links import GAIN_RANGE, link, place, positions, wall_loss, wavelength
+from beacontrade.data.network.links import (
+    GAIN_RANGE,
+    link,
+    place,
+    positions,
+    too_many_places,
+    wall_loss,
+    wavelength,
+)
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.data.scenario.stations import stations
@@ -32,6 +40,8 @@ _DEVICE_DOUBTS = {
 
 
 def slips(scenario: Scenario) -> list[str]:
+    if too_many_places(scenario):  # It can be opened and changed, but every solve refuses it.
+        return []
     doubts = _Doubts(scenario)
     doubts.of_positions()
     doubts.of_links()

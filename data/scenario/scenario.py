@@ -84,8 +84,8 @@ class Scenario(Presentable):
         return DeviceTable(self.devices, self.device_defaults)
 
     @cached_property
-    def _wall_losses(self) -> dict[bytes, Floats]:
-        """Those found so far, by the place of the beacon or gateway."""
+    def _gains(self) -> dict[str, Floats]:
+        """For `beacon` and `gateway`, once they are found. Many places and walls make that slow."""
         return {}
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from beacontrade.data.scenario.schema import BeaconGrid
 
+# The most places for beacons, and the most places times device rows.
+MOST_PLACES, MOST_LINKS = 5000, 10_000_000
+
 
 def stations(settings: Any, end: str) -> list[dict[str, Any]]:
     """The keys that each `beacon` or `gateway` has. Without a list of them, there is one."""

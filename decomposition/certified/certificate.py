@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Generic
 
+import numpy as np
+
 from beacontrade.data.choices import StepName, StoppedBy
 from beacontrade.decomposition.certified.incumbent import Goal, Incumbent
 from beacontrade.decomposition.certified.presolve import Presolved
@@ -73,7 +75,9 @@ class CertifiedSearch(ABC, Generic[NodeType]):
         if self._goal == "optimum" and (point := self._best.point):
             certain = self._measure.certain
             whole = replace(point, value=point.value + certain)
-            self._run.record(self._steps, step, whole, self._bound + certain)
+            chosen = self._network.supply.optional.any() and point.plan.installed is not None
+            number = int(np.sum(point.plan.installed)) if chosen else None  # type: ignore[arg-type]
+            self._run.record(self._steps, step, whole, float(self._bound + certain), number)
 
     def _conclude(self, stopped_by: StoppedBy | None) -> Verdict:
         bound, best, measure = self._bound, self._best.point, self._measure

@@ -126,6 +126,8 @@ GUESSING_SHARE = 0.15
 # Of the two searches, that with the worse bound gets this share of the other's work. Beyond so
 # many places, branching on them bounds nothing that covers could.
 OTHER_SHARE, MOST_BRANCHED = 0.2, 36
+# The plan for a cover with optional rows is first sought to this gap.
+GUESS_GAP = 1e-2
 # Covers are of no use once they overrate the best plan by this share of its terms.
 LOOSEST_COVER = 0.1
 # A bound joins the trace once it has moved by this share.

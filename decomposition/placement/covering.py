@@ -6,8 +6,9 @@ are split until the least energy in each tells them apart. Each cover that is fo
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.tree import Frontier
 from beacontrade.decomposition.placement.covers import Contracts, Cover, Covers
+from beacontrade.decomposition.placement.guessing import Guesser
 from beacontrade.decomposition.placement.master import Master
 from beacontrade.decomposition.placement.swaps import SwapSearch
 from beacontrade.decomposition.run import Run
@@ -26,8 +28,6 @@ CAUTIONS = (1.0, 1.15, 1.5, 3.0, 10.0)
 STEPS_PER_PLACE, STEPS = 5, (20, 3000)
 # Once HiGHS has run for this long, the swap search gets this share of its time.
 PATIENCE_SECONDS, SWAPPING_SHARE = 1.0, 0.25
-# Energy is saved by shrinking the time, and then the price's range, to this share, so often at most.
-SAVING, MOST_SAVINGS = 0.93, 30
 # A range whose energy varies by less than this share of the value is split no further.
 NARROWEST = 2e-3
 # A cover must pass one that is known by this share of a beacon's cost, which HiGHS can resolve.
@@ -43,8 +43,11 @@ class Owner(Protocol):
     @property
     def best_plan(self) -> Plan | None: ...
 
-    def solve_choice(self, installed: Flags, *, is_guess: bool) -> float:
-        """Returns its bound. For a guess, a good plan is enough."""
+    def solve_choice(self, installed: Flags) -> float:
+        """Returns its bound."""
+
+    def try_choice(self, installed: Flags, served: Flags) -> bool:
+        """A quick plan that serves these optional rows. True if it is the best so far."""
 
     def note_progress(self) -> None: ...
 
@@ -54,8 +57,11 @@ class Cell:
     contracts: Contracts
     bound: float = math.inf
     is_swapped: bool = False
-    # The one choice that it holds, if that was taken out of all other cells but is still open.
-    choice: Flags | None = None
+
+
+class Choice(NamedTuple):
+    installed: Flags
+    bound: float
 
 
 class Covering:
@@ -66,18 +72,23 @@ class Covering:
             ~network.supply.optional,
         )
         self._master = Master(run, self._is_given)
-        self.frontier: Frontier[Cell] = Frontier()
-        self.frontier.extend([Cell(self._covers.whole, is_swapped=True)])
+        self._cells: Frontier[Cell] = Frontier()
+        self._cells.extend([Cell(self._covers.whole, is_swapped=True)])
+        self._choices: Frontier[Choice] = Frontier()
         self._tried: dict[bytes, Flags] = {}
         # The highest bound of all that is in no cell, and that of the cell on which HiGHS works.
         self._highest, self._running = -math.inf, math.inf
         self._steps = int(np.clip(STEPS_PER_PLACE * len(network.supply), *STEPS))
-        self._is_stuck = False
-        self._swaps: tuple[Contracts, SwapSearch] | None = None
+        self._whole = self._covers.of(self._covers.whole)
+        self._guesser: Guesser | None = None
 
     @property
     def bound(self) -> float:
-        return max(self._highest, self.frontier.bound_with(self._running))
+        return max(self._highest, self.open_bound)
+
+    @property
+    def open_bound(self) -> float:
+        return max(self._choices.bound, self._cells.bound_with(self._running))
 
     @property
     def work(self) -> float:
@@ -85,129 +96,105 @@ class Covering:
 
     def looseness(self, plan: Plan, value: float) -> float:
         """By how much a cover's value passes a plan's own, even at the plan's own contract."""
-        own = self._covers.value_in(self._contracts_of(plan))
+        own = self._covers.value_in(self._covers.contracts_of(plan))
         served = plan.served_in(self._network)[self._network.optional]
         installed = self._is_given if plan.installed is None else plan.installed
         return float(own.constant + own.per_place @ installed + own.per_served @ served) - value
 
     def guess(self, start: Flags | None) -> None:
-        """Early plans, by the swap search alone. A short search goes first."""
-        whole, before = self._covers.whole, self._owner.best_plan
+        """Early plans, by swap searches alone. A short one goes first."""
+        start = self._is_given if start is None else start
         for caution in CAUTIONS:
-            cover = self._covers.of(whole, caution)
-            swaps = self._swap_search(cover, start)
-            for steps in (STEPS[0] + len(cover.shares) // 5, self._steps):
-                if (found := self._swapped(swaps, cover, steps, self._owner.cutoff)) is not None:
-                    self.frontier.extend(self._guessed(found))
-            if caution == 1:
-                self._swaps = whole, swaps
-            if self._owner.best_plan is not before or not self._tried or (before and before.power):
+            self._guesser = Guesser(self._network, self._covers, self._tried, caution, start)
+            for steps in (STEPS[0] + len(self._network) // 5, self._steps):
+                if (found := self._guesser.cheaper(steps, self._owner.cutoff)) is not None:
+                    self._take_out(found, self._whole)
+            if ((plan := self._owner.best_plan) and plan.power) or not self._tried:
                 break
-        if (plan := self._owner.best_plan) and plan.power and not self._network.optional.any():
-            for name in Contracts._fields:
-                self._save_energy(name, caution)
+        for found in self._thriftier(self._steps // 2):
+            self._take_out(found, self._whole)
 
-    def _save_energy(self, name: str, caution: float) -> None:
-        """Seek covers of the same rent for an ever shorter time, or an ever lower price."""
+    def _thriftier(self, steps: int) -> Iterator[Flags]:
         plan = self._owner.best_plan
-        assert plan is not None and plan.installed is not None
-        installed, most = plan.installed, self._contracts_of(plan)
-        contracts = Contracts(
-            *((low, own[1]) for (low, _), own in zip(self._covers.whole, most, strict=True))
-        )
-        spread = self._spread(contracts, cover := self._covers.of(contracts, caution))
-        rent = cover.value.constant + (1 + CLEARLY) * float(cover.value.per_place @ installed)
-        for _ in range(MOST_SAVINGS * (spread > 0)):
-            low, high = getattr(contracts, name)
-            contracts = contracts._replace(**{name: (low, low + SAVING * (high - low))})
-            swaps = self._swap_search(cover := self._covers.of(contracts, caution), installed)
-            if (found := self._swapped(swaps, cover, self._steps // 2, rent, at_once=True)) is None:
-                break
-            installed = found
-        if installed is not plan.installed:
-            self.frontier.extend(self._guessed(installed))
+        is_plain = plan and plan.power and not self._network.optional.any()
+        if plan and is_plain and self._guesser and self._spread(self._covers.whole, self._whole):
+            yield from self._guesser.thriftier(plan, steps)
 
-    def _contracts_of(self, plan: Plan) -> Contracts:
-        price = self._network.with_installed(plan.installed).supply.price(plan.power)
-        return Contracts((plan.emitting_time,) * 2, (self._network.supply.total_at(price),) * 2)
+    def step(self) -> None:
+        """Work on the cell or the choice with the highest bound."""
+        cell, choice = self._cells.best(), self._choices.best()
+        if choice and choice.bound >= self._cells.bound:
+            self._given_up(min(choice.bound, self._owner.solve_choice(choice.installed)))
+            self._choices.replace_best([])
+        elif cell:
+            children, self._running = self._children(cell), math.inf
+            self._cells.replace_best(children)
 
-    def children(self, cell: Cell) -> list[Cell]:
-        if cell.choice is not None:
-            bound = self._owner.solve_choice(cell.choice, is_guess=False)
-            self._highest = max(self._highest, min(bound, cell.bound))
-            return []
+    def _children(self, cell: Cell) -> list[Cell]:
         cover, cutoff = self._covers.of(cell.contracts), self._owner.cutoff
         if not math.isfinite(cover.value.constant):
-            self._highest = math.inf
-            return []
+            return self._given_up(cell.bound)
         spread, target = self._spread(cell.contracts, cover), cutoff
         values = (cover.worth(installed) for installed in self._tried.values())
         if ties := [value for value in values if cutoff < value <= cutoff + spread]:
             target = max(ties) + CLEARLY * float(np.abs(cover.value.per_place).max())
             if cell.bound <= target + spread / 10:
                 return self._split(cell, cover)
-        if self._swaps is None or self._swaps[0] != cell.contracts:
-            plan = self._owner.best_plan
-            self._swaps = cell.contracts, self._swap_search(cover, plan and plan.installed)
-        found, bound = None, cell.bound
-        if not cell.is_swapped:
-            found = self._swapped(self._swaps[1], cover, self._steps // 4, target)
-        if found is None:
-            bound, found = self._sought(cover, target, cell.bound)
-        if found is not None and found.tobytes() not in self._tried:
-            return [*self._guessed(found), replace(cell, bound=bound, is_swapped=True)]
-        if found is not None or self._is_stuck:  # HiGHS failed, or was stopped with no bound.
-            self._run.watch()
-            self._highest = max(self._highest, bound)
-            return []
-        return [replace(cell, bound=bound, is_swapped=True)]
+        found, plan = None, self._owner.best_plan
+        if not cell.is_swapped and self._guesser:
+            start = self._is_given if plan is None or plan.installed is None else plan.installed
+            swaps = SwapSearch(cover, self._network, start)
+            found = self._guesser.within(cover, swaps, self._steps // 4, target)
+        if found is not None:
+            self._take_out(found, cover)
+            return [replace(cell, is_swapped=True)]
+        return self._sought(cell, cover, target)
 
-    def _sought(self, cover: Cover, target: float, bound: float) -> tuple[float, Flags | None]:
-        """By HiGHS, with turns for the swap search if that takes long."""
-        assert self._swaps is not None
-        swaps, swapped = self._swaps[1], list[Flags]()
+    def _sought(self, cell: Cell, cover: Cover, target: float) -> list[Cell]:
+        """By HiGHS. If that takes long the swap searches get turns, and may make it needless."""
+        tried = len(self._tried)
         next_turn = time.perf_counter() + PATIENCE_SECONDS
+        self._running = cell.bound
 
         def goes_on(own: float) -> bool:
             nonlocal next_turn
             self._run.watch()
-            if max(target, own) < min(self._running, bound):
-                self._running = float(max(target, own))
-                self._owner.note_progress()
-            if (began := time.perf_counter()) > next_turn:
-                found = self._swapped(swaps, cover, self._steps // 4, target)
-                swapped.extend([] if found is None else [found])
+            self._running = float(min(self._running, max(target, own)))
+            self._owner.note_progress()
+            if (began := time.perf_counter()) > next_turn and self._guesser:
+                steps = self._steps // 4
+                cheaper = self._guesser.cheaper(steps, self._owner.cutoff)
+                for found in self._thriftier(steps) if cheaper is None else [cheaper]:
+                    self._take_out(found, self._whole)
                 next_turn = began + (time.perf_counter() - began) / SWAPPING_SHARE
-            return not swapped
+            is_moot = self._owner.cutoff > target + np.abs(cover.value.per_place).max() / 2
+            return self._running > self._owner.cutoff and not is_moot
 
-        tried = self._tried.values()
-        own, found = self._master.seek(cover, target, tried, goes_on)
-        bound, self._running = min(bound, max(target, own), self._running), math.inf
-        self._is_stuck = own == math.inf and found is None and not swapped
-        return bound, swapped[0] if swapped else found
+        own, found = self._master.seek(cover, target, list(self._tried.values()), goes_on)
+        self._running = float(min(self._running, max(target, own)))
+        if found is not None and found.tobytes() not in self._tried:
+            self._take_out(found, cover)
+        elif len(self._tried) == tried and (found is not None or own == math.inf):
+            self._run.watch()
+            return self._given_up(self._running)  # HiGHS has failed.
+        return [replace(cell, bound=self._running, is_swapped=True)]
+
+    def _given_up(self, bound: float) -> list[Cell]:
+        self._highest = max(self._highest, bound)
+        return []
+
+    def _take_out(self, installed: Flags, cover: Cover) -> None:
+        """Try a choice, which from now on is in no cell."""
+        bound = min(self.bound, self._whole.worth(installed))
+        if self._owner.try_choice(installed, cover.covered(installed) & (cover.earnings > 0)):
+            bound = min(bound, self._owner.solve_choice(installed))
+        self._choices.extend([Choice(installed, bound)])
+        self._tried[installed.tobytes()] = installed
 
     @property
     def _usual(self) -> int:
         plan = self._owner.best_plan
         return 1 if plan is None or plan.installed is None else max(int(plan.installed.sum()), 1)
-
-    def _swap_search(self, cover: Cover, start: Flags | None) -> SwapSearch:
-        start = self._is_given if start is None else start
-        return SwapSearch(cover, self._is_given, self._network.installed_range, start)
-
-    def _swapped(
-        self, swaps: SwapSearch, cover: Cover, steps: int, target: float, *, at_once: bool = False
-    ) -> Flags | None:
-        def wanted(found: Flags) -> bool:
-            return found.tobytes() not in self._tried and cover.worth(found) > target
-
-        return swaps.better(steps, wanted, at_once=at_once)
-
-    def _guessed(self, installed: Flags) -> list[Cell]:
-        """Take a choice out of every cell, and into one of its own."""
-        bound = min(self.bound, self._owner.solve_choice(installed, is_guess=True))
-        self._tried[installed.tobytes()] = installed
-        return [Cell(self._covers.whole, bound, choice=installed)]
 
     def _spread(self, contracts: Contracts, cover: Cover) -> float:
         """By how much a usual cover's value varies within the ranges; 0 if that is too little."""

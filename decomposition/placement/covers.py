@@ -14,6 +14,7 @@ from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import EMITTING, Network
 from beacontrade.data.network.forms import INSTALLED, POWER, PRICE, TIME, Form, moves_with_price
+from beacontrade.data.plans import Plan
 from beacontrade.data.plans.needs import ROOM, Needs
 from beacontrade.data.plans.shortfalls import most_revenue_of_data, most_sent
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
@@ -136,6 +137,10 @@ class Covers:
         return Frame(
             snr[:, None] * self._gains[rows] * powers, snr * needs[rows], nats[rows], by_radio[rows]
         )
+
+    def contracts_of(self, plan: Plan) -> Contracts:
+        price = self._network.with_installed(plan.installed).supply.price(plan.power)
+        return Contracts((plan.emitting_time,) * 2, (self._network.supply.total_at(price),) * 2)
 
     def value_in(self, contracts: Contracts) -> Linear:
         network, supply = self._network, self._network.supply

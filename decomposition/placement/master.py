@@ -14,8 +14,8 @@ from beacontrade.solvers.highs import improve
 
 # Weak links are taken to be there for free, up to this share of a need.
 ROUNDING_UP = 0.02
-# Beyond so many entries, more of them are.
-MOST_ENTRIES = 400_000
+# The problem starts with about so many entries at most. Each false cover then adds a few rows.
+MOST_ENTRIES, ADDED_ROWS = 400_000, 10
 # So many simplex iterations count as one subproblem.
 ITERATIONS = 500
 
@@ -23,7 +23,7 @@ ITERATIONS = 500
 class Master:
     def __init__(self, run: Run, is_given: Flags) -> None:
         self._run, self._is_given = run, is_given
-        # Rows whose rounding let a false cover pass, and choices that overfilled the frame.
+        # Rows that a false cover missed, and choices that overfilled the frame.
         self._exact_rows: set[int] = set()
         self._overfull: list[Flags] = []
         self.work = 0.0
@@ -63,8 +63,10 @@ class Master:
             found = np.array([x.value > 0.5 for x in model.installed.values()])
             claimed = ~cover.optional
             claimed[cover.optional] = [y.value > 0.5 for y in model.covered.values()]
-            false = set(np.flatnonzero(claimed & ~cover.covered(found)).tolist()) - self._exact_rows
-            self._exact_rows |= false
+            missed = np.flatnonzero(claimed & ~cover.covered(found))
+            missed = missed[np.argsort(cover.shares[np.ix_(missed, found)].sum(axis=1))].tolist()
+            false = [row for row in missed if row not in self._exact_rows][:ADDED_ROWS]
+            self._exact_rows.update(false)
             is_new = not any(np.array_equal(found, each) for each in self._overfull)
             if is_full := is_new and bool(cover.frame.tangents(found)):
                 self._overfull.append(found)
@@ -72,15 +74,28 @@ class Master:
         return bound, found
 
     def _add_needs(self, model: covering.Model, cover: Cover, most: int) -> None:
-        numbers = np.cumsum(cover.optional) - 1
-        required = _not_implied(cover.shares, np.flatnonzero(~cover.optional & ~cover.is_free))
-        rows = [*required, *np.flatnonzero(cover.optional & ~cover.is_free).tolist()]
-        kept = MOST_ENTRIES // max(len(rows), 1)
-        for row in rows:
-            shares = cover.shares[row].astype(float)
-            shares = shares if row in self._exact_rows else _rounded_up(shares, most, kept)
-            if len(shares):
-                covering.add_need(model, shares, int(numbers[row]) if cover.optional[row] else None)
+        numbers, shares = np.cumsum(cover.optional) - 1, cover.shares
+        rows = np.flatnonzero(~cover.is_free)
+        if len(rows) > (room := MOST_ENTRIES // shares.shape[1]):
+            rows = _most_unlike(shares, rows, room)
+        required = _not_implied(shares, rows[~cover.optional[rows]])
+        exact = [row for row in self._exact_rows if not cover.is_free[row]]
+        for row in sorted({*required, *rows[cover.optional[rows]].tolist(), *exact}):
+            own = shares[row].astype(float)
+            own = own if row in self._exact_rows else _rounded_up(own, most)
+            covering.add_need(model, own, int(numbers[row]) if cover.optional[row] else None)
+
+
+def _most_unlike(shares: Floats, rows: Indices, number: int) -> Indices:
+    """Each next row is the one that the best places of those before it help least."""
+    helped, chosen = shares[rows].sum(axis=1, dtype=float) * 1e-6, []
+    for _ in range(number):
+        watch_clock()
+        chosen.append(at := int(helped.argmin()))
+        best = np.argsort(-shares[rows[at]])[: max(len(shares.T) // 100, 1)]
+        helped += shares[np.ix_(rows, best)].mean(axis=1)
+        helped[at] = np.inf
+    return rows[chosen]
 
 
 def _most_beacons(cover: Cover, target: float) -> int:
@@ -90,14 +105,12 @@ def _most_beacons(cover: Cover, target: float) -> int:
     return int(reached.max(initial=0)) + 1
 
 
-def _rounded_up(shares: Floats, most: int, kept: int) -> Floats:
+def _rounded_up(shares: Floats, most: int) -> Floats:
     """The weakest links leave the row, and the most that they could give is taken off the need."""
     order = np.argsort(shares)
     given = np.cumsum(np.append(0, shares[order]))
     given[most:] -= given[:-most].copy()
-    dropped = max(int(given.searchsorted(ROUNDING_UP)) - 1, len(shares) - kept)
-    if given[dropped] >= 1:
-        return np.zeros(0)
+    dropped = int(given.searchsorted(ROUNDING_UP)) - 1
     shares[order[:dropped]] = 0
     return np.asarray(np.minimum(shares / (1 - given[dropped]), 1))
 

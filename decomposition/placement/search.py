@@ -18,7 +18,7 @@ from beacontrade.data.scenario.wording import counted
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.incumbent import Goal
-from beacontrade.decomposition.certified.presolve import presolve
+from beacontrade.decomposition.certified.presolve import presolve, with_served
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.tree import Ending
 from beacontrade.decomposition.gap import GapMeasure, size_of_terms
@@ -80,15 +80,13 @@ class Placement(CertifiedSearch[ChoiceNode]):
             if stop := self.reason_to_stop():
                 return stop
             node, covering = self._frontier.best(), self._covering
-            cell = covering.frontier.best() if covering else None
             may_branch = node is not None and node.bound > self.cutoff
             if (
                 covering
-                and cell
-                and cell.bound > self.cutoff
+                and covering.open_bound > self.cutoff
                 and self._prefers(covering, may_branch)
             ):
-                covering.frontier.replace_best(covering.children(cell))
+                covering.step()
                 self.note_progress()
             elif node and may_branch:
                 before = self._steps
@@ -123,8 +121,24 @@ class Placement(CertifiedSearch[ChoiceNode]):
     def best_plan(self) -> Plan | None:
         return self._best.point.plan if self._best.point else None
 
-    def solve_choice(self, installed: Flags, *, is_guess: bool) -> float:
-        return self._bound_of(installed, self._warm, is_guess=is_guess)
+    def solve_choice(self, installed: Flags) -> float:
+        return self._bound_of(installed, self._warm, is_guess=False)
+
+    def try_choice(self, installed: Flags, served: Flags) -> bool:
+        network, before = self._network, self._best.point
+        counts = network.count * (served | ~network.optional)
+        if not (network.optional.any() and counts.any() and installed.any()):
+            self._bound_of(installed, self._warm, is_guess=True, takes_any_gain=True)
+            return self._best.point is not before
+        held = with_served(network.with_installed(installed), counts)
+        with self._run.child(gap=max(self._run.options.gap, tolerances.GUESS_GAP)) as child:
+            if plan := Search(child, held.network, may_walk_away=False).verdict().plan:
+                self._best.offer_plan(
+                    replace(held.restore(plan), served=counts, installed=installed)
+                )
+        if self._best.point is not before:
+            self._record()
+        return self._best.point is not before
 
     def note_progress(self) -> None:
         if self._noted - self._bound > tolerances.WORTH_NOTING * abs(self._bound):
@@ -177,7 +191,7 @@ class Placement(CertifiedSearch[ChoiceNode]):
         is_large = len(self._network.supply) > tolerances.MOST_BRANCHED
         if start is not None:
             start = self._root.nearest(start, self._network.beacon_gains)
-            self.solve_choice(start, is_guess=True) if is_large else self._guess(start, None)
+            self.solve_choice(start) if is_large else self._guess(start, None)
         has_start = self._warm is not None
         if self._run.shortcuts and self.cutoff < math.inf:
             self._covering = Covering(self._run, self._network, self)
@@ -220,14 +234,22 @@ class Placement(CertifiedSearch[ChoiceNode]):
             self._bound_of(point.plan.installed, self._warm, is_guess=False)
         self._guessed += self._run.tally.subproblems - began
 
-    def _bound_of(self, installed: Flags, warm: WarmStart | None, *, is_guess: bool) -> float:
+    def _bound_of(
+        self,
+        installed: Flags,
+        warm: WarmStart | None,
+        *,
+        is_guess: bool,
+        takes_any_gain: bool = False,
+    ) -> float:
         known = self._tried.get(key := installed.tobytes())
         if known is not None and (is_guess or known <= self.cutoff):
             return known
         found = ChoiceBound(-math.inf, None, None)
         if Choices.exactly(installed).may_meet(self._bounder.rules):
             # Until a choice has a plan, even one that loses shows where to go on.
-            cutoff = -math.inf if is_guess and self._warm is None else self.cutoff
+            cutoff = self._best.to_beat if takes_any_gain else self.cutoff
+            cutoff = -math.inf if is_guess and self._warm is None else cutoff
             found = self._bounder.of_choice(installed, cutoff, warm, is_guess=is_guess)
         self._tried[key] = found.bound
         if found.plan and self._best.offer_plan(found.plan):

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.network import Network
 from beacontrade.decomposition.placement.covers import Cover
 from beacontrade.models.clock import watch_clock
 
@@ -24,15 +25,17 @@ KICK_STEPS = 4
 
 
 class SwapSearch:
-    def __init__(
-        self, cover: Cover, is_given: Flags, numbers: tuple[int, int], start: Flags
-    ) -> None:
-        self._cover, self._is_given, self._numbers = cover, is_given, numbers
-        self._shares = np.ascontiguousarray(cover.shares[~cover.optional & ~cover.is_free])
-        self._by_place = np.ascontiguousarray(self._shares.T)
+    def __init__(self, cover: Cover, network: Network, start: Flags) -> None:
+        self._cover, self._is_given = cover, ~network.supply.optional
+        self._numbers = network.installed_range
+        rows = ~cover.optional & ~cover.is_free
+        self._by_place = np.ascontiguousarray(
+            (cover.shares if rows.all() else cover.shares[rows]).T
+        )
+        self._shares = self._by_place.T
         costs = np.maximum(-cover.value.per_place, 0)
         self._costs = costs + 1e-3 * (costs.mean() or 1)
-        self._installed = start | is_given
+        self._installed = start | self._is_given
         self._weights = np.ones(len(self._shares), dtype=np.float32)
         self._frame_weight, self._minds_frame = FRAME_WEIGHT, False
         self._moved = np.zeros(len(costs))
@@ -124,7 +127,7 @@ class SwapSearch:
             may &= own >= 0.3 * min(own.max(), 1 - have[row])
         if not len(places := np.flatnonzero(may)):
             return
-        shares = self._shares[rows][:, places]
+        shares = self._shares[np.ix_(rows, places)]
         gain = self._weights[rows] @ (
             _lacking(have[rows, None]) - _lacking(have[rows, None] + shares)
         )

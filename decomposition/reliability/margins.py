@@ -7,26 +7,33 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, linear
-from beacontrade.data.network import Margins, Network
-from beacontrade.data.plans import Plan, evaluate
+from beacontrade.data.network import EMITTING, Margins, Network
+from beacontrade.data.plans import TOLERANCE, Plan, evaluate
+from beacontrade.data.scenario.schema import DEMAND
 from beacontrade.decomposition.reliability.channels import Channels, quantile
 from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
 
 # A harvester's backscatter link may miss its SNR limit for this share of the device's risk.
 SNR_SHARE = 0.8
+# Before beacons are chosen, each device is taken to hear this many.
+HEARD_AT_FIRST = 3
+# Where less than the first share of the emitting period is in use, longer slots are free. A tag's
+# received power then gets the second share of its risk.
+IDLE, IDLE_SPLIT = 0.5, 0.98
 # The gateway's margin is sought within this many dB of none, in so many halvings.
 WIDEST_DB, HALVINGS = 100, 30
 
 
-def first_margins(
-    network: Network, channels: Channels, risk: Floats, split: float, powers: Floats
-) -> Margins:
+def first_margins(network: Network, channels: Channels, risk: Floats, split: float) -> Margins:
     """Before there is a plan: the product of both links at its quantile, as is right for a tag.
 
     `split` is the share of each device's risk that goes to the limits on its received power.
     """
     margins, rows = Margins.none(network), channels.fading.promises & network.sends
-    for row, received, gateway in channels.of_rows(rows, network.beacon_gains * powers):
+    parts = network.beacon_gains * network.supply.caps
+    if network.supply.optional.any():  # Only a few of the places will be installed.
+        parts = -np.sort(-parts, axis=1)[:, :HEARD_AT_FIRST]
+    for row, received, gateway in channels.of_rows(rows, parts):
         margins.received[row] = quantile(received, split * risk[row])
         margins.gateway[row] = quantile(received * gateway, risk[row]) / margins.received[row]
     return margins
@@ -57,10 +64,14 @@ def fitted(
     margins, rows = Margins.none(network), channels.fading.promises & network.sends
     kept, could = np.ones(len(network)), np.full(len(network), np.nan)
     by_snr = np.full(len(network), np.inf)
+    is_free = _could_stretch(network, plan, promised) & np.isnan(network.limits[SNR])
+    is_free &= plan.served_in(network) @ plan.backscatter_time <= IDLE * EMITTING.length(
+        plan.emitting_time
+    )
     for found in outcomes(network, plan, channels, rows):
         watch()
         row, own = found.row, float(risk[found.row])
-        factor = quantile(found.received_factor, split * own)
+        factor = quantile(found.received_factor, (IDLE_SPLIT if is_free[row] else split) * own)
         factor = margins.received[row] = min(factor, at_least.received[row]) if at_least else factor
         kept[row], could[row] = found.share_with(promised[row]), quantile(found.carried, own)
         if could[row] <= 0 or SNR in found.misses:
@@ -76,6 +87,25 @@ def fitted(
         most = at_least.received * at_least.gateway / margins.received
         margins = replace(margins, gateway=np.minimum(margins.gateway, most))
     return Fit(margins, kept)
+
+
+def _could_stretch(network: Network, plan: Plan, promised: Floats) -> Flags:
+    """The tags that would promise no more for a longer slot, and that no rule names."""
+    is_sated = promised >= network.limits[DEMAND] * (1 - TOLERANCE)
+    is_tag = (
+        (plan.backscatter_time > 0) & ~network.harvests & np.isnan(network.given_backscatter_time)
+    )
+    return np.asarray(is_tag & is_sated & ~network.is_singled_out)
+
+
+def stretched(design: Network, plan: Plan, rows: Flags) -> Plan:
+    """These rows' tags share the idle time, and keep their promises more often at no cost."""
+    rows = rows & _could_stretch(design, plan, evaluate(design, plan).throughput)
+    taken = plan.served_in(design) * plan.backscatter_time
+    if not rows.any() or (idle := EMITTING.length(plan.emitting_time) - taken.sum()) <= 0:
+        return plan
+    factor = 1 + rows * (1 - TOLERANCE) * idle / taken[rows].sum()
+    return replace(plan, backscatter_time=plan.backscatter_time * factor)
 
 
 def _gateway_factors(design: Network, margins: Margins, plan: Plan, capacity: Floats) -> Floats:

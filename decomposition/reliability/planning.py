@@ -8,11 +8,12 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StoppedBy
 from beacontrade.data.network import Fading, Margins, Network
+from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
 from beacontrade.data.plans import Plan, evaluate
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels
 from beacontrade.decomposition.reliability.impossible import lenient_margins, out_of_reach
-from beacontrade.decomposition.reliability.margins import Fit, first_margins, fitted
+from beacontrade.decomposition.reliability.margins import Fit, first_margins, fitted, stretched
 from beacontrade.decomposition.reliability.outcomes import outcomes
 from beacontrade.decomposition.reliability.sampling import Sampling
 from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict
@@ -30,6 +31,10 @@ SETTLED = 2e-3
 FIRST_GAP = 1e-2
 # Under a time limit, a search among choices gets this share of what is left.
 SEARCH_SHARE = 0.6
+# One beacon fewer is first sought with so many times the received power. Each such search ends at
+# this gap, or after so many solves or seconds, or this share of the time that is left.
+EASES = (1.12, 1.4, 2.0)
+FEWER_GAP, FEWER_SOLVES, FEWER_SECONDS, FEWER_SHARE = 0.2, 60, 10.0, 0.05
 
 
 class Round(NamedTuple):
@@ -50,6 +55,11 @@ class Round(NamedTuple):
         return self.verdict.plan
 
     @property
+    def margins(self) -> Margins:
+        assert self.verdict.margins is not None
+        return self.verdict.margins
+
+    @property
     def promised(self) -> Floats:
         return evaluate(self.design, self.plan).throughput
 
@@ -65,7 +75,9 @@ class Planner:
         self._sampling = Sampling.of(fading)
         self._design = Channels(fading, self._sampling.design_draws, run.options.seed, DESIGN)
         self._risk, self._splits = self._sampling.risk, list(SPLITS)
-        self._attempts = self._rounds = 0
+        self._attempts = self._rounds = self._since = 0
+        # The numbers of beacons below which one fewer was tried.
+        self._numbers_tried: set[int] = set()
         self._has_choices = "optional" in network.nonsmooth_keys
         self._margins = Margins.none(network)
         self._idle: Verdict | None = None
@@ -88,9 +100,7 @@ class Planner:
 
     def _settled(self) -> Verdict:
         network, held, same = self._network, None, 0
-        self._margins = first_margins(
-            network, self._design, self._risk, SPLITS[0], network.supply.caps
-        )
+        self._margins = first_margins(network, self._design, self._risk, SPLITS[0])
         for self._rounds in range(1, MOST_ROUNDS + 1):
             before, found = self._last, self._round(held)
             if not found.trades:
@@ -101,11 +111,16 @@ class Planner:
             # Margins that were fitted to another choice of beacons say little of this one.
             is_same = before and np.array_equal(found.plan.installed, before.plan.installed)  # type: ignore[arg-type]
             same = same + 1 if is_same else 1
-            fit = self._fit(found, only_grows=same >= FREE_ROUNDS or self._rounds >= LATE_ROUND)
+            fit = self._fit(
+                found, only_grows=same >= FREE_ROUNDS or self._rounds - self._since >= LATE_ROUND
+            )
             if not self._is_settled(fit, found):
                 self._margins, held = fit.margins, found.plan if self._has_choices else None
             elif held is not None and self._searched.status == "optimal":
                 held = None
+            elif fewer := self._with_fewer(found):
+                self._margins, self._last, same = fewer.margins, fewer, 0
+                held, self._since = fewer.plan, self._rounds
             elif confirmed := self._confirmed(found):
                 return confirmed
         return self._unverified("The margins did not settle, so no promise is confirmed.")
@@ -129,14 +144,49 @@ class Planner:
                 self._last = found
         return found
 
+    def _with_fewer(self, found: Round) -> Round | None:
+        """Margins that suit one choice can rule out a cheaper one that its own margins allow."""
+        network, installed = self._network, found.plan.installed
+        if installed is None or not network.supply.optional.any():
+            return None
+        number = int(installed.sum())
+        if number in self._numbers_tried or number <= max(network.installed_range[0], 1):
+            return None
+        self._numbers_tried.add(number)
+        rule = Rule("\0fewer", "max", Form({(ALL_INSTALLED,): 1.0}), number - 1)
+        limited = replace(network, rules=(*network.rules, rule))
+
+        def tried(margins: Margins, start: Plan) -> Round:
+            limits = {"gap": FEWER_GAP, "max_iterations": FEWER_SOLVES}
+            seconds = min(FEWER_SHARE * self._run.seconds_left, FEWER_SECONDS)
+            with self._run.child(seconds=seconds, start=start, **limits) as child:
+                return self._solved(child, margins, network=limited)
+
+        eased = (replace(found.margins, received=found.margins.received * ease) for ease in EASES)
+        trial = next((t for m in eased if (t := tried(m, found.plan)).trades), None)
+        for _ in range(FREE_ROUNDS):
+            if trial is None or trial.value <= found.value:
+                break
+            before, trial = trial, tried(self._fit(trial).margins, trial.plan)
+            if np.array_equal(before.plan.installed, trial.trades and trial.plan.installed):  # type: ignore[arg-type]
+                return (
+                    trial._replace(design=trial.margins.on(network))
+                    if trial.value > found.value
+                    else None
+                )
+            trial = trial if trial.trades else None
+        return None
+
     def _child(self, *, is_search: bool) -> Run:
         run, share = self._run, SEARCH_SHARE if is_search and self._has_choices else 1
         gap = max(run.options.gap, FIRST_GAP) if self._rounds == 1 else run.options.gap
         start = self._last.plan if self._last else None
         return run.child(seconds=share * run.seconds_left, shown=True, start=start, gap=gap)
 
-    def _solved(self, run: Run, margins: Margins, held: Plan | None = None) -> Round:
-        design, verdict = margins.on(self._network), Verdict("failed", "")
+    def _solved(
+        self, run: Run, margins: Margins, held: Plan | None = None, network: Network | None = None
+    ) -> Round:
+        design, verdict = margins.on(network or self._network), Verdict("failed", "")
         if held is None:
             verdict = self._decide(run, design)
         elif len((chosen := as_held(design, held)).rows):
@@ -198,6 +248,8 @@ class Planner:
     def _confirmed(self, found: Round) -> Verdict | None:
         """None if a promise fails. Its row then aims higher, and the next attempt draws anew."""
         sampling, rows, promised = self._sampling, self._promising(found.plan), found.promised
+        as_solved, plan = found, stretched(found.design, found.plan, rows)
+        found = found._replace(verdict=replace(found.verdict, plan=plan))
         purpose, kept = CONFIRM + self._attempts, np.full(len(rows), np.nan)
         fresh = Channels(self._fading, sampling.fresh_draws, self._run.options.seed, purpose)
         for outcome in outcomes(self._network, found.plan, fresh, rows):
@@ -208,7 +260,7 @@ class Planner:
             self._risk = np.where(
                 fails, np.maximum(self._risk - sampling.error, self._risk / 2), self._risk
             )
-            self._margins = self._fit(found, only_grows=True).margins
+            self._margins = self._fit(as_solved, only_grows=True).margins
             return None
         said, searched = f"Every promise held in {fresh.size:,} fresh channels.", self._searched
         if searched.status == "optimal":
