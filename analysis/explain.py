@@ -46,7 +46,7 @@ from beacontrade.data.scenario.schema import POWER_LIMIT
 from beacontrade.data.scenario.wording import money
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.methods import decide
-from beacontrade.decomposition.options import checked_options
+from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.reliability.planning import with_reliability
 from beacontrade.decomposition.run import OutOfTime, Run, SolverBroke, Verdict
 from beacontrade.models.draft import Model, is_model

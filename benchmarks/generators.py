@@ -1,5 +1,8 @@
 """Seeded networks that only benchmarks and tests use."""
 
+import itertools
+import math
+
 import numpy as np
 
 from beacontrade import Scenario, load_scenario
@@ -95,3 +98,53 @@ def mixed_site(devices: int, seed: int = 0) -> Scenario:
             row |= {"harvest_efficiency": 0.4, "spills": sometimes(0.5)}
             row |= {} if row["spills"] else {"max_tx_power_w": 0.1, "max_energy_j": 6e-4}
     return load_scenario(document)
+
+
+def store(devices: int, across: int, up: int, seed: int = 0, *, spacing: float = 2.0) -> Scenario:
+    """A building with racks and a grid of places, where the rents far outweigh the energy."""
+    random = np.random.default_rng([seed, devices, across, up])
+    width, depth = across * spacing, up * spacing
+
+    def device(number: int) -> dict[str, object]:
+        kind = ("passive", "active", "hybrid", "passive", "passive", "passive")[number % 6]
+        data = {"passive": 2e-5, "active": 5e-6, "hybrid": 1e-4}[kind]
+        row: dict[str, object] = {"name": f"{kind}-{number}", "kind": kind}
+        row |= {"x_m": random.uniform(0, width), "y_m": random.uniform(0, depth)}
+        row |= {"min_throughput_mbit": data, "max_throughput_mbit": data}
+        row |= {} if kind == "passive" else {"harvester": "small"}
+        wakes = {"min_received_power_dbm": float(random.choice([-18, -16]))}
+        return row | ({} if kind == "active" else wakes)
+
+    racks = random.uniform((0, 0), (width, 0.7 * depth), (int(width * depth / 120), 2)).tolist()
+    halls = itertools.product(range(math.ceil(width / 30)), range(math.ceil(depth / 30)))
+    radio = {"carrier_ghz": 0.915, "noise_dbm": -90, "performance_gap_db": -8, "frame_s": 10}
+    radio |= {"backscatter_bandwidth_mhz": 0.05, "active_bandwidth_mhz": 0.1}
+    draws = {"idle_power_w": 1e-6, "circuit_power_w": 1.5e-3, "amplifier_efficiency": 0.3}
+    tag = {"antenna_gain_dbi": 0, "scatter_loss_db": 3, "reflection_difference": 0.8}
+    return load_scenario(
+        {
+            "format": 1,
+            "name": f"store-{across * up}-{seed}",
+            "radio": radio | {"path_loss_exponent": 2.25},
+            "market": {"benefit_per_mbit": 0, "cost_linear": 3e-7, "cost_quadratic": 3e-8},
+            "beacon": {"antenna_gain_dbi": 6, "max_power_w": 1, "rent": 2e-6, "z_m": 3},
+            "gateway": {"antenna_gain_dbi": 3, "z_m": 3.5},
+            "device_defaults": {"z_m": 1, "max_tx_power_w": 1e-3, **draws, **tag},
+            "harvesters": {
+                "small": {"input_dbm": [-22, -16, -8, 6], "efficiency": [0.05, 0.22, 0.3, 0.15]}
+            },
+            "rules": [{"name": "duty cycle", "of": "emitting_time", "max": 0.4}],
+            "gateways": [
+                {"name": f"gateway {x}-{y}", "x_m": 30 * x + 9, "y_m": 30 * y + 9} for x, y in halls
+            ],
+            "walls": [
+                {"x0_m": x, "y0_m": y, "x1_m": x, "y1_m": y + 8, "loss_db": 3.4} for x, y in racks
+            ],
+            "beacons": [
+                {"name": f"place {x}-{y}", "optional": True}
+                | {"x_m": spacing * (x + 0.5), "y_m": spacing * (y + 0.5)}
+                for x, y in itertools.product(range(across), range(up))
+            ],
+            "devices": [device(number) for number in range(devices)],
+        }
+    )

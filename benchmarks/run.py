@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
+from buildings import buildings, largest_building
 from generators import floored_network, mixed_site, with_demands
 from peer import best_profit, profit_at
 from rivals import formulations, rivals
@@ -320,6 +321,8 @@ def main() -> None:
         sites,
         admission,
         placement,
+        buildings,
+        largest_building,
         rivals,
         formulations,
         memory,

@@ -135,6 +135,8 @@ def _load_conditions(draft: Draft, plan: Plan) -> None:
     set_values(model.off_dual, slopes)
     set_values(model.cap_dual, -slopes)
     if model.component("sets_price") is not None:
-        set_values(model.sets_price, 1.0 * (supply.installed & (abs(slopes) <= TOLERANCE * price)))
+        set_values(
+            model.sets_price, (supply.installed & (abs(slopes) <= TOLERANCE * price)).astype(float)
+        )
     if draft.network.supply.optional.any():
         set_values(model.installed, supply.installed[draft.network.supply.optional].astype(int))

@@ -118,10 +118,15 @@ def add_reception(draft: Draft) -> None:
         return at_one_power(draft)
     received = dict.fromkeys(model.senders, powers[0])
     if len(powers) > 1:
-        rows = each(network, network.sends, network.beacon_gains / network.beacon_gain[:, None])
-        parts = {(i, m): part for i, own in rows for m, part in enumerate(own)}
+        live = np.flatnonzero(network.supply.caps).tolist() or [0]
+        rows = each(
+            network, network.sends, network.beacon_gains[:, live] / network.beacon_gain[:, None]
+        )
+        parts = {(i, m): part for i, own in rows for m, part in zip(live, own, strict=True)}
         part = draft.declare("gain_share", "A beacon's gain, in shares of the mean gain", parts)
-        received = {i: total((part[i, m] for m in range(len(powers))), powers) for i in received}
+        received = {
+            i: total((part[i, m] for m in live), (powers[m] for m in live)) for i in received
+        }
     draft.received = received
     harvested = received | _add_curves(draft, received)
     if model.harvesters and (len(powers) > 1 or network.curve_rows):

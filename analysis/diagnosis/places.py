@@ -16,7 +16,7 @@ from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.
 AROUND, GAP = 2, 1e-2
-# Together they get this long, or this share of the result's own time, up to the last.
+# Together they get this long, or this share of the result's own time. Many places get the most.
 SECONDS, SHARE, MOST_SECONDS = 1.0, 0.15, 6.0
 # With more unused places than the first number, only the second are tried.
 MANY_PLACES, MOST_UNUSED = 36, 8
@@ -86,6 +86,7 @@ def by_number(result: Result) -> list[ByNumber]:
     network, plan = solved_plan(result)
     assert plan.installed is not None
     seconds = float(np.clip(SHARE * result.seconds, SECONDS, MOST_SECONDS))
+    seconds = MOST_SECONDS if len(network.supply) > MANY_PLACES else seconds
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds, gap=GAP))
     own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
     numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)

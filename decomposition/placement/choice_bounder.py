@@ -63,7 +63,9 @@ class ChoiceBounder:
     def of_choice(
         self, installed: Flags, cutoff: float, warm: WarmStart | None, *, is_guess: bool
     ) -> ChoiceBound:
-        network = _with_certain(self._network.with_installed(installed), self._worth @ installed)
+        network = _with_certain(
+            self._network.with_installed(installed), float(self._worth @ installed)
+        )
         shared = SharedBounds(cutoff, self._scale, self._model(False))
         found = self._search(network, replace(shared, wants="plan") if is_guess else shared, warm)
         return found._replace(plan=found.plan and replace(found.plan, installed=installed))

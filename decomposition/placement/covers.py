@@ -6,7 +6,7 @@ Every plan in that range installs a cover, and is worth no more than the cover's
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class Covers:
     def of(self, contracts: Contracts, caution: float = 1.0) -> Cover:
         """With `caution`, every need is so many times as large, and the cover bounds nothing."""
         network, needs = self._network, caution * self._needs.within(*contracts.times)
-        powers = network.supply.powers(contracts.offers[1]).astype(np.float32)
+        powers: Any = network.supply.powers(contracts.offers[1]).astype(np.float32)
         shares = self._gains * powers
         shares /= needs[:, None].astype(np.float32)
         shares[needs == 0] = 0

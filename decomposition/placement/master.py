@@ -10,6 +10,7 @@ from beacontrade.decomposition.placement.covers import Cover
 from beacontrade.decomposition.run import Run
 from beacontrade.models import covering
 from beacontrade.models.clock import watch_clock
+from beacontrade.models.draft import Model
 from beacontrade.solvers.highs import improve
 
 # Weak links are taken to be there for free, up to this share of a need.
@@ -73,7 +74,7 @@ class Master:
             found = None if false or is_full else found
         return bound, found
 
-    def _add_needs(self, model: covering.Model, cover: Cover, most: int) -> None:
+    def _add_needs(self, model: Model, cover: Cover, most: int) -> None:
         numbers, shares = np.cumsum(cover.optional) - 1, cover.shares
         rows = np.flatnonzero(~cover.is_free)
         if len(rows) > (room := MOST_ENTRIES // shares.shape[1]):

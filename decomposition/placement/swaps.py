@@ -90,7 +90,7 @@ class SwapSearch:
     def _fits(self) -> bool:
         is_full = self._cover.frame.taken(self._snr()) > 1
         self._minds_frame |= bool(is_full)
-        self._frame_weight += FRAME_WEIGHT / 10 * is_full
+        self._frame_weight += FRAME_WEIGHT / 10 * bool(is_full)
         return not is_full
 
     def _snr(self) -> Floats:
@@ -127,7 +127,9 @@ class SwapSearch:
             may &= own >= 0.3 * min(own.max(), 1 - have[row])
         if not len(places := np.flatnonzero(may)):
             return
-        shares = self._shares[np.ix_(rows, places)]
+        shares = (
+            self._by_place[places][:, rows].T if len(rows) > 30 else self._shares[rows][:, places]
+        )
         gain = self._weights[rows] @ (
             _lacking(have[rows, None]) - _lacking(have[rows, None] + shares)
         )

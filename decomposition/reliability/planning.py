@@ -1,7 +1,7 @@
 """Solve at margins, replay the plan, move the margins, and confirm on fresh draws."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,7 +157,7 @@ class Planner:
         limited = replace(network, rules=(*network.rules, rule))
 
         def tried(margins: Margins, start: Plan) -> Round:
-            limits = {"gap": FEWER_GAP, "max_iterations": FEWER_SOLVES}
+            limits: dict[str, Any] = {"gap": FEWER_GAP, "max_iterations": FEWER_SOLVES}
             seconds = min(FEWER_SHARE * self._run.seconds_left, FEWER_SECONDS)
             with self._run.child(seconds=seconds, start=start, **limits) as child:
                 return self._solved(child, margins, network=limited)

@@ -36,6 +36,8 @@ _MARGIN_COLOURS = ("#d6302a", "#e394c0", "#74b9e0", "#14558f", "#0b2545")
 # Pale, so that the devices stand out at every level.
 _SHADES = ListedColormap(np.linspace((1, 1, 1), (0.99, 0.72, 0.3), 256))
 MOST_NAMED = 12
+# More places than this are drawn as dots, so that they hide no device.
+MOST_STARS = 80
 
 
 def has_map(scenario: Scenario) -> bool:
@@ -184,6 +186,7 @@ def _draw_stations(
             )
         else:
             own = {"color": "0.45", "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.7}
+            own["markersize"] = 9 if len(beacons) <= MOST_STARS else 2.5
             kind = "Place" if supply.optional[number] else "Unused place"
         if beacon["name"] == runner_up:
             own |= {"color": COLOURS[1], "markersize": 15, "markeredgewidth": 1.3}
