@@ -36,9 +36,10 @@ def buildings() -> Iterator[tuple[str, str]]:
         found, bound = least_rent(build_network(scenario))
         theirs = time.perf_counter() - began
         ours, first = timed(scenario, gap=0.05, time_limit=60)
+        gap = 1 - ours.lower_bound / ours.cost
         yield (
             f"A store of {across * up} places and {devices} devices, to a gap of 5% or for 60 s",
-            f"{ours.beacons.installed.sum()} beacons and a gap of {1 - ours.lower_bound / ours.cost:.0%} "
+            f"{ours.beacons.installed.sum()} beacons and a gap of {gap:.0%} "
             f"in {ours.seconds:.1f} s, within one after {first:.1f} s; the peer has "
             f"{found / rent:.0f} and {1 - bound / found:.0%} in {theirs:.1f} s",
         )
@@ -46,8 +47,9 @@ def buildings() -> Iterator[tuple[str, str]]:
 
 def largest_building() -> Iterator[tuple[str, str]]:
     _, peak, said = in_own_process(
-        f"import sys; sys.path.append({str(Path(__file__).parent)!r})\nfrom generators import store\n"
+        f"import sys; sys.path.append({str(Path(__file__).parent)!r})\n"
+        "from generators import store\n"
         "r = beacontrade.solve(store(2000, 100, 50, spacing=1.3), problem='cost', time_limit=120)\n"
-        "print(f'{r.beacons.installed.sum()} beacons and a gap of {1 - r.lower_bound / r.cost:.0%}')"
+        "print(f'{r.beacons.installed.sum()} beacons, a gap of {1 - r.lower_bound / r.cost:.0%}')"
     )
     yield "A store of 5,000 places and 2,000 devices, for 120 s", f"{said}; {peak:.2f} GB"

@@ -27,7 +27,7 @@ SEEDS = range(*map(int, os.environ.get("COVER_SITES", "10").split(":")))
 def small_store(seed):
     """With any of: fees, a full frame, falling curves, full stores, unlike rents and owners."""
     random = np.random.default_rng([seed, 30])
-    document = store(6, 3, 2, seed, spacing=5).to_dict()
+    document = store(6, 3, 2, seed, spacing=4).to_dict()
     document["harvesters"]["falling"] = FALLING
     document["market"]["benefit_per_mbit"] = float(random.choice([0, 0.01]))
     busy, pays = random.choice([1, 1, 150]), random.random() < 0.5

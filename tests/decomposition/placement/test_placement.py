@@ -251,7 +251,7 @@ def test_places_come_from_a_table_and_a_grid_and_keep_a_reliability():
 @pytest.mark.parametrize(
     ("overrides", "said"),
     [
-        ({"beacon_grid.spacing_m": 0.015}, r"1,\d{3},\d{3} places, and 1,000 is the most"),
+        ({"beacon_grid.spacing_m": 0.015}, r"1,\d{3},\d{3} places, and 5,000 is the most"),
         ({"beacon_grid.spacing_m": 1e-300}, "raise spacing_m"),
         ({"devices.scale 1.beacon_channel_gain_db": -30}, "ambiguous with several beacons"),
         ({"rules.many.of": "installed", "rules.many.min": 13}, "rules.many: no choice of beacons"),
