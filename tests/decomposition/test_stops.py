@@ -55,7 +55,9 @@ def test_a_stop_at_any_solve_keeps_what_was_shown(monkeypatch, work, why):
             0.98 if work == "reliability" else 1 - 1e-6
         )
         assert result.interrupted == (why == "interrupt")
-        if work == "reliability":
+        if result.status == "verified":  # Only the try of one beacon fewer ran out of its time.
+            assert why == "time" and result.objective == pytest.approx(best.objective)
+        elif work == "reliability":
             assert (result.status, result.stopped_by) == ("unverified", why)
         elif result.status != "optimal":
             assert (result.status, result.stopped_by) == ("limit" if why else "stalled", why)
