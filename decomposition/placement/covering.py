@@ -6,9 +6,9 @@ are split until the least energy in each tells them apart. Each cover that is fo
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from beacontrade.data.arrays import Flags
 from beacontrade.data.network import Network
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.tree import Frontier
+from beacontrade.decomposition.placement.choice_solver import ChoiceSolver
 from beacontrade.decomposition.placement.covers import Contracts, Cover, Covers
 from beacontrade.decomposition.placement.guessing import Guesser
 from beacontrade.decomposition.placement.master import Master
@@ -34,24 +35,6 @@ NARROWEST = 2e-3
 CLEARLY = 1e-4
 
 
-class Owner(Protocol):
-    """The search that solves single choices, and holds the best plan."""
-
-    @property
-    def cutoff(self) -> float: ...
-
-    @property
-    def best_plan(self) -> Plan | None: ...
-
-    def solve_choice(self, installed: Flags) -> float:
-        """Returns its bound."""
-
-    def try_choice(self, installed: Flags, served: Flags) -> bool:
-        """A quick plan that serves these optional rows. True if it is the best so far."""
-
-    def note_progress(self) -> None: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Cell:
     contracts: Contracts
@@ -65,12 +48,13 @@ class Choice(NamedTuple):
 
 
 class Covering:
-    def __init__(self, run: Run, network: Network, owner: Owner) -> None:
-        self._run, self._network, self._owner = run, network, owner
-        self._covers, self._is_given = (
-            Covers(network, run.options.problem),
-            ~network.supply.optional,
-        )
+    def __init__(
+        self, run: Run, network: Network, solver: ChoiceSolver, note_progress: Callable[[], None]
+    ) -> None:
+        self._run, self._network, self._solver = run, network, solver
+        self._note_progress = note_progress
+        self._covers = Covers(network, run.options.problem)
+        self._is_given = ~network.supply.optional
         self._master = Master(run, self._is_given)
         self._cells: Frontier[Cell] = Frontier()
         self._cells.extend([Cell(self._covers.whole, is_swapped=True)])
@@ -107,15 +91,15 @@ class Covering:
         for caution in CAUTIONS:
             self._guesser = Guesser(self._network, self._covers, self._tried, caution, start)
             for steps in (STEPS[0] + len(self._network) // 5, self._steps):
-                if (found := self._guesser.cheaper(steps, self._owner.cutoff)) is not None:
+                if (found := self._guesser.cheaper(steps, self._solver.cutoff)) is not None:
                     self._take_out(found, self._whole)
-            if ((plan := self._owner.best_plan) and plan.power) or not self._tried:
+            if ((plan := self._solver.best_plan) and plan.power) or not self._tried:
                 break
         for found in self._thriftier(self._steps // 2):
             self._take_out(found, self._whole)
 
     def _thriftier(self, steps: int) -> Iterator[Flags]:
-        plan = self._owner.best_plan
+        plan = self._solver.best_plan
         is_plain = plan and plan.power and not self._network.optional.any()
         if plan and is_plain and self._guesser and self._spread(self._covers.whole, self._whole):
             yield from self._guesser.thriftier(plan, steps)
@@ -124,14 +108,14 @@ class Covering:
         """Work on the cell or the choice with the highest bound."""
         cell, choice = self._cells.best(), self._choices.best()
         if choice and choice.bound >= self._cells.bound:
-            self._given_up(min(choice.bound, self._owner.solve_choice(choice.installed)))
+            self._given_up(min(choice.bound, self._solver.solve_choice(choice.installed)))
             self._choices.replace_best([])
         elif cell:
             children, self._running = self._children(cell), math.inf
             self._cells.replace_best(children)
 
     def _children(self, cell: Cell) -> list[Cell]:
-        cover, cutoff = self._covers.of(cell.contracts), self._owner.cutoff
+        cover, cutoff = self._covers.of(cell.contracts), self._solver.cutoff
         if not math.isfinite(cover.value.constant):
             return self._given_up(cell.bound)
         spread, target = self._spread(cell.contracts, cover), cutoff
@@ -140,7 +124,7 @@ class Covering:
             target = max(ties) + CLEARLY * float(np.abs(cover.value.per_place).max())
             if cell.bound <= target + spread / 10:
                 return self._split(cell, cover)
-        found, plan = None, self._owner.best_plan
+        found, plan = None, self._solver.best_plan
         if not cell.is_swapped and self._guesser:
             start = self._is_given if plan is None or plan.installed is None else plan.installed
             swaps = SwapSearch(cover, self._network, start)
@@ -160,15 +144,15 @@ class Covering:
             nonlocal next_turn
             self._run.watch()
             self._running = float(min(self._running, max(target, own)))
-            self._owner.note_progress()
+            self._note_progress()
             if (began := time.perf_counter()) > next_turn and self._guesser:
                 steps = self._steps // 4
-                cheaper = self._guesser.cheaper(steps, self._owner.cutoff)
+                cheaper = self._guesser.cheaper(steps, self._solver.cutoff)
                 for found in self._thriftier(steps) if cheaper is None else [cheaper]:
                     self._take_out(found, self._whole)
                 next_turn = began + (time.perf_counter() - began) / SWAPPING_SHARE
-            is_moot = self._owner.cutoff > target + np.abs(cover.value.per_place).max() / 2
-            return self._running > self._owner.cutoff and not is_moot
+            is_moot = self._solver.cutoff > target + np.abs(cover.value.per_place).max() / 2
+            return self._running > self._solver.cutoff and not is_moot
 
         own, found = self._master.seek(cover, target, list(self._tried.values()), goes_on)
         self._running = float(min(self._running, max(target, own)))
@@ -186,21 +170,22 @@ class Covering:
     def _take_out(self, installed: Flags, cover: Cover) -> None:
         """Try a choice, which from now on is in no cell."""
         bound = min(self.bound, self._whole.worth(installed))
-        if self._owner.try_choice(installed, cover.covered(installed) & (cover.earnings > 0)):
-            bound = min(bound, self._owner.solve_choice(installed))
+        if self._solver.try_choice(installed, cover.covered(installed) & (cover.earnings > 0)):
+            bound = min(bound, self._solver.solve_choice(installed))
         self._choices.extend([Choice(installed, bound)])
         self._tried[installed.tobytes()] = installed
 
     @property
     def _usual(self) -> int:
-        plan = self._owner.best_plan
+        plan = self._solver.best_plan
         return 1 if plan is None or plan.installed is None else max(int(plan.installed.sum()), 1)
 
     def _spread(self, contracts: Contracts, cover: Cover) -> float:
         """By how much a usual cover's value varies within the ranges; 0 if that is too little."""
         dearest = self._covers.value_in(Contracts(*((high, high) for _, high in contracts)))
         spread = self._usual * float(np.mean(cover.value.per_place - dearest.per_place))
-        return spread if spread > NARROWEST * abs(self._owner.cutoff) else 0.0
+        size = max(abs(self._solver.cutoff), self._usual * abs(float(dearest.per_place.mean())))
+        return spread if spread > NARROWEST * size else 0.0
 
     def _split(self, cell: Cell, cover: Cover) -> list[Cell]:
         """A part costs more for each beacon, and the cell's bound tells how many a choice has."""

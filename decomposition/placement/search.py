@@ -4,13 +4,11 @@ One branches on numbers of beacons in groups, and suits a site where energy matt
 `covering.py`.
 """
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags
 from beacontrade.data.choices import StoppedBy
 from beacontrade.data.network import Network
 from beacontrade.data.plans import Plan
@@ -18,11 +16,12 @@ from beacontrade.data.scenario.wording import counted
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.certificate import CertifiedSearch
 from beacontrade.decomposition.certified.incumbent import Goal
-from beacontrade.decomposition.certified.presolve import presolve, with_served
+from beacontrade.decomposition.certified.presolve import presolve
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.tree import Ending
 from beacontrade.decomposition.gap import GapMeasure, size_of_terms
-from beacontrade.decomposition.placement.choice_bounder import ChoiceBound, ChoiceBounder, WarmStart
+from beacontrade.decomposition.placement.choice_bounder import ChoiceBounder, WarmStart
+from beacontrade.decomposition.placement.choice_solver import ChoiceSolver
 from beacontrade.decomposition.placement.choices import Choices, Group
 from beacontrade.decomposition.placement.covering import Covering
 from beacontrade.decomposition.run import Run, Verdict
@@ -60,7 +59,7 @@ class Placement(CertifiedSearch[ChoiceNode]):
         super().__init__(run, presolved, goal, measure, to_pass)
         inner: Goal = "feasibility" if goal == "feasibility" else "optimum"
         self._bounder = ChoiceBounder(run, lean, inner, measure)
-        self._warm: WarmStart | None = None
+        self._solver = ChoiceSolver(run, lean, self._bounder, self._best, self._record)
         self._root = Choices.of(lean)
         roots = [self._root]
         if lean.supply.optional.all():  # Without any beacon, there is no envelope.
@@ -68,10 +67,9 @@ class Placement(CertifiedSearch[ChoiceNode]):
         self._frontier.extend(
             ChoiceNode(root) for root in roots if root.may_meet(self._bounder.rules)
         )
-        # The bound of each choice that was tried, and the highest of all that is in no node.
-        self._tried: dict[bytes, float] = {}
+        # The highest bound of all that is in no node.
         self._highest = -math.inf
-        self._began, self._guessed = run.tally.subproblems, 0
+        self._began = run.tally.subproblems
         self._covering: Covering | None = None
         self._branching_work, self._noted = 0, math.inf
 
@@ -87,7 +85,7 @@ class Placement(CertifiedSearch[ChoiceNode]):
                 and self._prefers(covering, may_branch)
             ):
                 covering.step()
-                self.note_progress()
+                self._note_progress()
             elif node and may_branch:
                 before = self._steps
                 self._frontier.replace_best(self.children(node))
@@ -109,38 +107,11 @@ class Placement(CertifiedSearch[ChoiceNode]):
     def _is_tight(self, covering: Covering) -> bool:
         """A cover knows little of what data earns, so it can prove nothing where that matters."""
         if (point := self._best.point) is None or not point.plan.power:
-            return self._bounds_earnings
+            return point is None or bool(np.isfinite(self._network.most_earnings).all())
         size = size_of_terms(self._network, point.plan, self._run.options.problem)
         return covering.looseness(point.plan, point.value) <= tolerances.LOOSEST_COVER * size
 
-    @property
-    def _bounds_earnings(self) -> bool:
-        return self._best.point is None or bool(np.isfinite(self._network.most_earnings).all())
-
-    @property
-    def best_plan(self) -> Plan | None:
-        return self._best.point.plan if self._best.point else None
-
-    def solve_choice(self, installed: Flags) -> float:
-        return self._bound_of(installed, self._warm, is_guess=False)
-
-    def try_choice(self, installed: Flags, served: Flags) -> bool:
-        network, before = self._network, self._best.point
-        counts = network.count * (served | ~network.optional)
-        if not (network.optional.any() and counts.any() and installed.any()):
-            self._bound_of(installed, self._warm, is_guess=True, takes_any_gain=True)
-            return self._best.point is not before
-        held = with_served(network.with_installed(installed), counts)
-        with self._run.child(gap=max(self._run.options.gap, tolerances.GUESS_GAP)) as child:
-            if plan := Search(child, held.network, may_walk_away=False).verdict().plan:
-                self._best.offer_plan(
-                    replace(held.restore(plan), served=counts, installed=installed)
-                )
-        if self._best.point is not before:
-            self._record()
-        return self._best.point is not before
-
-    def note_progress(self) -> None:
+    def _note_progress(self) -> None:
         if self._noted - self._bound > tolerances.WORTH_NOTING * abs(self._bound):
             self._noted = self._bound
             self._record()
@@ -154,7 +125,7 @@ class Placement(CertifiedSearch[ChoiceNode]):
 
     def children(self, node: ChoiceNode) -> list[ChoiceNode]:
         if (installed := node.choices.only) is not None:
-            bound = self._bound_of(installed, node.warm, is_guess=False)
+            bound = self._solver.bound_of(installed, node.warm, is_guess=False)
             return self._close(min(bound, node.bound))
         if node.is_bounded:
             return self._split(node)
@@ -171,8 +142,8 @@ class Placement(CertifiedSearch[ChoiceNode]):
 
     def _split(self, node: ChoiceNode) -> list[ChoiceNode]:
         network, local_search = self._network, node.warm and self._bounder.local_search(node.warm)
-        if local_search and self._guessed <= tolerances.GUESSING_SHARE * self._steps:
-            self._guess(local_search.best_in(node.choices), node.warm)
+        if local_search and self._solver.guessed <= tolerances.GUESSING_SHARE * self._steps:
+            self._solver.guess(local_search.best_in(node.choices), node.warm)
         parts = network.beacon_gains * network.supply.caps
         weights = local_search.weights if local_search else np.ones(len(network))
         halves = node.choices.split(
@@ -187,78 +158,27 @@ class Placement(CertifiedSearch[ChoiceNode]):
         self._best.offer_plan(Plan.idle(self._network))
         if not self._root.may_meet(self._bounder.rules):
             return
-        start = None if self._run.start is None else self._run.start.installed
+        solver, start = self._solver, None if self._run.start is None else self._run.start.installed
         is_large = len(self._network.supply) > tolerances.MOST_BRANCHED
         if start is not None:
             start = self._root.nearest(start, self._network.beacon_gains)
-            self.solve_choice(start) if is_large else self._guess(start, None)
-        has_start = self._warm is not None
+            solver.solve_choice(start) if is_large else solver.guess(start, None)
+        has_start = solver.warm is not None
         if self._run.shortcuts and self.cutoff < math.inf:
-            self._covering = Covering(self._run, self._network, self)
+            self._covering = Covering(self._run, self._network, solver, self._note_progress)
             self._covering.guess(start)
-        if has_start or (self._covering and self._warm and self._is_tight(self._covering)):
+        if has_start or (self._covering and solver.warm and self._is_tight(self._covering)):
             return
-        if is_large and self._warm and self.best_plan and self.best_plan.installed is not None:
-            self._guess(
-                self._bounder.local_search(self._warm).best_in(
-                    self._root, self.best_plan.installed
-                ),
-                self._warm,
-            )
+        if is_large and solver.warm and (plan := solver.best_plan):
+            local_search = self._bounder.local_search(solver.warm)
+            solver.guess(local_search.best_in(self._root, plan.installed), solver.warm)
             return
         given, (places, _, most) = self._root.groups
         fullest = Choices((given, Group(places, most, most)))
         if (installed := fullest.only) is not None:
-            self._guess(installed, None)
+            self._solver.guess(installed, None)
         elif warm := self._bounder.of_choices(fullest, -math.inf, None).warm:
-            self._guess(self._bounder.local_search(warm).best_in(self._root), warm)
-
-    def _guess(self, installed: Flags, warm: WarmStart | None) -> None:
-        """Try a choice. While that gives a better plan, go on from there."""
-        began, tries = self._run.tally.subproblems, 3 + self._root.size // 4
-        candidates, best = iter([installed]), self._best.point
-        while self.cutoff < math.inf and (choice := next(candidates, None)) is not None:
-            before = self._warm
-            self._bound_of(choice, warm, is_guess=True)
-            if (warm := self._warm) is not before and warm is not None:
-                local_search = self._bounder.local_search(warm)
-                near = [
-                    local_search.best_in(self._root, choice),
-                    *local_search.neighbours(self._root, choice),
-                ]
-                candidates = itertools.islice(
-                    (c for c in near if c.tobytes() not in self._tried), tries
-                )
-        point, is_quick = self._best.point, not self._network.optional.any()
-        if point is not best and point and point.plan.installed is not None and is_quick:
-            self._bound_of(point.plan.installed, self._warm, is_guess=False)
-        self._guessed += self._run.tally.subproblems - began
-
-    def _bound_of(
-        self,
-        installed: Flags,
-        warm: WarmStart | None,
-        *,
-        is_guess: bool,
-        takes_any_gain: bool = False,
-    ) -> float:
-        known = self._tried.get(key := installed.tobytes())
-        if known is not None and (is_guess or known <= self.cutoff):
-            return known
-        found = ChoiceBound(-math.inf, None, None)
-        if Choices.exactly(installed).may_meet(self._bounder.rules):
-            # Until a choice has a plan, even one that loses shows where to go on.
-            cutoff = self._best.to_beat if takes_any_gain else self.cutoff
-            cutoff = -math.inf if is_guess and self._warm is None else cutoff
-            found = self._bounder.of_choice(installed, cutoff, warm, is_guess=is_guess)
-        self._tried[key] = found.bound
-        if found.plan and self._best.offer_plan(found.plan):
-            self._warm = found.warm or self._warm
-            self._record()
-        elif found.plan and self._warm is None:
-            self._warm = found.warm
-        self._run.watch()
-        return found.bound
+            self._solver.guess(self._bounder.local_search(warm).best_in(self._root), warm)
 
     def _polish(self) -> None:
         assert self._best.point is not None

@@ -1,23 +1,21 @@
 """Solve at margins, replay the plan, move the margins, and confirm on fresh draws."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Status, StoppedBy
 from beacontrade.data.network import Fading, Margins, Network
-from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
 from beacontrade.data.plans import Plan, evaluate
-from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.reliability.channels import CONFIRM, DESIGN, Channels
+from beacontrade.decomposition.reliability.fewer import with_fewer
 from beacontrade.decomposition.reliability.impossible import lenient_margins, out_of_reach
 from beacontrade.decomposition.reliability.margins import Fit, first_margins, fitted, stretched
 from beacontrade.decomposition.reliability.outcomes import outcomes
+from beacontrade.decomposition.reliability.rounds import Round, solved_at
 from beacontrade.decomposition.reliability.sampling import Sampling
 from beacontrade.decomposition.run import STOPS, Decide, Run, Verdict
-from beacontrade.decomposition.trace import Step
 
 # The share of each device's risk that the limits on its received power get, and if there is then
 # no plan, the others that are tried.
@@ -31,37 +29,6 @@ SETTLED = 2e-3
 FIRST_GAP = 1e-2
 # Under a time limit, a search among choices gets this share of what is left.
 SEARCH_SHARE = 0.6
-# One beacon fewer is first sought with so many times the received power. Each such search ends at
-# this gap, or after so many solves or seconds, or this share of the time that is left.
-EASES = (1.12, 1.4, 2.0)
-FEWER_GAP, FEWER_SOLVES, FEWER_SECONDS, FEWER_SHARE = 0.2, 60, 10.0, 0.05
-
-
-class Round(NamedTuple):
-    """One solve at margins. Its verdict has them."""
-
-    verdict: Verdict
-    design: Network
-    value: float
-    trace: list[Step]
-
-    @property
-    def trades(self) -> bool:
-        return self.verdict.status in ("optimal", "limit", "stalled")
-
-    @property
-    def plan(self) -> Plan:
-        assert self.verdict.plan is not None
-        return self.verdict.plan
-
-    @property
-    def margins(self) -> Margins:
-        assert self.verdict.margins is not None
-        return self.verdict.margins
-
-    @property
-    def promised(self) -> Floats:
-        return evaluate(self.design, self.plan).throughput
 
 
 def with_reliability(decide: Decide, fading: Fading) -> Decide:
@@ -109,8 +76,7 @@ class Planner:
                 held = None
                 continue
             # Margins that were fitted to another choice of beacons say little of this one.
-            is_same = before and np.array_equal(found.plan.installed, before.plan.installed)  # type: ignore[arg-type]
-            same = same + 1 if is_same else 1
+            same = same + 1 if before and found.installs_as(before) else 1
             fit = self._fit(
                 found, only_grows=same >= FREE_ROUNDS or self._rounds - self._since >= LATE_ROUND
             )
@@ -126,9 +92,11 @@ class Planner:
         return self._unverified("The margins did not settle, so no promise is confirmed.")
 
     def _round(self, held: Plan | None) -> Round:
-        """With a plan, whom it serves and what it installs are held."""
         with self._child(is_search=held is None) as child:
-            found, last = self._solved(child, self._margins, held), self._last
+            found, last = (
+                solved_at(self._decide, child, self._network, self._margins, held),
+                self._last,
+            )
             if held is None:
                 is_beaten = (
                     last and last.verdict.margins is self._margins and last.value > found.value
@@ -145,57 +113,18 @@ class Planner:
         return found
 
     def _with_fewer(self, found: Round) -> Round | None:
-        """Margins that suit one choice can rule out a cheaper one that its own margins allow."""
-        network, installed = self._network, found.plan.installed
-        if installed is None or not network.supply.optional.any():
-            return None
-        number = int(installed.sum())
-        if number in self._numbers_tried or number <= max(network.installed_range[0], 1):
+        """Once for each number of beacons."""
+        number = 0 if found.plan.installed is None else int(found.plan.installed.sum())
+        if number in self._numbers_tried or number <= max(self._network.installed_range[0], 1):
             return None
         self._numbers_tried.add(number)
-        rule = Rule("\0fewer", "max", Form({(ALL_INSTALLED,): 1.0}), number - 1)
-        limited = replace(network, rules=(*network.rules, rule))
-
-        def tried(margins: Margins, start: Plan) -> Round:
-            limits: dict[str, Any] = {"gap": FEWER_GAP, "max_iterations": FEWER_SOLVES}
-            seconds = min(FEWER_SHARE * self._run.seconds_left, FEWER_SECONDS)
-            with self._run.child(seconds=seconds, start=start, **limits) as child:
-                return self._solved(child, margins, network=limited)
-
-        eased = (replace(found.margins, received=found.margins.received * ease) for ease in EASES)
-        trial = next((t for m in eased if (t := tried(m, found.plan)).trades), None)
-        for _ in range(FREE_ROUNDS):
-            if trial is None or trial.value <= found.value:
-                break
-            before, trial = trial, tried(self._fit(trial).margins, trial.plan)
-            if np.array_equal(before.plan.installed, trial.trades and trial.plan.installed):  # type: ignore[arg-type]
-                return (
-                    trial._replace(design=trial.margins.on(network))
-                    if trial.value > found.value
-                    else None
-                )
-            trial = trial if trial.trades else None
-        return None
+        return with_fewer(self._decide, self._run, self._network, found, number - 1, self._fit)
 
     def _child(self, *, is_search: bool) -> Run:
         run, share = self._run, SEARCH_SHARE if is_search and self._has_choices else 1
         gap = max(run.options.gap, FIRST_GAP) if self._rounds == 1 else run.options.gap
         start = self._last.plan if self._last else None
         return run.child(seconds=share * run.seconds_left, shown=True, start=start, gap=gap)
-
-    def _solved(
-        self, run: Run, margins: Margins, held: Plan | None = None, network: Network | None = None
-    ) -> Round:
-        design, verdict = margins.on(network or self._network), Verdict("failed", "")
-        if held is None:
-            verdict = self._decide(run, design)
-        elif len((chosen := as_held(design, held)).rows):
-            verdict = self._decide(run, chosen.network)
-            if verdict.plan:
-                plan = replace(chosen.restore(verdict.plan), installed=held.installed)
-                verdict = replace(verdict, plan=plan)
-        value = run.score(design, verdict.plan).value if verdict.plan else -np.inf
-        return Round(replace(verdict, margins=margins), design, value, run.trace)
 
     def _without_trade(self, verdict: Verdict) -> Verdict | None:
         """The ending, or None once there are other margins to try."""
@@ -209,7 +138,9 @@ class Planner:
             return replace(verdict, message=why)
         if len(self._splits) > 1:
             with self._child(is_search=True) as child:
-                lenient = self._solved(child, lenient_margins(network, self._design))
+                lenient = solved_at(
+                    self._decide, child, self._network, lenient_margins(network, self._design)
+                )
         if lenient and lenient.trades:
             del self._splits[0]
             self._margins = self._fit(lenient).margins
