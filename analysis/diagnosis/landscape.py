@@ -75,7 +75,7 @@ class Scan:
             best.take(probe)
             if self.network.optional.any():
                 Rounder(self._solver, run.options.problem, best).round(probe, accuracy)
-            if probe.excess > ACCURACY or not self._solver.pooler.refine(probe):
+            if probe.excess > ACCURACY or not self._solver.refine(probe):
                 break
         return best.point
 

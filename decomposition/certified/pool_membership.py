@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats
+from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network import ROUNDING, Network
 from beacontrade.data.plans import Plan, evaluate, time_scales
 from beacontrade.decomposition.certified import tolerances
@@ -16,7 +16,10 @@ _SHARED_KEYS = ("min_energy_j", "max_energy_j")
 
 
 class Pooler:
-    def __init__(self, network: Network, gap: float, power: float, *, pools: bool = True) -> None:
+    def __init__(
+        self, network: Network, gap: float, power: float, *, pools: Flags | bool = True
+    ) -> None:
+        """Only the rows in `pools` may be pooled."""
         self._network, self._gap, self._first_power = network, gap, power
         self._pooled = poolable(network) & pools
         self._width = tolerances.POOL_WIDTH * math.sqrt(gap)
@@ -66,9 +69,7 @@ class Pooler:
         network, pools, point = self._network, self._pools, probe.point
         if pools is None or not pools.pooled.any():
             return pools is None
-        loss = probe.ceiling - point.value if probe.order.wants_profit else 0
-        allowed = tolerances.POOLING_LOSS * self._gap * abs(point.value)
-        if point.is_clean and loss <= max(probe.order.accuracy, allowed):
+        if not probe.falls_short(self._gap):
             return False
         received = network.received(probe.power)
         misfits = pools.misfits(

@@ -86,7 +86,7 @@ class Pools:
     @np.errstate(divide="ignore", invalid="ignore")
     def _label(self, members: Indices, stores: Floats, width: float) -> Indices:
         nats, per_store = self._nats[members], self._per_store[members]
-        by_floor, by_cap = _time_to_send(nats, stores), per_store * stores
+        by_floor, by_cap = time_to_send(nats, stores), per_store * stores
         lead = np.log(by_floor / by_cap)
         is_close, has_floor = abs(lead) < math.log(CLOSE_CALL), lead > 0
         level = np.where(has_floor, np.log(nats / stores), np.log(per_store)) / width
@@ -99,7 +99,7 @@ class Pools:
 
     def _may_reach_cap(self, stores: Floats) -> Flags:
         """Far from it, a pool is smaller without its cap. Its members still get their slots."""
-        by_floor = _time_to_send(self._nats, stores)
+        by_floor = time_to_send(self._nats, stores)
         return np.asarray(FAR_FROM_CAP * self._per_store * stores >= by_floor)
 
     def _sums(self, values: Floats) -> Floats:
@@ -159,7 +159,7 @@ class Pools:
 
     def _least_slots(self, stores: Floats) -> Floats:
         own = stores[self._members]
-        by_floor = _time_to_send(self._nats[self._members], own)
+        by_floor = time_to_send(self._nats[self._members], own)
         return np.asarray(np.maximum(by_floor, self._per_store[self._members] * own))
 
     def spread_dual(self, dual: Dual, rates: Floats, small_rates: Floats, caps: Floats) -> Dual:
@@ -217,6 +217,7 @@ class Pools:
         freest = np.full(classes.max() + 1, np.inf)
         np.fmin.at(freest, classes, times / self._sums(stores))
         fair = np.nan_to_num(freest[classes], posinf=0)[self._labels] * stores[members]
+        fair *= (network.weight[members] > 0) | (not network.weight[members].any())
         needed, count = self._least_slots(stores), network.count[members]
         fair = fair * max(times.sum() / (count @ fair), 1) if fair.any() else fair
         for _ in range(30):  # Newton's method, on a sum that is convex and piecewise linear.
@@ -240,7 +241,7 @@ class Pools:
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _time_to_send(nats: Floats, stores: Floats) -> Floats:
+def time_to_send(nats: Floats, stores: Floats) -> Floats:
     """The s with s·ln(1 + store / s) = nats, or 0 if there is none."""
     times = np.zeros(len(nats))
     rows = np.flatnonzero((nats > 0) & (nats < stores))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import Network
+from beacontrade.data.network import SLEEPING, Network
 from beacontrade.data.plans import within_stores
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.bounds import bound_at
@@ -14,6 +14,7 @@ from beacontrade.decomposition.certified.duals import read_dual
 from beacontrade.decomposition.certified.pool_membership import Pooler
 from beacontrade.decomposition.certified.pools import CAP
 from beacontrade.decomposition.certified.probes import Order, Probe
+from beacontrade.decomposition.certified.settling import Settled
 from beacontrade.decomposition.certified.shared_bounds import SharedBounds, Start
 from beacontrade.decomposition.run import CAUTIOUS, COLD, LOOSE, NEARBY, Run, Tuning
 from beacontrade.models.fixed_price import FixedPriceModel
@@ -45,6 +46,11 @@ class PriceSolver:
         self._model = shared and shared.model
         may_pool = run.shortcuts and self._model is None  # A shared model has every row.
         self.pooler = Pooler(network, run.options.gap, scale.power, pools=may_pool)
+        # It solves a few rows that stand for all. Only with one are rows settled.
+        self.sample: PriceSolver | None = None
+        self._settled: Settled | None = None
+        self._known: list[Probe] = []
+        self._misses = 0
         self._penalty = tolerances.PENALTY
         self._stated: FixedPriceModel | None = None
         self._starts: deque[Start] = deque(maxlen=tolerances.STARTS_KEPT)
@@ -60,8 +66,45 @@ class PriceSolver:
         self._penalty = min(tolerances.PENALTY_FACTOR * before, tolerances.HIGHEST_PENALTY)
         return self._penalty > before
 
+    def refine(self, probe: Probe) -> bool:
+        """Mend the guess or the pools, if they kept a probe's plan from its ceiling."""
+        if self._settled is None:
+            return self.pooler.refine(probe)
+        if not probe.falls_short(self._run.options.gap):
+            return False
+        self._misses += 1
+        self._settle(probe.order)
+        return True
+
     def probe(self, order: Order) -> Probe | None:
         """None if Ipopt fails at every effort from the one ordered."""
+        if self.sample and not (self._settled and self._settled.is_for(order)):
+            self._settle(order)
+        while not _holds(probe := self._probe(order)) and self._settled and self._settled.asks_more:
+            self._misses += 1
+            self._settle(order)
+        if self.sample and probe and order.wants_profit and _holds(probe):
+            self._known.append(probe)
+        return probe
+
+    def _settle(self, order: Order) -> None:
+        """By the prices of a solve nearby, or else the sample's. Many misses end all guessing."""
+        gap, power = self._run.options.gap, order.power
+        like = min(reversed(self._known), key=lambda p: abs(p.power - power), default=None)
+        # The first miss is most likely the sample's, so it narrows no pool.
+        finer, band = gap / 4 ** max(self._misses - 1, 0), tolerances.BAND * (1 + self._misses)
+        if not (like and order.wants_profit and abs(like.power - power) <= tolerances.NEAR * power):
+            like = self.sample.probe(order) if self.sample else None
+            band += tolerances.SAMPLE_BAND
+        settled = self._settled = Settled(self.network, order, like, finer, band) if like else None
+        if like and settled and settled.pays and self._misses <= tolerances.MOST_MISSES:
+            self.pooler = Pooler(settled.network, finer, power, pools=~settled.scatters)
+            self.pooler.note(replace(like.means, power=power))
+        else:
+            self._settled = self.sample = None
+            self.pooler = Pooler(self.network, gap, power)
+
+    def _probe(self, order: Order) -> Probe | None:
         network, power, problem = self.network, order.power, self._run.options.problem
         pools, received = self.pooler.pools(power), network.received(power)
         stated = self._model_of(pools.small)
@@ -74,7 +117,7 @@ class PriceSolver:
         most = order.box.most * (network.wake_power[network.optional] <= power)
         fewest = np.minimum(order.box.fewest, most)
         stated.set_box(order.box.times, fewest, np.where(most > 0, most, self._traces(order)))
-        if pools.small is not network:
+        if pools.small is not pools.network:
             offsets = pools.floor_offsets(harvested, self.pooler.likely_time(power))
             set_values(model.data_perturbation, -offsets[pools.small.sends])
         if (solved := self._solve(stated, order)) is None:
@@ -82,7 +125,7 @@ class PriceSolver:
 
         order, solution = solved
         dual = read_dual(stated, solution, power, small_rates, small_harvested)
-        if pools.small is not network:
+        if pools.small is not pools.network:
             rows = model.component(CAP)
             caps = [solution.multiplier(rows[i]) if i in rows else 0 for i in pools.small.names]
             dual = pools.spread_dual(dual, rates, small_rates, np.array(caps))
@@ -91,6 +134,12 @@ class PriceSolver:
         served[network.optional] = np.clip(served[network.optional], fewest, most)
         plan = means if means.served is None else for_served(network, means, served.round())
         self.pooler.note(plan)
+        worth = dual.per_slot + dual.mbit * rates - dual.joule * harvested
+        sleeping = (
+            0.0 if network.has_given_slots else solution.multiplier(model.component(SLEEPING.row))
+        )
+        if self._settled:
+            dual = self._settled.restored(dual, sleeping)
         return Probe(
             order,
             dual,
@@ -101,6 +150,12 @@ class PriceSolver:
             served[network.optional],
             _mccormick_error(stated) * (fewest < most),
             (dual.per_listening + dual.joule * harvested)[network.optional],
+            (
+                float(
+                    worth[network.backscatters & ~(pools.pooled & network.harvests)].max(initial=0)
+                ),
+                sleeping,
+            ),
         )
 
     def _model_of(self, network: Network) -> FixedPriceModel:
@@ -151,6 +206,10 @@ class PriceSolver:
             tuning = {**tuning, **_FEASIBLE, "tol": max(tolerance, tolerances.FINEST_TOLERANCE)}
         with magnified(stated.draft, stated.model.profit, zoom):
             return self._run.solve(stated.model, tuning, start)
+
+
+def _holds(probe: Probe | None) -> bool:
+    return probe is not None and probe.excess < tolerances.SETTLED_EXCESS
 
 
 def _start_afresh(stated: FixedPriceModel, power: float, likely_time: float) -> None:

@@ -11,7 +11,7 @@ from beacontrade.data.network.forms import TIME
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.duals import Dual
-from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, WHOLE
+from beacontrade.decomposition.certified.tolerances import ENVELOPE_CUT, POOLING_LOSS, WHOLE
 from beacontrade.decomposition.run import Point
 
 
@@ -45,6 +45,8 @@ class Probe:
     served: Floats
     mccormick_error: Floats
     listening_worth: Floats
+    # The worth of one more second in the emitting period, and in the sleeping one.
+    second_prices: tuple[float, float] = (0.0, 0.0)
     # Whether the pools or the penalty have changed for the better since.
     is_outdated: bool = False
     is_infeasible: bool = False
@@ -63,6 +65,12 @@ class Probe:
     def envelope_gains(self) -> Floats:
         """What each row gains by listening for longer than it is served, or for less."""
         return np.abs(self.listening_worth * self.mccormick_error)
+
+    def falls_short(self, gap: float) -> bool:
+        """Whether its plan is broken, or further from its ceiling than pooling may cost."""
+        loss = self.ceiling - self.point.value if self.order.wants_profit else 0
+        allowed = max(self.order.accuracy, POOLING_LOSS * gap * abs(self.point.value))
+        return not self.point.is_clean or loss > allowed
 
     def holds_in(self, box: Box) -> bool:
         """Whether a solve in a smaller box would find much the same."""

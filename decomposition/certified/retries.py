@@ -51,7 +51,7 @@ class Prober:
         # The pools are not to blame for what a solve broke on purpose.
         is_strained = order.wants_profit and self._effort.pays_penalty(probe, clearly=True)
         if self._incumbent.falls_short_of(probe) and not is_strained:
-            return replace(probe, is_outdated=self._solver.pooler.refine(probe))
+            return replace(probe, is_outdated=self._solver.refine(probe))
         return probe
 
     def _with_cause(self, probe: Probe) -> list[Probe]:

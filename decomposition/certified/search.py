@@ -29,6 +29,7 @@ from beacontrade.decomposition.certified.probes import Order, Probe
 from beacontrade.decomposition.certified.retries import Prober
 from beacontrade.decomposition.certified.root import climb, relax, root_pays
 from beacontrade.decomposition.certified.rounding import Rounder
+from beacontrade.decomposition.certified.settling import sample_of, settleable
 from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
 from beacontrade.decomposition.certified.tree import Ending
 from beacontrade.decomposition.certified.trimming import Bounder
@@ -71,7 +72,7 @@ class Search(CertifiedSearch[Node]):
         self._bounder = Bounder(lean, problem)
         # The bound of what is in no node: all of it before the root exists, then what was given up.
         self._unexplored = math.inf
-        self._root_solves = 0
+        self._root_solves, self._first_power = 0, scale.power
         low, high = lean.power_range
         self._power_range = max(low, powers[0]), min(high, powers[1])
         self._most_nodes = self._node_limit()
@@ -157,7 +158,7 @@ class Search(CertifiedSearch[Node]):
             self._unexplored = max(self._unexplored, top.bound)
             return node.without_top()
         awake = min(tolerances.CLEAR_OF_WAKING * top.low, top.high)
-        first = (point and point.plan.power) or max(self._scale.power, awake)
+        first = (point and point.plan.power) or max(self._first_power, awake)
         if self._shared_bounds and (hint := self._shared_bounds.hint) and not node.probes:
             first = min(max(self._network.supply.total_at(hint.price), 1.001 * top.low), top.high)
         power = branching.next_power(self._bounder, node, first, wants_profit=wants_profit)
@@ -231,10 +232,27 @@ class Search(CertifiedSearch[Node]):
             if dear and low < dear < high:
                 beyond = replace(roots[0], low=dear, bound=self._measure.walking_away)
                 roots = [replace(roots[0], high=dear), beyond]
+        may_settle = self._run.shortcuts and self._goal == "optimum" and not self._shared_bounds
+        if roots and may_settle and settleable(network).any():
+            self._search_sample()
         if roots:
             roots[0] = replace(roots[0], bound=self._relaxed(roots[0]))
         self._frontier.extend(Node((part,)) for root in roots for part in self._by_time(root))
         self._unexplored = -math.inf
+
+    def _search_sample(self) -> None:
+        """A few rows tell roughly where the best price lies, and what a second is worth there."""
+        with self._run.child(gap=tolerances.SAMPLE_GAP, max_iterations=12) as child:
+            sample = sample_of(self._network)
+            shared = SharedBounds(-math.inf, self._scale, None)
+            search = Search(
+                child, sample, powers=self._power_range, may_walk_away=False, shared=shared
+            )
+            if plan := search.verdict().plan:
+                self._first_power, self._solver.sample = (
+                    plan.power or self._first_power,
+                    search._solver,
+                )
 
     def _by_time(self, root: Interval) -> Iterator[Interval]:
         """The envelope of optional rows holds nothing on a range of β that is far too wide."""

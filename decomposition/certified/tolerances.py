@@ -113,6 +113,23 @@ NEARLY_SCATTERS, PRESSED = 0.8, 1e-3
 # Newton's method on the slots ends at this share, a few digits short of the floats' own.
 NEWTON_TOLERANCE = ROUNDING / 100
 
+# Settling
+
+# It takes so many rows to pay, and more weights than this count as the rows' own.
+WORTH_SETTLING, FEW_WEIGHTS = 300, 20
+# The first guess comes from a search on so many rows, to this gap.
+SAMPLED_ROWS, SAMPLE_GAP = 60, 3e-3
+# A row stays as it is within this share of a change, and the second more if the sample guesses.
+BAND, SAMPLE_BAND = 0.02, 0.03
+# A solve within this share of the power tells more than the sample.
+NEAR = 0.15
+# Weights are pooled in steps of so many roots of the gap.
+WEIGHT_STEP = 1.2
+# A solve with more excess than this was asked for too much by the guess.
+SETTLED_EXCESS = 1e-5
+# After so many wrong guesses, every row stays as it is.
+MOST_MISSES = 3
+
 # Where the beacons go
 
 # Once a bound or a plan passes the cutoff, it is sought only to this many times its lead, which
