@@ -73,6 +73,8 @@ def export(
 def _as_given(model: Model, options: Options, overshoot: float | None) -> Model:
     """A user's model as it stands, or what it states in another formulation."""
     check_parts(model)
+    if draft_of(model).formulation == "stated":
+        read_model(model)  # It brings up to date whatever follows from a changed Param.
     if options.formulation in ("stated", draft_of(model).formulation) and overshoot is None:
         return model
     network = read_model(model).understood()
