@@ -106,7 +106,9 @@ class Solver:
         if translation is None or rows is None:
             # Rows that are merely switched off stay, so that switching back is free too.
             earlier = translation.parts if translation else []
-            dormant = [p for p in earlier if not p.active and p.model() is model.model()]
+            # The earlier model may be gone, and have left its id to this one.
+            alive = (p for p in earlier if not p.active and p.parent_component() is not None)
+            dormant = [p for p in alive if p.model() is model.model()]
             translation, rows = Translation(parts + dormant, deadline), np.arange(len(parts))
             self.translation_count += 1
         self._translations[id(model)] = translation

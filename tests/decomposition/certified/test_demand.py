@@ -156,7 +156,7 @@ def test_the_least_cost_works_with_models_exports_checks_comparisons_and_studies
     assert "minimizing" in Path("cost.gms").read_text("ascii").lower()
     runs = compare(scenario, methods=["direct", "exact"], problem="cost", out="table").runs
     assert runs.solved.all() and runs.lower_bound.notna().any()
-    assert ",0,1,1," in Path("table/runs.trc").read_text("ascii")
+    assert "exact-embedded,0,2,1," in Path("table/runs.trc").read_text("ascii")
     found = explain(scenario, problem="cost").shadow_prices.iloc[0]
     nudged = scenario.with_values({f"device_defaults.{found.key}": 0.999 * found.value})
     change = solve(nudged, problem="cost", gap=1e-7).objective - best.objective

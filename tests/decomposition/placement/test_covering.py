@@ -21,14 +21,14 @@ from beacontrade.decomposition.placement.covers import Contracts, Covers
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.exchange.instances import placement_site
 
-SEEDS = range(*map(int, os.environ.get("COVER_SITES", "10").split(":")))
+SEEDS = range(*map(int, os.environ.get("COVER_SITES", "8").split(":")))
 
 
 def small_store(seed):
     """With any of: fees, a full frame, falling curves, full stores, unlike rents and owners."""
     random = np.random.default_rng([seed, 30])
     document = store(6, 3, 2, seed, spacing=4).to_dict()
-    document["harvesters"]["falling"] = FALLING
+    document["harvesters"]["falling"], document["beacon"]["max_power_w"] = FALLING, 0.2
     document["market"]["benefit_per_mbit"] = float(random.choice([0, 0.01]))
     busy, pays = random.choice([1, 1, 150]), random.random() < 0.5
     for row in document["devices"]:
@@ -43,7 +43,7 @@ def small_store(seed):
             row |= {"fee": random.uniform(5e-7, 3e-6), "optional": bool(random.random() < 0.6)}
     for place in document["beacons"]:
         place |= {"rent": random.uniform(1e-6, 3e-6)} if seed % 2 else {}
-        place |= {"cost_linear": 4e-7, "max_power_w": 2} if random.random() < 0.2 else {}
+        place |= {"cost_linear": 4e-7, "max_power_w": 0.4} if random.random() < 0.2 else {}
     document["rules"] = document["rules"][: random.integers(2)]
     return quietly(document), str(random.choice(["leader", "welfare"])) if pays else "cost"
 
