@@ -244,12 +244,10 @@ def placement() -> Rows:
         )
         yield f"10 sites of 12 places with {owners} owners, 20 devices: subproblems", found
     for seed in range(2):
-        rough, fine = (
-            solve(placement_site(60, 25, seed), gap=gap, time_limit=300) for gap in (1e-2, 1e-4)
-        )
+        rough = solve(placement_site(60, 25, seed), gap=1e-2, time_limit=300)
         yield (
-            f"25 places, 60 devices, seed {seed}: subproblems to a gap of 1%, and of 0.01%",
-            f"{rough.subproblems:,} and {fine.subproblems:,} ({fine.status}, {fine.seconds:.0f} s)",
+            f"25 places, 60 devices, seed {seed}: subproblems to a gap of 1%",
+            f"{rough.subproblems:,} in {rough.seconds:.0f} s",
         )
     large = solve(placement_site(100, 49), time_limit=120)
     yield "49 places, 100 devices, in 120 s", f"{large.status}, with a gap of {large.gap:.2g}"
