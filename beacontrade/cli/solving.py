@@ -1,5 +1,6 @@
 """The commands that work on one network: solve, explain, anarchy and init."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,13 @@ def _check_folder(out: Path | None, force: bool) -> None:
         from beacontrade.runs.exchange.result_files import check_result_folder
 
         check_result_folder(out, force=force)
+
+
+def _left_of(time_limit: float | None, began: float) -> float | None:
+    """Loading a large site counts. Its first second is the command's own start, and does not."""
+    if time_limit is None or not time_limit > 0:
+        return time_limit
+    return max(time_limit - max(time.perf_counter() - began - 1, 0), time_limit / 1000)
 
 
 def solve(
@@ -63,7 +71,7 @@ def solve(
 ) -> None:
     """Find the price, the emitting time and every device's slots."""
     with working("Solving") as meter:
-        loaded = flags.load(scenario, devices, overrides)
+        began, loaded = time.perf_counter(), flags.load(scenario, devices, overrides)
         _check_folder(out, force)
         result = beacontrade.solve(
             loaded,
@@ -74,7 +82,7 @@ def solve(
             solver=solver,
             solver_options=flags.solver_options(solver_options),
             gap=gap,
-            time_limit=time_limit,
+            time_limit=_left_of(time_limit, began),
             tolerance=tolerance,
             max_iterations=max_iterations,
             start_price=start_price,
