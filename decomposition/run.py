@@ -124,6 +124,13 @@ class Verdict:
     # Another solver's bound that a plan beats.
     wrong_bound: float | None = None
 
+    @property
+    def ceiling(self) -> float:
+        """The bound as a number: ∞ if none was shown, and −∞ where no plan exists."""
+        if self.status == "infeasible":
+            return -math.inf
+        return math.inf if self.upper_bound is None else self.upper_bound
+
     def design(self, network: Network) -> Network:
         """The network as the plan takes it."""
         return self.margins.on(network) if self.margins else network

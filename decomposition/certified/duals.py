@@ -38,6 +38,10 @@ class Dual:
     # The worth of each of the network's `price_products`, which are added to the sum.
     per_product: Floats = field(default_factory=lambda: np.zeros(0))
 
+    def slot_worth(self, rates: Floats, harvested: Floats) -> Floats:
+        """What a second of backscatter earns each row."""
+        return self.per_slot + self.mbit * rates - self.joule * harvested
+
 
 def read_dual(
     stated: FixedPriceModel, solution: Solution, power: float, rates: Floats, harvested: Floats

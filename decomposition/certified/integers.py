@@ -92,8 +92,7 @@ class IntegerSearch(CertifiedSearch[IntegerNode]):
                 whole = np.where(self._is_integer, own.round() + 0.0, own)
                 self._best.offer_plan(replace(plan, own=whole))
             self._run.watch()
-            bound = math.inf if found.upper_bound is None else found.upper_bound
-            self._known[key] = -math.inf if found.status == "infeasible" else bound, plan
+            self._known[key] = found.ceiling, plan
         return self._known[key]
 
     def _verdict_within(self, lows: Floats, highs: Floats) -> Verdict:

@@ -99,8 +99,7 @@ class Pooler:
     def _release_scatterers(self, probe: Probe, pools: Pools, received: Floats) -> bool:
         """Those that would earn more in a second of backscatter than any that may use it."""
         network, dual = self._network, probe.dual
-        worth = dual.per_slot + dual.mbit * network.backscatter_rate(received)
-        worth -= dual.joule * network.harvested(received)
+        worth = dual.slot_worth(network.backscatter_rate(received), network.harvested(received))
         is_barred = pools.pooled & network.harvests & network.backscatters
         best = worth[network.backscatters & ~is_barred].max(initial=0)
         if not (worth[is_barred] > best + tolerances.TOLERANCE_SHARE * probe.order.accuracy).any():

@@ -134,7 +134,7 @@ class PriceSolver:
         served[network.optional] = np.clip(served[network.optional], fewest, most)
         plan = means if means.served is None else for_served(network, means, served.round())
         self.pooler.note(plan)
-        worth = dual.per_slot + dual.mbit * rates - dual.joule * harvested
+        worth = dual.slot_worth(rates, harvested)
         sleeping = (
             0.0 if network.has_given_slots else solution.multiplier(model.component(SLEEPING.row))
         )

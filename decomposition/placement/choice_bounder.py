@@ -116,10 +116,8 @@ class ChoiceBounder:
             outer=self._measure,
         )
         verdict, hint = search.verdict(), search.hint()
-        bound = math.inf if verdict.upper_bound is None else verdict.upper_bound
-        if verdict.status == "infeasible":
-            bound = -math.inf
-        elif 0 < bound - shared.cutoff <= 4 * math.ulp(abs(bound) + abs(network.certain_value)):
+        bound = verdict.ceiling
+        if 0 < bound - shared.cutoff <= 4 * math.ulp(abs(bound) + abs(network.certain_value)):
             bound = shared.cutoff  # It is the cutoff, with the rent taken off and put on again.
         warm = WarmStart(hint, network, shared.model) if hint and network.max_power else None
         self._recent.append(warm)

@@ -19,6 +19,7 @@ from beacontrade.data.plans.needs import ROOM, Needs
 from beacontrade.data.plans.shortfalls import most_revenue_of_data, most_sent
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.implied_bounds import Ranges
+from beacontrade.decomposition.placement.choices import per_place
 from beacontrade.models.covering import Linear
 
 
@@ -149,14 +150,18 @@ class Covers:
         powers, price = self._corner(contracts.offers[0])
         each = supply.quadratic * powers + supply.linear if self._problem == "welfare" else price
         costs = supply.rents + contracts.times[0] * each * powers
+        constant, per_served = self._earnings
+        return Linear(constant, -costs, per_served)
+
+    @cached_property
+    def _earnings(self) -> tuple[float, Floats]:
+        """The most that the site earns, and each optional device. No contract changes them."""
+        network = self._network
         by_row = network.benefit * network.weight * self._most_sent
-        sure, shared = (
-            float(by_row @ (network.count * ~network.optional)),
-            most_revenue_of_data(network),
-        )
-        if by_row @ network.count <= shared:
-            return Linear(sure, -costs, (network.fee + by_row)[network.optional])
-        return Linear(shared, -costs, network.fee[network.optional])
+        if by_row @ network.count <= (shared := most_revenue_of_data(network)):
+            sure = float(by_row @ (network.count * ~network.optional))
+            return sure, (network.fee + by_row)[network.optional]
+        return shared, network.fee[network.optional]
 
     def _corner(self, offer: float) -> tuple[Floats, float]:
         supply = self._network.supply
@@ -165,17 +170,14 @@ class Covers:
     def _at_most(self, form: Form, contracts: Contracts) -> Linear:
         """Each term at the corner where it is highest. Of a higher price, nothing is known."""
         network, rest = self._network, {}
-        per_place, per_row, constant = (
-            np.zeros(len(network.supply)),
-            np.zeros(len(network)),
-            form.constant,
-        )
+        by_place, per_row = per_place(form, len(network.supply)), np.zeros(len(network))
+        constant = form.constant
         corners = [self._corner(offer) for offer in contracts.offers]
         for factors, weight in form.terms.items():
             first, row = factors[0], network.row_of.get(str(factors[0].of))
             if first.name == INSTALLED:
-                per_place[slice(None) if first.of is None else int(first.of)] += weight
-            elif row is not None and first.name == "served":
+                continue
+            if row is not None and first.name == "served":
                 per_row[row] += weight
             elif row is not None and first.name == "throughput_mbit" and weight > 0:
                 per_row[row] += weight * self._most_sent[row]
@@ -190,9 +192,9 @@ class Covers:
                     constant += size
                 elif is_linear:
                     place = slice(None) if own == [POWER] else int(own[0].of or 0)
-                    per_place[place] += size * powers[place] ** len(own)
+                    by_place[place] += size * powers[place] ** len(own)
             else:
                 rest[factors] = weight
         constant += sum(self._ranges.highest(replace(form, terms=rest)))
         constant += float(per_row @ (network.count * ~network.optional))
-        return Linear(constant, per_place, per_row[network.optional])
+        return Linear(constant, by_place, per_row[network.optional])
