@@ -41,6 +41,7 @@ from beacontrade.data.network.links import beacons_of
 from beacontrade.data.plans import Plan, hopeless
 from beacontrade.data.plans.tidying import sliver_of
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
+from beacontrade.data.reading.mounting import hopeful_antennas
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.scenario.schema import POWER_LIMIT
 from beacontrade.data.scenario.wording import money
@@ -109,7 +110,8 @@ def explain(
     whole = build_network(scenario)
     whole = whole.with_installed(plan.installed) if plan and plan.power else whole
     findings |= {"_link_budget": links(scenario, whole), "_beacons": emitters(whole)}
-    findings.setdefault("message", result.message)
+    hopeful = hopeful_antennas(scenario) if plan and plan.power else ""
+    findings["message"] = f"{findings.get('message', result.message)} {hopeful}".strip()
     return Explanation(format=FORMAT, result=result, **findings)
 
 

@@ -8,7 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 from beacontrade.analysis.pipeline import Solved, solved
 from beacontrade.analysis.results.result import Result
 from beacontrade.data.choices import Coupling, Formulation, Method, Mode, Problem
-from beacontrade.data.errors import InputError
+from beacontrade.data.errors import InputError, warn
 from beacontrade.data.reading.loading import ScenarioLike, as_scenario
 from beacontrade.data.scenario.scenario import table_of
 from beacontrade.decomposition.methods import uses, with_own_options
@@ -99,6 +99,8 @@ def solve(
             found = solve_reading(reading, options, progress, diagnosis="full")
         return with_duals(reading, options, found)
     found = solved(as_scenario(scenario), options, progress, diagnosis="full")
+    for doubt in found.result.warnings[len(found.scenario.warnings) :]:
+        warn(doubt)
     try:
         return _with_replay(found, seed)
     except KeyboardInterrupt:

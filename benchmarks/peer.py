@@ -26,7 +26,8 @@ def profit_at(network: Network, power: float, *, is_fair: bool = False) -> float
     scatter, active = (cp.Variable(len(rows), nonneg=True) for rows in (tags, senders))
     own = _placed(tags, size) @ scatter
     heard = power * (emitting - own[senders])
-    nats = -cp.rel_entr(active, active + cp.multiply(network.active_gain[senders], heard))
+    gains = network.snr_per_watt * network.amplifier * network.harvest_gain
+    nats = -cp.rel_entr(active, active + cp.multiply(gains[senders], heard))
     data = cp.multiply(network.backscatter_rate(network.received(power)), own)
     data += _placed(senders, size) @ nats * (network.active_bandwidth / math.log(2))
     if not np.isnan(demands := network.limits["max_throughput_mbit"]).any() and network.benefit:

@@ -14,6 +14,7 @@ from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Formulation, Problem
 from beacontrade.data.network import Margins, Network
 from beacontrade.data.network.forms import Form, Product
+from beacontrade.data.network.frame import Period
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.models.clock import watch_clock
 from beacontrade.models.inputs import BEACON_INPUTS, DEVICE_INPUTS, SITE_INPUTS, SLIVER
@@ -48,6 +49,9 @@ class Draft:
     awake: ByDevice = field(default_factory=dict)
     # Mbit sent by backscatter.
     scattered: ByDevice = field(default_factory=dict)
+    # Of the radios with a top rate: the variable for their Mbit, and what the link alone allows.
+    radio_data: dict[tuple[Period, str], Term] = field(default_factory=dict)
+    link_data: dict[tuple[Period, str], Term] = field(default_factory=dict)
     # Mbit that the slots can carry. Only a demand makes the throughput less.
     capacity: ByDevice = field(default_factory=dict)
     # Energy stored, given to the amplifier and drawn by the circuits, in the device's own unit.

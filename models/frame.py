@@ -9,7 +9,9 @@ import pyomo.core as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, SumExpression
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.models.draft import Draft, Term, each
+from beacontrade.data.network.frame import Period
+from beacontrade.models.draft import ByDevice, Draft, Term, each
+from beacontrade.models.inputs import limit_name
 
 
 def slot_variable(draft: Draft, index: Any, doc: str) -> Any:
@@ -128,6 +130,14 @@ def over_devices(draft: Draft, parts: Mapping[str, Term]) -> Term:
     """Σ n_i × part_i"""
     count = draft.of_devices("device_count")
     return total((count[i] for i in parts), parts.values())
+
+
+def overheads(draft: Draft, period: Period) -> ByDevice:
+    """In shares of the frame. For an optional row, the mean over all its devices."""
+    seconds = draft.of_devices(limit_name(period.overhead))
+    if seconds and draft.network.frame != 1:
+        seconds = {i: own / draft.of_site("frame_length") for i, own in seconds.items()}
+    return {i: own * draft.share[i] if i in draft.share else own for i, own in seconds.items()}
 
 
 def maximise(draft: Draft, name: str, expression: Term) -> None:

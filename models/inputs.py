@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import POWER_NEEDS, Network
+from beacontrade.data.network import POWER_NEEDS, SLEEPING, Network
 from beacontrade.data.scenario.schema import LIMITS, unit_of
 from beacontrade.models.reference import energy_unit
 
@@ -56,7 +56,9 @@ BEACON_INPUTS: dict[str, tuple[str, Callable[[Network], Floats]]] = {
 }
 
 DEVICE_INPUTS = {
-    "device_count": DeviceInput("n, in devices", lambda n: n.sends, lambda n: n.count),
+    "device_count": DeviceInput(
+        "n, in devices", lambda n: n.sends | (n.overheads[SLEEPING] > 0), lambda n: n.count
+    ),
     "weight": DeviceInput("w, in shares of the benefit", lambda n: n.sends, lambda n: n.weight),
     "fee": DeviceInput("For a served device, in money per s", lambda n: n.fee > 0, lambda n: n.fee),
     "beacon_gain": DeviceInput(

@@ -11,17 +11,19 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import EMITTING, POWER_NEEDS, SLEEPING
+from beacontrade.data.network import EMITTING, PERIODS, POWER_NEEDS, SLEEPING
 from beacontrade.data.network.frame import Period
-from beacontrade.data.scenario.schema import DEMAND, FLOOR, LIMITS
+from beacontrade.data.scenario.schema import DEMAND, FLOOR, WITH_ROWS
 from beacontrade.models.draft import ByDevice, Draft, Model, Term, each, names
-from beacontrade.models.frame import over_devices
+from beacontrade.models.frame import over_devices, overheads
 from beacontrade.models.inputs import DEVICE_INPUTS, limit_name
 from beacontrade.models.radios import typical_data
 from beacontrade.models.reference import energy_unit
 from beacontrade.models.rules import rule_rows
 
 BUDGET, CARRIED = "energy_budget", "carried"
+LINKS = {period: f"{period.radio}_link" for period in PERIODS}
+_OF_DATA = "shares of a typical throughput"
 # A row whose body is typically more than this many times its bound is scaled down to that.
 STEEPEST = 1e3
 # For each of the `POWER_NEEDS`: the gain from the beacon's power to it, and its unit.
@@ -36,6 +38,8 @@ def add_limits(draft: Draft) -> None:
     add_power_needs(draft)
     add_throughput_floors(draft)
     add_demands(draft)
+    add_top_rates(draft, EMITTING, draft.backscatter_time)
+    add_top_rates(draft, SLEEPING, draft.model.active_time)
 
 
 def add_frame_limits(draft: Draft) -> None:
@@ -47,12 +51,17 @@ def add_period(
     draft: Draft, period: Period, slots: Mapping[str, Term], doc: str, typical: float
 ) -> None:
     body = over_devices(draft, slots) - period.per_emitting * draft.model.emitting_time
+    if overhead := overheads(draft, period):
+        count, doc = draft.of_devices("device_count"), doc.replace("Σ", "overheads + Σ")
+        body = body + pyo.quicksum(count[i] * own for i, own in overhead.items())
+        # Unlike slots, overheads cannot shrink to fit.
+        body = body - typical * getattr(draft.model, "excess", 0)
     row = pyo.Constraint(expr=body <= period.constant, doc=f"{doc}, in shares of the frame")
     draft.model.add_component(period.row, row)
     draft.set_scale(row, typical)
     if draft.share:  # Only served devices have slots.
         rows = {
-            i: slots[i] - period.length(draft.listening[i], share)
+            i: slots[i] + overhead.get(i, 0) - period.length(draft.listening[i], share)
             for i, share in draft.share.items()
             if i in slots
         }
@@ -154,7 +163,7 @@ def add_demands(draft: Draft) -> None:
         i: (model.delivered[i] - draft.capacity[i]) / size
         for i, size in each(network, ~np.isnan(network.limits[DEMAND]), sizes)
     }
-    add_family(draft, CARRIED, rows, 0, typical=1, unit="shares of a typical throughput")
+    add_family(draft, CARRIED, rows, 0, typical=1, unit=_OF_DATA)
     if _is_at_one_price(draft):
         for i, demand in demands.items():
             model.delivered[i].setub(demand * (2 if i in draft.share else 1))
@@ -162,6 +171,19 @@ def add_demands(draft: Draft) -> None:
             model.delivered[i].setlb(floor)
         demands = {i: demand for i, demand in demands.items() if i in draft.share}
     add_family(draft, DEMAND, {i: model.delivered[i] / most for i, most in demands.items()}, 1)
+
+
+def add_top_rates(draft: Draft, period: Period, slots: Mapping[str, Term]) -> None:
+    """At one price, a backscatter rate is a number that has its top in it, and needs no row."""
+    tops, by_top, by_link = dict(limited(draft, period.top_rate)), {}, {}
+    has_top = ~np.isnan(draft.network.limits[period.top_rate])
+    for i, size in each(draft.network, has_top, typical_data(draft)):
+        if (data := draft.radio_data.get((period, i))) is not None:
+            by_top[i] = (data - tops[i] * slots[i]) / size
+        if (link := draft.link_data.get((period, i))) is not None:
+            by_link[i] = (data - link) / size
+    add_family(draft, period.top_rate, by_top, 0, typical=1, unit=_OF_DATA)
+    add_family(draft, LINKS[period], by_link, 0, typical=1, unit=_OF_DATA)
 
 
 def _is_at_one_price(draft: Draft) -> bool:
@@ -219,6 +241,6 @@ def add_family(
 
 def device_rows(model: Model) -> Iterator[Any]:
     """The rows of the devices' limits, and those of the rules."""
-    for key in (BUDGET, CARRIED, *(key for key, limit in LIMITS.items() if not limit.is_draw)):
+    for key in (BUDGET, CARRIED, *LINKS.values(), *WITH_ROWS):
         yield from model.component(key).values()
     yield from rule_rows(model)

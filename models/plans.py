@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import Network
+from beacontrade.data.network import EMITTING, SLEEPING, Network
 from beacontrade.data.network.forms import OwnVariable
 from beacontrade.data.plans import TOLERANCE, Plan, evaluate, time_scales
 from beacontrade.data.plans.plan import nearly_whole
@@ -39,7 +39,8 @@ def load_slots(model: Model, plan: Plan, *, own: bool = True) -> None:
 
 def load_spending(model: Model, plan: Plan) -> None:
     network, delivered = model.network, model.component("delivered")
-    if not (rows := network.budgets).any() and delivered is None:
+    radios = draft_of(model).radio_data
+    if not (rows := network.budgets).any() and delivered is None and not radios:
         return
     score, share = evaluate(network, plan), plan.served_in(network) / network.count
     if rows.any():
@@ -47,6 +48,8 @@ def load_spending(model: Model, plan: Plan) -> None:
         set_values(model.amplifier_energy, spent)
     if delivered is not None:
         set_values(delivered, (share * score.throughput)[[network.row_of[i] for i in delivered]])
+    sent = {EMITTING: share * score.scattered, SLEEPING: share * (score.capacity - score.scattered)}
+    set_values(radios, np.array([sent[period][network.row_of[i]] for period, i in radios]))
 
 
 def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:

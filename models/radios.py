@@ -13,15 +13,18 @@ import numpy as np
 import pyomo.core as pyo
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import NO_CURVE
+from beacontrade.data.network import EMITTING, NO_CURVE, SLEEPING
+from beacontrade.data.network.frame import Period
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.draft import ByDevice, Draft, Term, each, names
-from beacontrade.models.frame import total
+from beacontrade.models.frame import overheads, total
 from beacontrade.models.reference import energy_unit
 
 # Stands in the rate for the slot of a row that is not served, and has no energy to send in it.
 # SCIP keeps a divisor away from 0, so with an empty slot it would cut off that choice.
 IDLE_SLOT = 1e-4
+# No link carries so many bits for a second and a hertz.
+MOST_BITS = 64
 
 
 def hear_one_beacon(draft: Draft, slot_power: ByDevice, slot_energy: ByDevice) -> None:
@@ -46,10 +49,26 @@ def at_one_power(draft: Draft) -> None:
 def add_backscatter(draft: Draft, power: ByDevice) -> None:
     gain = draft.of_devices("backscatter_gain")
     per_nat = draft.of_site("backscatter_bandwidth") / draft.log_2
-    draft.scattered = {
+    rates = {
         i: per_nat * (slot * pyo.log(1 + gain[i] * power[i]))
         for i, slot in draft.backscatter_time.items()
     }
+    draft.scattered = with_top_rates(draft, EMITTING, rates)
+
+
+def with_top_rates(draft: Draft, period: Period, rates: ByDevice) -> ByDevice:
+    """A radio with a top rate carries the lesser of two amounts, for which a variable stands."""
+    network = draft.network
+    if not (has_top := ~np.isnan(network.limits[period.top_rate])).any():
+        return rates
+    most = MOST_BITS * draft.of_site(f"{period.radio}_bandwidth")
+    doc = f"What the {period.radio} radio carries, in Mbit"
+    data = pyo.Var(names(network, has_top), bounds=(0, most), initialize=0, doc=doc)
+    draft.model.add_component(f"{period.radio}_data", data)
+    for i, size in each(network, has_top, typical_data(draft)):
+        draft.set_scale(data[i], size)
+        draft.radio_data[period, i], draft.link_data[period, i] = data[i], rates[i]
+    return rates | dict(data.items())
 
 
 def harvest_time(draft: Draft, i: str) -> Term:
@@ -75,10 +94,11 @@ def add_spending(draft: Draft) -> None:
     draft.set_scale(model.amplifier_energy, draft.reference.energy)
     draft.spent |= dict(model.amplifier_energy.items())
     idle, circuit, unit = map(draft.of_devices, ("idle_power", "circuit_power", "harvest_gain"))
+    overhead = overheads(draft, SLEEPING)
     for i in budgeted:
         drawn = idle[i] / unit[i] * draft.share.get(i, 1) if i in idle else 0
         if i in circuit:
-            drawn = drawn + circuit[i] / unit[i] * model.active_time[i]
+            drawn = drawn + circuit[i] / unit[i] * (model.active_time[i] + overhead.get(i, 0))
         draft.drawn[i] = drawn
 
 
@@ -93,7 +113,7 @@ def active_rates(draft: Draft) -> ByDevice:
         if i in draft.awake:
             slot = slot + IDLE_SLOT * draft.reference.active_time * (1 - draft.awake[i])
         rates[i] = per_nat * (slot * pyo.log(1 + gain * draft.spent[i] / slot))
-    return rates
+    return with_top_rates(draft, SLEEPING, rates)
 
 
 def add_throughput(draft: Draft, rates: Callable[[Draft], ByDevice] = active_rates) -> None:

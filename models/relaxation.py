@@ -36,6 +36,7 @@ def relaxation_model(network: Network, problem: Problem, *, declared: bool = Fal
         add_limits(draft)
         # The interval takes the place of the needs. The idle slot keeps the slots within β.
         is_implied = EMITTING.length(0) >= 0 and EMITTING.length(1) >= 1
+        is_implied &= not network.overheads[EMITTING].any()
         for key in (*POWER_NEEDS, EMITTING.row) if is_implied else POWER_NEEDS:
             draft.model.component(key).deactivate()
         add_rules(draft, _convex_rules(network))

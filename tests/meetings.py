@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
-from networks import awkward_site, quietly, with_demands
+from networks import awkward_site, quietly, with_demands, with_radios
 
 from beacontrade import build_model, solve
 
@@ -156,6 +156,7 @@ def meeting(seed):
 
     site = awkward_site(seed, smooth=random.random() < 0.4, optional=pick(0, 0, 0.5))
     site = with_demands(site, seed, pick(1, 0.01)) if random.random() < 0.25 else site
+    site = with_radios(site, seed) if seed % 2 else site
     document = site.to_dict() | {"harvesters": {"falling": FALLING}, "rules": []}
     document["devices"] = document["devices"][:3]
     for row in document["devices"]:
@@ -171,6 +172,9 @@ def meeting(seed):
     mode = "joint" if all(row["kind"] == lacks for row in document["devices"]) else mode
     usual = _usual(quietly(document), problem, mode)
     document["rules"] = [_rule(random, n, document, usual) for n in range(pick(0, 1, 1, 2))]
+    if seed % 5 == 0 and all(rule["of"] != "installed" for rule in document["rules"]):
+        aims = {"aims_deg": [90, 200], "beamwidth_deg": 150, "front_to_back_db": 10}
+        document["beacons"][0] |= aims | {"max_aims": 1 + seed % 3 // 2}
     change = pick(*CHANGES) if random.random() < 0.5 else None
     return Meeting(document, problem, mode, change, usual, random.uniform(0.2, 0.9))
 

@@ -241,3 +241,20 @@ def with_demands(scenario, seed, size=1.0):
         for key in row.keys() & {"idle_power_w", "min_energy_j", "fee"}:
             row[key] *= size
     return quietly(document)
+
+
+def with_radios(scenario, seed):
+    """Overheads and top rates, from the negligible to those that crowd the frame."""
+    random, document = np.random.default_rng([seed, 31]), scenario.to_dict()
+    frame = document["radio"].setdefault("frame_s", float(random.choice([1, 1, 0.1, 10])))
+    devices = sum(row.get("count", 1) for row in document["devices"] if not row.get("optional"))
+    for row in document["devices"]:
+        for radio, lacks in (("backscatter", "active"), ("active", "passive")):
+            if row["kind"] != lacks and random.random() < 0.6:
+                share = 0.45 * 10 ** (-3 * random.random() ** 2) / max(devices, 1)
+                row[f"{radio}_overhead_s"] = frame * share
+            if row["kind"] != lacks and random.random() < 0.6:
+                row[f"max_{radio}_rate_mbit"] = 10 ** random.uniform(-2, 0.5)
+        for key in row.keys() & {"min_energy_j", "max_energy_j"}:
+            row[key] *= frame
+    return quietly(document)

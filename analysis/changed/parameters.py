@@ -13,6 +13,7 @@ from beacontrade.data.network import NO_CURVE, Network
 from beacontrade.data.network.forms import Rule
 from beacontrade.data.network.frame import SLOTS
 from beacontrade.data.network.rules import whole_form
+from beacontrade.data.scenario.schema import OVERHEADS
 from beacontrade.models.draft import Model, draft_of
 from beacontrade.models.inputs import DERIVED_INPUTS, DEVICE_INPUTS, SITE_INPUTS, limit_name
 
@@ -22,7 +23,8 @@ _OF_SUPPLY = {"cost_quadratic": "quadratic", "cost_linear": "linear", "max_power
 _OF_SITE = ("benefit", "backscatter_bandwidth", "active_bandwidth")
 _OF_NEEDS = ("snr_floor", "received_power_floor")
 _OF_RULES = {"rule_floor": "min", "rule_cap": "max"}
-_MAY_BE_ZERO = ("benefit", "cost_linear", "weight", "fee", "rent", *_OF_RULES)
+_MAY_BE_ZERO = {"benefit", "cost_linear", "weight", "fee", "rent", *_OF_RULES}
+_MAY_BE_ZERO |= set(map(limit_name, OVERHEADS))
 _DERIVED = "is derived from other inputs; change those, here or in the scenario"
 
 
@@ -150,7 +152,7 @@ def _with_devices(network: Network, changes: Changes) -> Network:
     new_snr = decibels(now("snr_floor", np.full(len(network), np.nan)))
     limits["min_snr_db"] = np.where(np.isnan(new_snr), network.limits["min_snr_db"], new_snr)
     return replace(
-        network.with_counts(now("device_count", network.count)),
+        network,
         weight=now("weight", network.weight),
         fee=now("fee", network.fee),
         efficiency=network.efficiency * harvest,
@@ -158,4 +160,4 @@ def _with_devices(network: Network, changes: Changes) -> Network:
         snr_per_watt=network.snr_per_watt * snr,
         reflection=network.reflection * factor("backscatter_gain") / snr,
         limits=limits,
-    )
+    ).with_counts(now("device_count", network.count))

@@ -18,7 +18,7 @@ def limited_keys(network: Network) -> list[str]:
     """The devices' keys, then the rules'."""
     rows = bound_rows(network)
     keys = [key for key, values in network.limits.items() if not np.isnan(values[rows]).all()]
-    return keys + [rule.key for rule in network.rules]
+    return keys + [rule.key for rule in network.rules if not rule.is_of_aims]
 
 
 def bound_rows(network: Network) -> Flags:
@@ -48,8 +48,8 @@ def minimal_conflict(
         limits = {key: np.full(len(network), np.nan) for key in network.limits}
         for key, row in (item for item in items if item[0] in limits):
             limits[key][row] = network.limits[key][row]
-        rules = tuple(rule for rule in network.rules if (rule.key, -1) in items)
-        variant = replace(network, limits=limits, rules=rules)
+        rules = tuple(rule for rule in network.rules if rule.is_of_aims or (rule.key, -1) in items)
+        variant = replace(network, rules=rules).with_limits(limits)
         lifted = {POWER_LIMIT: None} if is_lifted else {}
         return trials.conflicts(loosened(variant, lifted, is_lawful=False))
 

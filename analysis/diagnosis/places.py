@@ -7,11 +7,11 @@ import numpy as np
 
 from beacontrade.analysis.results.result import Result, solved_plan
 from beacontrade.data.network import Network
-from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule
+from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule, is_of_choice
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certify import ask, certify
 from beacontrade.decomposition.options import Options
-from beacontrade.decomposition.placement.choices import is_of_choice
+from beacontrade.decomposition.placement.aims import Aims
 from beacontrade.decomposition.run import Run
 
 # So many numbers are tried on each side of the plan's own, each to this gap.
@@ -25,6 +25,7 @@ MANY_PLACES, MOST_UNUSED = 36, 8
 class Place(NamedTuple):
     """`adds` is after its rent, with all other beacons as they are and no rule on their number.
 
+    An unused aim of a place that is full takes the turn of one in use.
     It is None where the site has no plan without the beacon, or with it.
     """
 
@@ -42,17 +43,18 @@ class ByNumber(NamedTuple):
 
 
 def _without_count(network: Network) -> Network:
-    return replace(network, rules=tuple(rule for rule in network.rules if not is_of_choice(rule)))
+    rules = (rule for rule in network.rules if rule.is_of_aims or not is_of_choice(rule))
+    return replace(network, rules=tuple(rules))
 
 
 def places(run: Run, network: Network, plan: Plan) -> list[Place]:
     """The installed ones first, and then the unused ones, from the nearest to paying."""
     assert plan.installed is not None
     free, supply, found = _without_count(network), network.supply, []
-    value = run.score(network, plan).value
+    value, aims = run.score(network, plan).value, Aims(network)
     for place in _worth_trying(network, plan):
         is_installed = bool(plan.installed[place])
-        flipped = plan.installed ^ (np.arange(len(supply)) == place)
+        flipped = aims.flipped(plan.installed, place)
         other, adds = free.with_installed(flipped), None
         if flipped.any() and (best := ask(run, other, may_walk_away=False).plan):
             adds = (run.score(other, best).value - value) * (-1 if is_installed else 1)

@@ -32,7 +32,7 @@ def rule_prices(run: Run, network: Network, plan: Plan) -> list[tuple[Rule, floa
     quantities = Quantities(
         network.with_installed(plan.installed), plan, evaluate(network, plan).throughput
     )
-    reached = [rule for rule in network.rules if quantities.room(rule) <= NEAR]
+    reached = [r for r in network.rules if not r.is_of_aims and quantities.room(r) <= NEAR]
     least = WORTH_LISTING * abs(run.score(network, plan).value - network.certain_value)
     counting = [rule for rule in reached if _counts_devices(rule)]
     others = [rule for rule in reached if rule not in counting]

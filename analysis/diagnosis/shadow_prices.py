@@ -9,10 +9,10 @@ import pyomo.core as pyo
 from beacontrade.analysis.diagnosis import power_prices
 from beacontrade.analysis.diagnosis.variants import limit_values, moved, natural_size
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import Network, Supply
+from beacontrade.data.network import PERIODS, SLEEPING, Network, Supply
 from beacontrade.data.network.forms import Rule
 from beacontrade.data.plans import Plan
-from beacontrade.data.scenario.schema import DRAWS, POWER_LIMIT, loosening_sign, unit_of
+from beacontrade.data.scenario.schema import DRAWS, POWER_LIMIT, WITH_ROWS, loosening_sign, unit_of
 from beacontrade.decomposition.certified.held import solve_held, with_dark_harvesters_off
 from beacontrade.decomposition.certified.presolve import as_held
 from beacontrade.decomposition.run import Run
@@ -67,9 +67,8 @@ def shadow_prices(run: Run, network: Network, plan: Plan) -> list[ShadowPrice] |
     def after_loosening(key: str, rows: list[int]) -> float:
         step = np.zeros(len(network))
         step[rows] = PARTING_STEP * np.nanmin(sizes[key][rows])
-        parted = (
-            None if key in DRAWS else _multiplier_prices(run, moved(network, {key: step}), plan)
-        )
+        has_rows = key in WITH_ROWS
+        parted = _multiplier_prices(run, moved(network, {key: step}), plan) if has_rows else None
         return float((parted or prices)[key][rows].sum())
 
     binding = {key: np.flatnonzero(worth[key] > least / len(network)).tolist() for key in prices}
@@ -142,10 +141,15 @@ def _multiplier_prices(run: Run, network: Network, plan: Plan) -> Prices | None:
     model, solution = solved
     row_of = {name: row for row, name in enumerate(network.names)}
     prices = {key: np.zeros(len(network)) for key in network.limits if key not in power_prices.KEYS}
-    # A draw stands in several families of rows, so it is nudged by itself.
-    others = [key for key in prices if key not in DRAWS]
-    draws = [[key] for key in DRAWS if not np.isnan(network.limits[key]).all()]
-    for keys in (others, *draws):
+    for period, sharers in zip(PERIODS, network.sharers, strict=True):
+        second = solution.multiplier(model.component(period.row))
+        if network.has_given_slots:
+            second = solution.reduced_costs(model.component(period.slot).values()).sum() / sharers
+        prices[period.overhead] -= second * network.count / network.frame
+    # What costs energy stands in several families of rows, so it is nudged by itself.
+    others = [key for key in prices if key in WITH_ROWS]
+    drawing = [key for key in (*DRAWS, SLEEPING.overhead) if (network.limits[key] > 0).any()]
+    for keys in (others, *([key] for key in drawing)):
         steps = {key: SLOPE_STEP * natural_size(key, network.limits[key]) for key in keys}
         is_elastic = model.component("excess") is not None
         nudged = whole_model(moved(network, steps), run.options.problem, elastic=is_elastic)
@@ -153,7 +157,7 @@ def _multiplier_prices(run: Run, network: Network, plan: Plan) -> Prices | None:
             for index, variable in family.items():
                 nudged.component(family.name)[index].set_value(variable.value, True)
         for key, step in steps.items():
-            for family in (BUDGET, *others) if key in DRAWS else (key,):
+            for family in (key,) if key in others else (BUDGET, *others):
                 for name, multiplier, body in _active_rows(model, family, solution):
                     if change := np.nan_to_num(loosening_sign(key) * step[row_of[name]]):
                         eased = body - pyo.value(nudged.component(family)[name].body)

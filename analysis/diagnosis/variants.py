@@ -71,7 +71,7 @@ def loosened(
             looser = np.minimum if loosening_sign(key) < 0 else np.maximum
             eased = looser(limits[key], math.nan if is_lifted else value or 0.0)
             limits[key] = eased if rows is None else np.where(rows, eased, limits[key])
-    return replace(network, limits=limits, rules=tuple(rules.values())).with_caps(caps)
+    return replace(network, rules=tuple(rules.values())).with_limits(limits).with_caps(caps)
 
 
 @np.errstate(invalid="ignore")
@@ -83,7 +83,7 @@ def _rounded_down(values: Floats) -> Floats:
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _power_asked(network: Network) -> float:
-    stored = np.fmax(network.per_second("min_energy_j"), network.limits["idle_power_w"])
+    stored = np.fmax(network.per_second("min_energy_j"), network.sure_draw)
     asked = np.nan_to_num([stored / energy_unit(network), network.wake_power]).max()
     return max(float(asked), network.range_of(POWER, 0.0, math.inf)[0])
 
@@ -102,4 +102,4 @@ def moved(network: Network, steps: Mapping[str, Floats]) -> Network:
     limits = limit_values(network)
     limits |= {key: limits[key] + loosening_sign(key) * step for key, step in steps.items()}
     caps = limits.pop(POWER_LIMIT)
-    return replace(network, limits=limits).with_caps(caps)
+    return network.with_limits(limits).with_caps(caps)

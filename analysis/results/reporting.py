@@ -9,8 +9,13 @@ from beacontrade.analysis.results.result import BeaconRow, DeviceRow, Origin, Re
 from beacontrade.data.arrays import Texts, decibels, or_none
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import Network, build_network
+from beacontrade.data.network.antennas import aim_of
+from beacontrade.data.network.links import beacons_of, place
 from beacontrade.data.plans import Plan, evaluate
+from beacontrade.data.reading.mounting import beyond_the_survey
 from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import OVERHEADS
+from beacontrade.data.scenario.stations import Station
 from beacontrade.data.version import FORMAT
 from beacontrade.decomposition.methods import solver_label, uses
 from beacontrade.decomposition.run import Run, Verdict
@@ -37,10 +42,18 @@ def build_result(scenario: Scenario, run: Run, network: Network, verdict: Verdic
         subproblems=run.tally.subproblems,
         interrupted=run.interrupted,
         stopped_by=verdict.stopped_by,
-        warnings=scenario.warnings,
+        warnings=(*scenario.warnings, *_of_the_plan(scenario, network, plan)),
         _trace=tuple(run.trace),
         _origin=Origin(scenario),
     )
+
+
+def _of_the_plan(scenario: Scenario, network: Network, plan: Plan | None) -> list[str]:
+    if plan is None or not plan.power:
+        return []
+    powers = network.with_installed(plan.installed).supply.powers(plan.power)
+    far = beyond_the_survey(scenario, network, powers, plan.served_in(network) * network.sends > 0)
+    return [f"{scenario.name}: {far}"] if far else []
 
 
 def earnings(
@@ -68,7 +81,8 @@ def plan_fields(
         plan.served_in(network).astype(int),
         np.array(or_none(decibels(stated.received(plan.power)) + 30), dtype=object),
         network.gateways,
-        *_promise_columns(verdict),
+        *_promise_columns(verdict, len(network)),
+        *(np.array(or_none(network.limits[key]), dtype=object) for key in OVERHEADS),
     )
     supply, is_leader = network.supply, problem != "welfare"
     price = supply.price(plan.power) if plan.price is None else plan.price
@@ -83,6 +97,7 @@ def plan_fields(
         profits,
         or_none(supply.eirp_dbm(powers)),
         supply.installed.tolist(),
+        *zip(*map(_mounting, beacons_of(scenario)), strict=True),
     )
     fields: dict[str, Any] = {
         "beacon_power_w": plan.power,
@@ -108,10 +123,15 @@ def plan_fields(
     return fields
 
 
-def _promise_columns(verdict: Verdict) -> list[Texts]:
+def _mounting(beacon: Station) -> tuple[float | None, ...]:
+    spot = place(beacon).tolist() if "x_m" in beacon else [None] * 3
+    return (*spot, *(aim_of(beacon) or (None, None)))
+
+
+def _promise_columns(verdict: Verdict, rows: int) -> list[Texts]:
     """Both margins in dB, and how often each promise held."""
     if (margins := verdict.margins) is None or verdict.promising is None or verdict.kept is None:
-        return []
+        return [np.full(rows, None)] * 3
     levels = (0.0 - decibels(factors) for factors in (margins.received, margins.gateway))
     columns = (*(np.where(verdict.promising, level, np.nan) for level in levels), verdict.kept)
     return [np.array(or_none(column), dtype=object) for column in columns]

@@ -45,8 +45,9 @@ _LATER_COLUMNS: dict[str, list[tuple[str, ...]]] = {
     "devices": [
         ("served", "received_power_dbm", "gateway"),
         ("beacon_margin_db", "gateway_margin_db", "reliability"),
+        ("backscatter_overhead_s", "active_overhead_s"),
     ],
-    "beacons": [("eirp_dbm", "installed")],
+    "beacons": [("eirp_dbm", "installed"), ("x_m", "y_m", "z_m"), ("azimuth_deg", "tilt_deg")],
     "trace": [("lower_bound",), ("installed",)],
 }
 
@@ -71,6 +72,9 @@ class DeviceRow(NamedTuple):
     beacon_margin_db: float | None = None
     gateway_margin_db: float | None = None
     reliability: float | None = None
+    # What a served device takes before its data, in each frame.
+    backscatter_overhead_s: float | None = None
+    active_overhead_s: float | None = None
 
 
 class BeaconRow(NamedTuple):
@@ -81,6 +85,12 @@ class BeaconRow(NamedTuple):
     profit: float | None
     eirp_dbm: float | None = None
     installed: bool | None = None
+    x_m: float | None = None
+    y_m: float | None = None
+    z_m: float | None = None
+    # Where its antenna points, unless its gain is the same all round.
+    azimuth_deg: float | None = None
+    tilt_deg: float | None = None
 
 
 class Origin(NamedTuple):

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
-from beacontrade.data.network import EMITTING, SLEEPING
-from beacontrade.data.network.frame import Period
+import numpy as np
 
-# With more devices than this, those of a row share a line, and follow each other within it.
+from beacontrade.data.network import EMITTING, SLEEPING
+
+# With more devices than this, those of a row share a line, in which they follow each other with
+# their overheads.
 MOST_LINES = 200_000
 
 
@@ -16,7 +18,7 @@ class Slot(NamedTuple):
     name: str
     number: int | None
     devices: int | None
-    activity: Literal["emit", "backscatter", "active"]
+    activity: Literal["emit", "backscatter", "active", "backscatter overhead", "active overhead"]
     start_s: float
     stop_s: float
 
@@ -26,20 +28,20 @@ def timetable(rows: Sequence[Any], emitting_time: float, frame: float) -> Iterat
     served = [row.count if row.served is None else row.served for row in rows]
     if emitting_time:
         yield Slot("beacons", None, None, "emit", 0.0, emitting_time * frame)
-    # Each period's slots start with it.
-    starts: dict[Any, tuple[float, Period]] = {
-        "backscatter": (0.0, EMITTING),
-        "active": (emitting_time * frame, SLEEPING),
-    }
     is_listed = sum(served) <= MOST_LINES
-    for activity, (now, period) in starts.items():
+    trades = emitting_time or any(row.active_time for row in rows)
+    for period, now in ((EMITTING, 0.0), (SLEEPING, emitting_time * frame)):
         end = min(now + period.length(emitting_time) * frame, frame)
-        shares = [getattr(row, period.slot) for row in rows]
-        used = frame * sum(number * share for number, share in zip(served, shares, strict=True))
+        heads = np.array([getattr(row, period.overhead) or 0.0 for row in rows])
+        slots = frame * np.array([getattr(row, period.slot) for row in rows])
         # A plan may overrun a period by the solver's tolerance.
-        seconds = frame * min((end - now) / used, 1) if used else 0
-        for row, number, share in zip(rows, served, shares, strict=True):
+        fit = np.clip((end - now - served @ heads) / (served @ slots or 1), 0, 1)
+        times = zip(heads.tolist(), (fit * slots).tolist(), strict=True)
+        for row, number, (head, slot) in zip(rows, served, times, strict=True):
             devices = 1 if is_listed else max(number, 1)
-            for first in range(1, number + 1, devices) if share else ():
-                start, now = now, min(now + devices * share * seconds, end)
-                yield Slot(row.name, first, devices, activity, start, now)
+            parts: dict[Any, float] = {f"{period.radio} overhead": head, period.radio: slot}
+            parts = parts if is_listed else {period.radio: head + slot}
+            for first in range(1, number + 1, devices) if trades and head + slot else ():
+                for activity, seconds in (part for part in parts.items() if part[1]):
+                    start, now = now, min(now + devices * seconds, end)
+                    yield Slot(row.name, first, devices, activity, start, now)

@@ -73,19 +73,22 @@ def _totals(found: Result) -> None:
 
 def _beacons(found: Result, most: int | None) -> None:
     say()
+    installed = [row for row in found._beacons if row.installed]
+    mounting = {"x_m": "x m", "y_m": "y m", "azimuth_deg": "azimuth °", "tilt_deg": "tilt °"}
+    keys = [key for key in mounting if any(getattr(row, key) is not None for row in installed)]
     rows = [
         (
             short(row.name),
-            row.power_w,
-            row.eirp_dbm,
+            *(getattr(row, key) for key in (*keys, "power_w", "eirp_dbm")),
             "-" if row.profit is None else in_words(row.profit, found.objective or 0),
         )
-        for row in found._beacons
-        if row.installed
+        for row in installed
     ]
     if len(rows) < len(found._beacons):
-        say(f"Install beacons in {len(rows)} of {len(found._beacons)} places:")
-    table(["beacon", "power W", "EIRP dBm", "owner's profit"], rows, most, ALL_ROWS)
+        what = "places and aims" if "azimuth_deg" in keys else "places"
+        say(f"Install beacons in {len(rows)} of {len(found._beacons)} {what}:")
+    titles = ["beacon", *(mounting[key] for key in keys), "power W", "EIRP dBm", "owner's profit"]
+    table(titles, rows, most, ALL_ROWS)
     if found.problem == "welfare":
         say("  All answer one price; a planner who set each power freely could do better.")
 

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.arrays import Flags, Floats, Indices
+from beacontrade.data.network.links import shared_channels
 from beacontrade.data.scenario.scenario import Scenario, table_of
 
 
@@ -17,12 +18,17 @@ class Fading:
     correlation: Floats
     k_db: Floats
     reliability: Floats
+    # As `shared_channels` gives them.
+    beacon_channels: Indices
+    gateway_channels: Indices
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
         column = table_of(scenario).column
         shadowing = column("shadowing_db", 0), column("shadowing_correlation", 0)
-        return cls(*shadowing, column("rician_k_db"), column("reliability"))
+        return cls(
+            *shadowing, column("rician_k_db"), column("reliability"), *shared_channels(scenario)
+        )
 
     @property
     def is_random(self) -> Flags:

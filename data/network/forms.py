@@ -9,6 +9,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
+from beacontrade.data.arrays import Floats
+
 
 class Quantity(NamedTuple):
     name: str
@@ -109,6 +113,8 @@ class Rule:
     quantity: str | None = None
     # For a bound that was given as a share of the devices, that share.
     share: float | None = None
+    # Whether it says how many aims a place takes. No diagnosis questions that.
+    is_of_aims: bool = False
 
     @property
     def key(self) -> str:
@@ -154,3 +160,16 @@ def own_number(factors: Product) -> int | None:
 def whole_bound(side: Side, bound: float) -> float:
     """For a number of devices or beacons. Rounding it tightens every relaxation."""
     return float(math.ceil(bound - 1e-9) if side == "min" else math.floor(bound + 1e-9))
+
+
+def is_of_choice(rule: Rule) -> bool:
+    return rule.body.names() == {INSTALLED} and not rule.body.concave
+
+
+def per_place(form: Form, places: int) -> Floats:
+    """What a form gains by each beacon that is installed."""
+    weights = np.zeros(places)
+    for (factor, *_), value in form.terms.items():
+        if factor.name == INSTALLED:
+            weights[slice(None) if factor.of is None else int(factor.of)] += value
+    return weights

@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from beacontrade.data.arrays import Flags, Floats
-
 
 class Period(NamedTuple):
-    """The slots of all served devices take at most `constant + per_emitting × β` of the frame."""
+    """The served devices' slots and overheads take at most `constant + per_emitting × β`."""
 
     row: str
     slot: str
@@ -17,8 +15,17 @@ class Period(NamedTuple):
         """For a share of the devices, `emitting_time` is that share times β."""
         return self.constant * share + self.per_emitting * emitting_time
 
-    def even_slots(self, emitting_time: float, count: Floats, users: Flags) -> Floats:
-        return users * max(float(self.length(emitting_time)), 0.0) / max(float(count @ users), 1.0)
+    @property
+    def radio(self) -> str:
+        return self.slot.removesuffix("_time")
+
+    @property
+    def overhead(self) -> str:
+        return f"{self.radio}_overhead_s"
+
+    @property
+    def top_rate(self) -> str:
+        return f"max_{self.radio}_rate_mbit"
 
 
 EMITTING = Period("emitting_period", "backscatter_time", constant=0, per_emitting=1)

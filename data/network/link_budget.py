@@ -82,8 +82,8 @@ def links(scenario: Scenario, network: Network) -> tuple[Link, ...]:
 @np.errstate(divide="ignore", invalid="ignore")
 def margins_db(network: Network, received: Floats, emitting_time: float = 1.0) -> Floats:
     """How far the received power lies above the least on which each device works at all."""
-    stored = np.fmax(network.limits["idle_power_w"], network.per_second("min_energy_j"))
-    stored = stored / emitting_time
+    stored = np.where(network.sure_draw > 0, network.sure_draw, np.nan)
+    stored = np.fmax(stored, network.per_second("min_energy_j")) / emitting_time
     to_store = stored / network.efficiency
     for curve, rows in network.curve_rows:
         rising = np.maximum.accumulate(curve.outputs)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from beacontrade.data.arrays import Floats, Texts, linear
+from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.errors import InputError
+from beacontrade.data.network.antennas import has_pattern, off_beam_db
 from beacontrade.data.network.walls import Walls
 from beacontrade.data.scenario.scenario import Scenario, table_of
-from beacontrade.data.scenario.stations import MOST_LINKS, MOST_PLACES, stations
+from beacontrade.data.scenario.stations import MOST_LINKS, MOST_PLACES, Station, stations
 
 LIGHT_M_PER_S = 299_792_458
 # Within this factor of 1, products of gains neither vanish nor overflow.
@@ -16,7 +17,6 @@ GAIN_RANGE = 1e60
 # Nearer than this, the far field's gain would only swamp a map.
 NEAREST_M = 0.3
 AXES = ("x_m", "y_m", "z_m")
-Station = dict[str, Any]
 
 
 def beacons_of(scenario: Scenario) -> list[Station]:
@@ -39,7 +39,7 @@ def positions(scenario: Scenario) -> Floats:
 
 
 def place(station: Station) -> Floats:
-    return np.array([station.get("x_m", np.nan), station.get("y_m", np.nan), station.get("z_m", 0)])
+    return np.array([station.get(axis, 0.0 if axis == "z_m" else np.nan) for axis in AXES])
 
 
 @np.errstate(divide="ignore", over="ignore")
@@ -67,31 +67,41 @@ def _first(values: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isnan(values), otherwise, values)
 
 
+def by_position(scenario: Scenario, end: str, station: Station) -> Flags:
+    """The rows whose link to a station comes from positions. Walls and patterns act on no other."""
+    stated = link(scenario, end, {"name": station["name"]})
+    return np.asarray(np.isnan(stated).all(axis=0) & ("x_m" in station))
+
+
 def wall_loss(scenario: Scenario, end: str, station: Station) -> Floats:
-    """In dB. Walls act only on the links that come from positions."""
+    """In dB."""
     if not scenario.walls or "x_m" not in station:
         return np.zeros(len(scenario.devices))
-    lost = Walls(scenario.walls).loss_db(place(station).astype(float), positions(scenario))
-    stated = link(scenario, end, {"name": station["name"]})
-    return np.asarray(lost * np.isnan(stated).all(axis=0))
+    lost = Walls(scenario.walls).loss_db(place(station), positions(scenario))
+    return lost * by_position(scenario, end, station)
 
 
 def _gain(scenario: Scenario, end: str, station: Station) -> Floats:
     measured, metres = link(scenario, end, station)
     added = table_of(scenario).column("antenna_gain_dbi") - wall_loss(scenario, end, station)
+    if has_pattern(station):
+        lost = off_beam_db(station, positions(scenario) - place(station))
+        added -= np.where(by_position(scenario, end, station), lost, 0)
     gain = _first(linear(measured), _over_the_air(scenario, station, added, metres))
     return np.maximum(gain, 1 / GAIN_RANGE)
 
 
 def gains_at(scenario: Scenario, station: Station, spots: Floats, antenna_dbi: float) -> Floats:
     """To a device with this antenna at each of many spots, which need hold none."""
-    metres = np.maximum(np.linalg.norm(spots - place(station), axis=1), NEAREST_M)
-    lost = Walls(scenario.walls).loss_db(place(station), spots)
+    lines = spots - place(station)
+    lost = Walls(scenario.walls).loss_db(place(station), spots) + off_beam_db(station, lines)
+    metres = np.maximum(np.linalg.norm(lines, axis=1), NEAREST_M)
     return _over_the_air(scenario, station, antenna_dbi - lost, metres)
 
 
 def _over_the_air(scenario: Scenario, station: Station, added_db: Floats, metres: Floats) -> Floats:
-    return linear(station.get("antenna_gain_dbi", 0) + added_db) * spreading(scenario, metres)
+    own = station.get("antenna_gain_dbi", 0) - station.get("extra_loss_db", 0)
+    return linear(own + added_db) * spreading(scenario, metres)
 
 
 def too_many_places(scenario: Scenario) -> str:
@@ -135,3 +145,17 @@ def best_gateways(scenario: Scenario) -> tuple[Texts, Floats]:
     if len(gateways) > 1:
         names[~np.isnan(table_of(scenario).column("gateway_channel_gain_db"))] = None
     return names, gains.max(axis=0)
+
+
+def shared_channels(scenario: Scenario) -> tuple[Indices, Indices]:
+    """The first beacon that stands where each beacon does, and where each row's gateway does.
+
+    Stations at one place share one channel. A gateway that stands alone has −1.
+    """
+    firsts: dict[Any, int] = {}
+    beacons = [
+        firsts.setdefault(tuple(place(each)), number) if "x_m" in each else number
+        for number, each in enumerate(beacons_of(scenario))
+    ]
+    gateways = np.array([firsts.get(tuple(place(each)), -1) for each in gateways_of(scenario)])
+    return np.array(beacons), gateways[_gains(scenario, "gateway").argmax(axis=1)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices, Texts, linear
 from beacontrade.data.choices import Mode, Problem
+from beacontrade.data.errors import NotApplicable
 from beacontrade.data.network.forms import (
     ALL_INSTALLED,
     POWER,
@@ -21,20 +22,14 @@ from beacontrade.data.network.forms import (
     moves_with_price,
     whole_bound,
 )
-from beacontrade.data.network.frame import EMITTING, SLEEPING
-from beacontrade.data.network.links import GAIN_RANGE, beacon_gains, beacons_of, best_gateways
-from beacontrade.data.network.rules import rules_of
+from beacontrade.data.network.frame import EMITTING, PERIODS, SLEEPING, Period
+from beacontrade.data.network.rules import installable
 from beacontrade.data.network.supply import Supply
-from beacontrade.data.scenario.curves import BUNDLED_CURVES, Curve
-from beacontrade.data.scenario.scenario import Scenario, table_of
+from beacontrade.data.scenario.curves import Curve
 from beacontrade.data.scenario.schema import (
     DEMAND,
     DRAWS,
     FLOOR,
-    LEGAL_LIMIT,
-    LIMITS,
-    POWER_LIMIT,
-    loosening_sign,
 )
 
 # The factor k on the quadratic cost: the leader pays the follower's margin, society does not.
@@ -106,6 +101,8 @@ class Network:
     may_overpay: bool = True
     # Once a plan has shown the scale, it takes the place of every estimate.
     scale: Scale | None = None
+    # Among how many devices each period's given slots were split. A subset keeps it.
+    sharers: tuple[float, ...] = (1.0, 1.0)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -163,8 +160,27 @@ class Network:
         return self.fee + worth * data
 
     def per_second(self, key: str) -> Floats:
-        """A limit on the store, which is for a frame, as what it allows in a second."""
+        """A limit that is for a frame, as what it comes to in a second."""
         return self.limits[key] / self.frame
+
+    def users(self, period: Period) -> Flags:
+        return self.backscatters if period is EMITTING else self.harvests
+
+    @cached_property
+    def overheads(self) -> dict[Period, Floats]:
+        """Of a served device, in shares of the frame."""
+        return {period: np.nan_to_num(self.per_second(period.overhead)) for period in PERIODS}
+
+    def free_time(self, period: Period, emitting_time: Any, served: Floats | None = None) -> Any:
+        """What the overheads leave of a period. By default, those of the required devices."""
+        served = self.count * ~self.optional if served is None else served
+        return period.length(emitting_time) - float(served @ self.overheads[period])
+
+    def even_slots(
+        self, period: Period, emitting_time: float, served: Floats | None = None
+    ) -> Floats:
+        users, free = self.users(period), float(self.free_time(period, emitting_time, served))
+        return users * max(free, 0.0) / max(float(self.count @ users), 1.0)
 
     @cached_property
     def row_of(self) -> dict[str, int]:
@@ -221,11 +237,6 @@ class Network:
         return self.efficiency * self.beacon_gain
 
     @cached_property
-    def active_gain(self) -> Floats:
-        """δ"""
-        return self.snr_per_watt * self.amplifier * self.harvest_gain
-
-    @cached_property
     def backscatter_snr(self) -> Floats:
         """For each watt that is received."""
         return self.snr_per_watt * self.reflection
@@ -242,6 +253,11 @@ class Network:
     @cached_property
     def circuit_power(self) -> Floats:
         return np.nan_to_num(self.limits["circuit_power_w"])
+
+    @cached_property
+    def sure_draw(self) -> Floats:
+        """What a served harvester draws in a second, even if it sends nothing."""
+        return self.idle_power + self.circuit_power * self.overheads[SLEEPING]
 
     @cached_property
     def budgets(self) -> Flags:
@@ -290,7 +306,23 @@ class Network:
     def backscatter_rate(self, received: Floats) -> Floats:
         """c, in Mbit/s. The rows are the last axis."""
         snr = self.backscatter_snr * received
-        return np.asarray(self.backscatter_bandwidth / np.log(2) * np.log1p(snr))
+        rate = self.backscatter_bandwidth / np.log(2) * np.log1p(snr)
+        return np.asarray(np.fmin(rate, self.limits[EMITTING.top_rate]))
+
+    def active_rate(self, tx_power: Floats) -> Floats:
+        """In Mbit/s."""
+        rate = self.active_bandwidth / np.log(2) * np.log1p(self.snr_per_watt * tx_power)
+        return np.asarray(np.fmin(rate, self.limits[SLEEPING.top_rate]))
+
+    def top_nats(self, period: Period) -> Floats:
+        """The ln(1 + SNR) at which a radio reaches its top rate, or NaN."""
+        bandwidth: float = getattr(self, f"{period.radio}_bandwidth")
+        return self.limits[period.top_rate] * math.log(2) / bandwidth
+
+    def top_snr(self, period: Period) -> Floats:
+        """Beyond it a radio sends no faster. ∞ without a top rate."""
+        nats = self.top_nats(period)
+        return np.where(nats < 500, np.expm1(np.fmin(nats, 500)), np.inf)
 
     @np.errstate(divide="ignore", over="ignore")
     def received_need(self, key: str) -> Floats:
@@ -338,8 +370,7 @@ class Network:
     @cached_property
     def installed_range(self) -> tuple[int, int]:
         """How many beacons the rules allow. Empty if the first is larger."""
-        given = np.count_nonzero(~self.supply.optional)
-        low, high = self.range_of(ALL_INSTALLED, float(given), len(self.supply))
+        low, high = self.range_of(ALL_INSTALLED, *installable(self.supply, self.rules))
         return math.ceil(low - ROUNDING), math.floor(high + ROUNDING)
 
     def subset(self, rows: Indices) -> Self:
@@ -367,7 +398,6 @@ class Network:
 
     def with_counts(self, count: Floats) -> Self:
         """Equal slots, and rules on a share of the devices, follow the counts."""
-        _, scattering, sending = _frame(self.mode, count, self.backscatters, self.harvests)
 
         def recounted(rule: Rule) -> Rule:
             if rule.share is None:
@@ -375,118 +405,32 @@ class Network:
             devices = sum(count[self.row_of[str(served.of)]] for (served,) in rule.body.terms)
             return replace(rule, bound=whole_bound(rule.side, rule.share * devices))
 
-        return replace(
-            self,
-            count=count,
-            given_backscatter_time=scattering,
-            given_active_time=sending,
-            rules=tuple(map(recounted, self.rules)),
-        )
+        return replace(self, count=count, rules=tuple(map(recounted, self.rules))).with_even_slots()
+
+    def with_even_slots(self) -> Self:
+        """If the mode gives the slots: every device's overhead comes off, served or not."""
+        if (time := GIVEN_EMITTING_TIME.get(self.mode)) is None:
+            return self
+        for period in (p for p in PERIODS if self.free_time(p, time, self.count) <= 0):
+            raise NotApplicable(
+                f"{period.overhead}: the overheads of all devices fill the "
+                f"{period.length(time) * self.frame:g} s that {self.mode} gives their radios; "
+                "raise radio.frame_s, or use the mode joint"
+            )
+        given: dict[str, Any] = {
+            f"given_{period.slot}": self.even_slots(period, time, self.count) for period in PERIODS
+        }
+        sharers = tuple(max(float(self.count @ self.users(period)), 1.0) for period in PERIODS)
+        return replace(self, sharers=sharers, **given)
+
+    def with_limits(self, limits: dict[str, Floats]) -> Self:
+        """Given slots gain the time that shorter overheads set free."""
+        changed, given = replace(self, limits=limits), dict[str, Any]()
+        for period, sharers in zip(PERIODS, self.sharers, strict=True):
+            freed = self.count @ (self.overheads[period] - changed.overheads[period])
+            key = f"given_{period.slot}"
+            given[key] = getattr(self, key) + self.users(period) * freed / sharers
+        return replace(changed, **given)
 
     def with_caps(self, caps: Floats) -> Self:
         return replace(self, supply=replace(self.supply, caps=caps))
-
-
-def build_network(scenario: Scenario, mode: Mode = "joint", problem: Problem = "leader") -> Network:
-    """For the least cost, nothing is earned."""
-    radio, column = scenario.radio, table_of(scenario).column
-    kinds = table_of(scenario).texts("kind")
-    backscatters = (kinds != "active") & (mode != "harvest")
-    harvests = (kinds != "passive") & (mode != "backscatter")
-    sends = harvests | backscatters
-    groups = {"harvesters": harvests, "backscatterers": backscatters, "all": sends}
-    limits = {}
-    for key, limit in LIMITS.items():
-        values = column(key)
-        says_nothing = (values == 0) & (loosening_sign(key) < 0 and not key.endswith("_db"))
-        limits[key] = np.where(groups[limit.group] & ~says_nothing, values, np.nan)
-
-    gateways, gateway_gain = best_gateways(scenario)
-    noise = linear(column("noise_dbm", radio.noise_dbm) - 30)
-    reflection = linear(-column("scatter_loss_db"))
-    reflection *= (2 / np.pi * column("reflection_difference")) ** 2
-    curves, curve = _curves(scenario, harvests)
-    count = column("count", 1)
-    time_range, given_backscatter, given_active = _frame(mode, count, backscatters, harvests)
-    supply, earns = _supply(scenario), problem != "cost"
-    return Network(
-        mode=mode,
-        time_range=time_range,
-        frame=radio.frame_s or 1.0,
-        benefit=scenario.market.benefit_per_mbit * earns,
-        supply=supply,
-        backscatter_bandwidth=radio.backscatter_bandwidth_mhz,
-        active_bandwidth=radio.active_bandwidth_mhz,
-        curves=curves,
-        names=table_of(scenario).texts("name"),
-        kinds=kinds,
-        gateways=gateways,
-        count=count,
-        weight=column("weight", 1),
-        fee=column("fee", 0) * sends * earns,
-        optional=(column("optional", 0) > 0) & sends,
-        backscatters=backscatters,
-        harvests=harvests,
-        spills=harvests
-        & ((column("spills", 0) + column("reliability", 0) > 0) | (curve != NO_CURVE)),
-        beacon_gains=beacon_gains(scenario),
-        gateway_gain=gateway_gain,
-        snr_per_watt=linear(radio.performance_gap_db) * gateway_gain / noise,
-        reflection=np.where(backscatters, np.maximum(reflection, 1 / GAIN_RANGE), 0),
-        efficiency=np.where(harvests & (curve == NO_CURVE), column("harvest_efficiency"), 0),
-        curve=curve,
-        amplifier=column("amplifier_efficiency", 1),
-        given_backscatter_time=given_backscatter,
-        given_active_time=given_active,
-        limits=limits,
-        rules=rules_of(scenario, supply, sends),
-        minimises=not earns,
-    )
-
-
-def _frame(
-    mode: Mode, count: Floats, backscatters: Flags, harvests: Flags
-) -> tuple[tuple[float, float], Floats, Floats]:
-    """The range of β, and the given slots."""
-    if (time := GIVEN_EMITTING_TIME.get(mode)) is None:
-        return (0.0, 1.0), np.full(len(count), np.nan), np.full(len(count), np.nan)
-    return (
-        (time, time),
-        EMITTING.even_slots(time, count, backscatters),
-        SLEEPING.even_slots(time, count, harvests),
-    )
-
-
-def _supply(scenario: Scenario) -> Supply:
-    beacons = beacons_of(scenario)
-
-    def column(key: str, absent: float = np.inf) -> Floats:
-        return np.array([beacon.get(key, absent) for beacon in beacons], dtype=float)
-
-    legal = linear(column(LEGAL_LIMIT) - column("antenna_gain_dbi", 0) - 30)
-    return Supply(
-        names=tuple(beacon["name"] for beacon in beacons),
-        quadratic=column("cost_quadratic"),
-        linear=column("cost_linear"),
-        caps=np.minimum(column(POWER_LIMIT), legal),
-        legal_caps=legal,
-        antennas_dbi=column("antenna_gain_dbi", np.nan),
-        rents=column("rent", 0),
-        optional=column("optional", 0) > 0,
-    )
-
-
-def _curves(scenario: Scenario, harvests: Flags) -> tuple[tuple[Curve, ...], Indices]:
-    """A row's own `harvest_efficiency` wins over a curve in the defaults."""
-    index = np.full(len(harvests), NO_CURVE, dtype=np.intp)
-    if not table_of(scenario).uses("harvester"):
-        return (), index
-    has_own = table_of(scenario).in_rows("harvest_efficiency") & ~table_of(scenario).in_rows(
-        "harvester"
-    )
-    chosen = np.where(harvests & ~has_own, table_of(scenario).texts("harvester"), np.array(None))
-    known = BUNDLED_CURVES | {name: vars(own) for name, own in scenario.harvesters.items()}
-    names = [name for name in dict.fromkeys(chosen.tolist()) if name is not None]
-    for number, name in enumerate(names):
-        index[chosen == name] = number
-    return tuple(Curve.measured(**known[name]) for name in names), index

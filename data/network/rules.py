@@ -4,6 +4,7 @@ import fnmatch
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -29,6 +30,7 @@ from beacontrade.data.parsing.numbers import as_number
 from beacontrade.data.scenario.fields import PAPER_KINDS
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import RULE_QUANTITIES, NamedRule
+from beacontrade.data.scenario.stations import mounts
 
 _SIDES: tuple[Side, ...] = ("min", "max")
 
@@ -53,7 +55,9 @@ def whole_form(of: str, supply: Supply) -> Form:
 def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ...]:
     """A rule for each side that is given. Raises InputError with every fault."""
     table, rules, faults = table_of(scenario), list[Rule](), list[str]()
-    for name, times in Counter(rule.name for rule in scenario.rules).items():
+    aims = list(_rules_of_aims(scenario))
+    taken = (*(rule.name for rule in scenario.rules), *{rule.name for rule in aims})
+    for name, times in Counter(taken).items():
         faults += [f"rules: {times} are named {name!r}; rename all but one"] * (times > 1)
     for given in scenario.rules:
         try:
@@ -66,16 +70,38 @@ def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ..
                 body = Form({(Quantity(given.of, name),): 1.0 for name in names[chosen]})
             rules += _sides(given, body, counts[chosen])
             if given.of == INSTALLED and supply.optional.any():
-                _check_choice([rule for rule in rules if rule.quantity == INSTALLED], supply)
+                counting = [rule for rule in rules if rule.quantity == INSTALLED]
+                _check_choice(counting, *installable(supply, aims))
         except ValueError as error:
             faults.append(f"rules.{given.name}: {error}")
     if faults:
         raise InputError(*(f"{scenario.name}: {fault}" for fault in faults))
-    return tuple(rules)
+    return (*rules, *aims)
 
 
-def _check_choice(rules: list[Rule], supply: Supply) -> None:
+def _rules_of_aims(scenario: Scenario) -> Iterator[Rule]:
+    """A place takes at most so many of its aims, and at least one unless it is optional."""
+    first = 0
+    for mount in mounts(scenario, "beacon"):
+        beacons = range(first, first := first + len(mount.get("aims_deg", [0])))
+        if "aims_deg" in mount:
+            body = Form({(Quantity(INSTALLED, beacon),): 1.0 for beacon in beacons})
+            most = Rule(f"aims of {mount['name']}", "max", body, 0, is_of_aims=True)
+            yield replace(most, bound=min(mount.get("max_aims", 1), len(beacons)))
+            if not mount.get("optional"):
+                yield replace(most, side="min", bound=1)
+
+
+def installable(supply: Supply, rules: Sequence[Rule]) -> tuple[int, int]:
+    """The fewest and the most beacons that the places can have."""
     fewest, most = int((~supply.optional).sum()), len(supply)
+    for rule in (rule for rule in rules if rule.is_of_aims and supply.optional.any()):
+        fewest += int(rule.bound) * (rule.side == "min")
+        most -= (len(rule.body.terms) - int(rule.bound)) * (rule.side == "max")
+    return fewest, most
+
+
+def _check_choice(rules: list[Rule], fewest: int, most: int) -> None:
     low = max([fewest, *(rule.bound for rule in rules if rule.side == "min")])
     if low > min([most, *(rule.bound for rule in rules if rule.side == "max")]):
         others = " together with the rules before it" if rules[0].name != rules[-1].name else ""

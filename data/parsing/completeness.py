@@ -6,7 +6,9 @@ from typing import Any
 
 from beacontrade.data.errors import suggestion
 from beacontrade.data.scenario.curves import BUNDLED_CURVES
+from beacontrade.data.scenario.grid import grid_shape
 from beacontrade.data.scenario.schema import (
+    BEAMWIDTHS,
     BY_BEACON,
     LEGAL_LIMIT,
     POWER_LIMIT,
@@ -14,7 +16,7 @@ from beacontrade.data.scenario.schema import (
     Device,
     Settings,
 )
-from beacontrade.data.scenario.stations import MOST_PLACES, grid_shape, stations
+from beacontrade.data.scenario.stations import MOST_PLACES, Station, mounts, stations
 
 _MISSING = "missing; give it here or in [device_defaults]"
 _BEACON_KEYS = {"max_power_w": "beacon", "cost_quadratic": "market", "cost_linear": "market"}
@@ -35,10 +37,12 @@ class Completeness:
             for name, times in Counter(station["name"] for station in listed).items():
                 if times > 1:
                     yield f"{end}s: {times} are named {name!r}; rename all but one"
-            is_listed = bool(getattr(self._settings, f"{end}s")) or len(listed) > 1
-            for station in listed:
+            named = {station.name for station in getattr(self._settings, f"{end}s")}
+            for station in mounts(self._settings, end):
+                is_listed = station["name"] in named  # A grid's places have only the defaults.
                 place = f"{end}s.{station['name']}" if is_listed else end
-                yield from (f"{place}.{key}: {why}" for key, why in _half_a_position(station))
+                faults = (*_half_a_position(station), *_of_antenna(station))
+                yield from (f"{place}.{key}: {why}" for key, why in faults)
                 if LEGAL_LIMIT in station and "antenna_gain_dbi" not in station:
                     yield f"{place}.antenna_gain_dbi: missing; {LEGAL_LIMIT} needs it"
                 for key, table in _BEACON_KEYS.items() if end == "beacon" else ():
@@ -135,6 +139,19 @@ def with_grid_area(settings: Settings, devices: Sequence[Device]) -> Settings:
             f"has {places:,.0f} places, and {MOST_PLACES:,} is the most; raise spacing_m"
         )
     return settings.model_copy(update={"beacon_grid": grid})
+
+
+def _of_antenna(station: Station) -> Iterator[Fault]:
+    if not station.keys() & BEAMWIDTHS:
+        for key in ("azimuth_deg", "aims_deg", "tilt_deg", "front_to_back_db"):
+            if key in station:
+                yield key, "means nothing without a pattern; give beamwidth_deg too"
+    elif "aims_deg" in station and not (station.get("beamwidth_deg") or station.get("tilt_deg")):
+        yield "aims_deg", "are all the same for an upright collinear antenna; give beamwidth_deg"
+    if "aims_deg" in station and "azimuth_deg" in station:
+        yield "aims_deg", "azimuth_deg is given too; keep one"
+    if "max_aims" in station and "aims_deg" not in station:
+        yield "max_aims", "there are no aims to choose from; give aims_deg too"
 
 
 def _half_a_position(values: Mapping[str, Any]) -> Iterator[Fault]:

@@ -58,6 +58,8 @@ _OTHERS = {
     **dict.fromkeys(("in", "inch", "inches"), Unit("length", Decimal("0.0254"))),
     **dict.fromkeys(("yd", "yard", "yards"), Unit("length", Decimal("0.9144"))),
     **dict.fromkeys(("%", "percent", "pct"), Unit("ratio", Decimal("0.01"))),
+    **dict.fromkeys(("°", "o", "deg", "degree", "degrees"), Unit("angle", Decimal(1))),
+    **dict.fromkeys(("rad", "radian", "radians"), Unit("angle", Decimal(180 / math.pi))),
     "‰": Unit("ratio", Decimal("0.001")),
     **dict.fromkeys(_PIECES.split(), Unit("ratio", Decimal(1))),
     **dict.fromkeys(("db", "dbi"), Unit("gain", Decimal(0), True)),
@@ -72,6 +74,7 @@ _LOOSE |= {"cm": "cm", "km": "km", "w": "W", "j": "J"}
 _LOOSE |= {f"{prefix}{base.lower()}": f"{prefix}{base}" for prefix in "pnμuk" for base in "WJ"}
 _EXAMPLES = {"length": "m or cm", "power": "W, mW or dBm", "energy": "J or µJ", "gain": "dB"}
 _EXAMPLES |= {"data": "Mbit, kbit or kbit/s", "frequency": "MHz or GHz", "time": "s or ms"}
+_EXAMPLES |= {"angle": "° or rad"}
 _EXAMPLES |= {"money": "EUR or €/month", "money/energy": "€/J or /kWh", "money/data": "€/Mbit"}
 # The gain of the antenna to which each limit on the radiated power refers.
 _REFERENCES = {LEGAL_LIMIT: Decimal(0), "max_erp_dbm": Decimal(repr(DIPOLE_DBI))}

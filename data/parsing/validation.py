@@ -73,7 +73,8 @@ def validate(
         except ValueError as error:
             found, settings = [*found, f"{source}: beacon_grid: {error}"], None
     completeness = Completeness(settings) if settings else None
-    found += [f"{source}: {fault}" for fault in completeness.of_settings()] if completeness else []
+    if completeness:
+        found += dict.fromkeys(f"{source}: {fault}" for fault in completeness.of_settings())
 
     first_use: dict[str, str] = {}
     for row, device in checked:

@@ -28,6 +28,8 @@ class Score:
     # What the slots could carry, and the part of it that the device has to send.
     capacity: Floats
     throughput: Floats
+    # The part of the capacity that is backscatter.
+    scattered: Floats
     received: Floats
     energy: Floats
     radiated: Floats
@@ -73,15 +75,15 @@ def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Sc
     limit, spills, is_on = network.limits, network.spills, served > 0
     received = network.received(power)
     energy = network.harvested(received) * np.maximum(emitting - scattering, 0) * is_on
-    drawn = network.idle_power + network.circuit_power * sending
+    drawn = network.sure_draw + network.circuit_power * sending
     if spills.any():
         energy = np.where(spills, np.fmin(energy, network.per_second("max_energy_j")), energy)
     radiated = network.amplifier * np.maximum(energy - drawn, 0)
     if spills.any():
         radiated = np.where(spills, np.fmin(radiated, limit["max_tx_power_w"] * sending), radiated)
     tx_power = np.where(sending > 0, radiated / sending, 0)
-    active_rate = network.active_bandwidth * np.log1p(network.snr_per_watt * tx_power) / np.log(2)
-    capacity = scattering * network.backscatter_rate(received) + sending * active_rate
+    scattered = scattering * network.backscatter_rate(received)
+    capacity = scattered + sending * network.active_rate(tx_power)
     throughput = np.where(capacity > limit[DEMAND], limit[DEMAND], capacity)
     if promises is not None:
         throughput = np.where(np.isnan(promises), throughput, promises)
@@ -113,7 +115,7 @@ def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Sc
         "max_power_w": _excess(abs(power), min(power, network.max_power)),
     }
     for each, least in ((EMITTING, 0.01 * period), (SLEEPING, 0.01)):
-        taken = float(served @ getattr(plan, each.slot))
+        taken = float(served @ (getattr(plan, each.slot) + network.overheads[each]))
         shared[each.row] = _excess(taken, each.length(emitting), least)
     if network.has_given_slots:
         equal = plan.with_given_times(network)
@@ -149,6 +151,7 @@ def evaluate(network: Network, plan: Plan, promises: Floats | None = None) -> Sc
         energy_bill=bill,
         capacity=capacity,
         throughput=throughput,
+        scattered=scattered,
         received=received,
         energy=energy,
         radiated=radiated,

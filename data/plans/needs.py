@@ -30,7 +30,8 @@ class Needs:
         self._most = 2 * network.received(network.max_power)
         self._data = np.nan_to_num(network.limits[FLOOR])
         self._least_stored = np.nan_to_num(network.per_second("min_energy_j"))
-        self._fastest = np.log1p(network.snr_per_watt * network.limits["max_tx_power_w"])
+        fastest = np.log1p(network.snr_per_watt * network.limits["max_tx_power_w"])
+        self._fastest = np.fmin(fastest, network.top_nats(SLEEPING))
         # The nats for a second and a hertz at which a nat takes the least energy.
         wanted = network.circuit_power * network.snr_per_watt * network.amplifier
         low, high = np.full(len(network), 1e-9), np.full(len(network), 200.0)
@@ -61,9 +62,10 @@ class Needs:
         sharing = np.where(network.optional, 1, network.count)
         harvested, rate = network.harvested(received), network.backscatter_rate(received)
         to_store = np.where(self._least_stored > 0, self._least_stored / harvested, 0)
-        slot = np.fmin(np.where(data > 0, data / rate, 0), EMITTING.length(longest) / sharing)
+        slot = np.where(data > 0, data / rate, 0)
+        slot = np.fmin(slot, network.free_time(EMITTING, longest) / sharing)
         slot = np.clip(np.fmin(slot, longest - to_store), 0, None) * network.backscatters
-        sleep = max(SLEEPING.length(shortest), 0) / sharing
+        sleep = max(network.free_time(SLEEPING, shortest), 0) / sharing
 
         def holds(time: Floats) -> Flags:
             rest = np.maximum(data * (1 - ROOM) - time * rate, 0) * np.log(2)
@@ -72,7 +74,7 @@ class Needs:
             speed = np.fmax(self._thriftiest, pressed)
             per_second = np.expm1(speed) / (network.snr_per_watt * network.amplifier)
             spent = np.where(nats > 0, nats / speed * (network.circuit_power + per_second), 0)
-            is_stored = network.idle_power + spent * (1 - ROOM) <= harvested * (longest - time)
+            is_stored = network.sure_draw + spent * (1 - ROOM) <= harvested * (longest - time)
             can_send = (nats == 0) | (network.harvests & ~(speed > self._fastest))
             return np.asarray(can_send & is_stored & (to_store <= longest))
 

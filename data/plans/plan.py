@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import EMITTING, SLEEPING, Network
+from beacontrade.data.network import PERIODS, Network
 
 # Mixed-integer solvers take a number for whole within this.
 INTEGRALITY = 1e-5
@@ -61,8 +61,7 @@ class Plan:
         cls, network: Network, power: float, emitting_time: float = 0.5, fill: float = 1.0
     ) -> Self:
         """Each period, or the share `fill` of it, split evenly. It need not be feasible."""
-        scattering = fill * EMITTING.even_slots(emitting_time, network.count, network.backscatters)
-        sending = fill * SLEEPING.even_slots(emitting_time, network.count, network.harvests)
+        scattering, sending = (fill * network.even_slots(p, emitting_time) for p in PERIODS)
         return cls(power, emitting_time, scattering, sending).with_given_times(network)
 
     def with_given_times(self, network: Network) -> Self:

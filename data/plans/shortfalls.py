@@ -6,7 +6,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, decibels, linear
 from beacontrade.data.errors import apart, some
-from beacontrade.data.network import Network
+from beacontrade.data.network import SLEEPING, Network
 from beacontrade.data.scenario.schema import FLOOR, unit_of
 
 # A limit that is missed only by rounding is no shortfall.
@@ -56,7 +56,7 @@ def hopeless(network: Network) -> Flags:
 def most_that_fit(network: Network) -> Floats:
     """How many of each row could meet their floors at once, with the frame to themselves."""
     received, harvested = _most_heard(network)
-    most = network.count
+    most = np.fmin(network.count, np.floor(1 / _REACHED / sum(network.overheads.values())))
     for _ in range(10):  # What a row can send grows only with the logarithm of its number.
         fit = _most_sent(network, received, most * harvested) / network.limits[FLOOR]
         before, most = most, np.fmin(most, np.floor(fit / _REACHED))
@@ -114,7 +114,7 @@ def _most_sent(network: Network, received: Floats, harvested: Floats) -> Floats:
     for _ in range(40):  # Newton's method, for the z at which both ends are level.
         z -= np.nan_to_num((z * np.log(z) - z + 1 - store) / np.log(z), posinf=0, neginf=0)
     nats = np.maximum(store / z, np.log(z) - 1 + 1 / z)
-    active = network.active_bandwidth * nats / np.log(2)
+    active = network.active_bandwidth * np.fmin(nats, network.top_nats(SLEEPING)) / np.log(2)
     return np.asarray(active + network.backscatter_rate(received))
 
 

@@ -54,7 +54,7 @@ def within_stores(network: Network, plan: Plan) -> Plan:
     per_second = (
         network.circuit_power + np.nan_to_num(network.limits["min_tx_power_w"]) / network.amplifier
     )
-    longest = np.maximum(evaluate(network, plan).energy - network.idle_power, 0) / per_second
+    longest = np.maximum(evaluate(network, plan).energy - network.sure_draw, 0) / per_second
     may_cut = network.budgets & np.isnan(network.given_active_time)
     return replace(plan, active_time=np.fmin(plan.active_time, np.where(may_cut, longest, 1)))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import EMITTING, Network, of_price
+from beacontrade.data.network import EMITTING, SLEEPING, Network, of_price
 from beacontrade.data.network.forms import TIME
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 
@@ -106,7 +106,8 @@ def _wanted(network: Network) -> Floats:
 def _to_transmit(network: Network, data: Floats) -> tuple[Floats, Floats]:
     """The least energy with which each active radio sends its data, and the slot for that."""
     nats = data * np.log(2) / network.active_bandwidth
-    slots = np.minimum(nats / np.geomspace(1e-4, 16, 12)[:, None], 1 / network.device_count)
+    speeds = np.fmin(np.geomspace(1e-4, 16, 12)[:, None], network.top_nats(SLEEPING))
+    slots = np.minimum(nats / speeds, 1 / network.device_count)
     radiated = np.expm1(nats / slots) / network.snr_per_watt
     radiated = np.fmax(radiated, network.limits["min_tx_power_w"])
     energies = np.nan_to_num(slots * (radiated / network.amplifier + network.circuit_power))
@@ -122,7 +123,7 @@ def _emitting_time(
     harvested, rate = network.harvested(received), network.backscatter_rate(received)
 
     def to_store(spent: Floats) -> Floats:
-        needed = np.fmax(network.idle_power + spent, network.per_second("min_energy_j"))
+        needed = np.fmax(network.sure_draw + spent, network.per_second("min_energy_j"))
         return np.where(network.harvests & (needed > 0), needed / harvested, 0)
 
     slot = np.where(data > 0, data / rate, 0)
@@ -132,5 +133,6 @@ def _emitting_time(
     typical = np.median(listening[can]) if can.any() else 0
     longest = max(listening[~network.optional].max(initial=0), typical)
     is_served = can | ~network.optional
+    slot = slot + network.overheads[EMITTING]
     taken = network.count[is_served] @ slot[is_served] - EMITTING.constant
     return float(max(taken / EMITTING.per_emitting, longest)), int(can.sum())

@@ -66,6 +66,8 @@ def why_no_effect(path: str, value: Any, document: Mapping[str, Any], rows: Sequ
     group = getattr(LIMITS.get(key) or LIMITS.get(f"{stem}_w"), "group", "all")
     if group != "all":
         return f"no device among the {group}, to which it applies, gets a new value from it"
+    if key.endswith(("_deg", "_back_db")):
+        return "no link that comes from positions gets a new gain from it"
     if key.endswith(("_m", "_dbi", "_ghz", "_exponent")):
         return (
             "no link gets a new gain from it: a measured gain wins over a distance, a distance "

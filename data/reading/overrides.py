@@ -23,6 +23,9 @@ INCLUDE = "include"
 Values = dict[str, Any]
 # The keys of which a row can be freed, with the devices to which each applies.
 _LIFTABLE = {key: limit.group for key, limit in LIMITS.items()} | {"reliability": "all"}
+# Keys that replace each other.
+_RIVALS = {"harvester": "harvest_efficiency", "aims_deg": "azimuth_deg"}
+_RIVALS |= {other: one for one, other in _RIVALS.items()}
 _UNAFFECTED = {"harvesters": "passive", "backscatterers": "active", "all": None}
 
 
@@ -179,8 +182,7 @@ def _put(table: Values, key: str, value: Any) -> None:
         for points in ("input_dbm", "efficiency"):
             table.pop(points, None)
         value = value and str(value)
-    # A curve and a constant efficiency replace each other.
-    rival = {"harvester": "harvest_efficiency", "harvest_efficiency": "harvester"}.get(key)
+    rival = _RIVALS.get(key)
     for spelling in (*_spellings(key), *([rival] if rival and value is not None else [])):
         table.pop(spelling, None)
     if value is not None:

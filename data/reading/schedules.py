@@ -14,6 +14,7 @@ from beacontrade.data.network import Network
 from beacontrade.data.parsing.validation import Row, by_cause
 from beacontrade.data.plans import TOLERANCE, Plan
 from beacontrade.data.plans.plan import nearly_whole
+from beacontrade.data.scenario.schema import OVERHEADS
 from beacontrade.data.version import format_fault
 
 # A solver leaves a device that it does not serve slots of up to this length.
@@ -22,7 +23,7 @@ SLOT_KEYS = ("backscatter_time", "active_time")
 _OTHER_KEYS = (
     *("kind", "count", "served", "throughput_mbit", "energy_j", "tx_power_w"),
     *("received_power_dbm", "gateway", "format", "problem", "mode"),
-    *("beacon_margin_db", "gateway_margin_db", "reliability", "installed"),
+    *("beacon_margin_db", "gateway_margin_db", "reliability", "installed", *OVERHEADS),
 )
 _KEYS = ("name", *SLOT_KEYS, "beacon_power_w", "price", "emitting_time", *_OTHER_KEYS)
 

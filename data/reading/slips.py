@@ -14,6 +14,7 @@ from beacontrade.data.network.links import (
     wall_loss,
     wavelength,
 )
+from beacontrade.data.reading.mounting import antenna_doubts, wall_doubts
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import LIMITS
 from beacontrade.data.scenario.stations import stations
@@ -35,6 +36,8 @@ _DEVICE_DOUBTS = {
     "min_tx_power_w": (1, "1 W; is it in mW or dBm?"),
     "idle_power_w": (0.1, "0.1 W; is it in µW or mW?"),
     "circuit_power_w": (1, "1 W; is it in µW or mW?"),
+    "max_backscatter_rate_mbit": (100, "100 Mbit/s; is it in kbit/s?"),
+    "max_active_rate_mbit": (100, "100 Mbit/s; is it in kbit/s?"),
     "min_energy_j": (0.1, "0.1 J; is it in µJ or mJ?"),
 }
 
@@ -47,7 +50,8 @@ def slips(scenario: Scenario) -> list[str]:
     doubts.of_links()
     doubts.of_sizes()
     doubts.of_unused_keys()
-    return doubts.found
+    doubts.of_overheads()
+    return [*doubts.found, *antenna_doubts(scenario), *wall_doubts(scenario)]
 
 
 class _Doubts:
@@ -146,6 +150,19 @@ class _Doubts:
             self.found.append(
                 f"together the devices harvest {harvested:.3g} times what the beacon "
                 "sends; check the counts, distances and gains"
+            )
+
+    def of_overheads(self) -> None:
+        network, overheads = self._network, self._network.overheads
+        each = np.sum(list(overheads.values()), axis=0)
+        rows = each >= 1 if (each >= 1).any() else (each > 0) & ~network.optional
+        if (taken := float((network.count * each)[rows].sum())) >= 1:
+            keys = " and ".join(p.overhead for p, own in overheads.items() if own[rows].any())
+            raise InputError(
+                f"{self._scenario.name}: {keys}: the overheads of "
+                f"{some(network.names[rows].tolist())} take {taken * network.frame:.4g} s, and so "
+                f"fill the frame of {network.frame:g} s; are they in ms? If not, raise "
+                "radio.frame_s, or serve fewer devices"
             )
 
     def of_unused_keys(self) -> None:

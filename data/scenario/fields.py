@@ -50,6 +50,18 @@ def as_probability(value: Any) -> Any:
     return value
 
 
+def _has_width(value: Any) -> Any:
+    if value == 0 and not isinstance(value, bool):
+        raise ValueError("must be above 0; for the same gain in all directions, leave it out")
+    return value
+
+
+def _distinct_aims(aims: tuple[float, ...]) -> tuple[float, ...]:
+    if len({round(aim % 360, 3) % 360 for aim in aims}) < len(aims):
+        raise ValueError("has one direction twice; keep one")
+    return aims
+
+
 def _known_format(value: Any) -> Any:
     if fault := format_fault(value):
         raise ValueError(fault)
@@ -66,6 +78,14 @@ Count = Annotated[int, Field(ge=1, le=10**9), BeforeValidator(_whole)]
 Metres = Annotated[float, Field(ge=-1e9, le=1e9)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(as_text)]
 Curvature = Annotated[Positive, BeforeValidator(_curved)]
+Beamwidth = Annotated[float, Field(ge=0.1, le=360), BeforeValidator(_has_width)]
+Azimuth = Annotated[float, Field(ge=-360, le=360)]
+Aims = Annotated[
+    tuple[Azimuth, ...],
+    Field(strict=False, min_length=1, max_length=360),
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    AfterValidator(_distinct_aims),
+]
 
 
 def required(meaning: str) -> Any:

@@ -9,6 +9,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import suggestion
 from beacontrade.data.scenario.fields import (
+    Aims,
+    Azimuth,
+    Beamwidth,
     Count,
     Curvature,
     Decibels,
@@ -39,13 +42,14 @@ Group = Literal["harvesters", "backscatterers", "all"]
 class Limit:
     """Marks a device key as a limit, and says which devices it applies to.
 
-    A draw is power that a device uses up. All draws share one family of rows. A limit `fades` if a
-    weak channel can break it: under a reliability, replays judge it, and not the evaluator.
+    A draw is power that a device uses up, and an overhead is time. Neither has rows of its own. A
+    limit `fades` if a weak channel can break it: under a reliability, replays judge it.
     """
 
     group: Group
     is_draw: bool = False
     fades: bool = False
+    is_overhead: bool = False
 
 
 class Placed(PowerTable):
@@ -66,12 +70,34 @@ class Radio(Table):
     frame_s: Annotated[float, Field(gt=0, le=1e9)] | None = given(
         "The length of a frame. A longer one asks for larger stores", "1"
     )
-
-
-class Beacon(Placed):
-    antenna_gain_dbi: Decibels | None = given(
-        "The beacon's antenna gain", "required, unless gains are measured"
+    surveyed_range_m: Positive | None = given(
+        "The longest link of the survey that gave these values; much longer ones get a warning"
     )
+
+
+class Station(Placed):
+    antenna_gain_dbi: Decibels | None = given(
+        "The antenna's gain where it points", "required, unless gains are measured"
+    )
+    beamwidth_deg: Beamwidth | None = given(
+        "The beam's horizontal width at half power", "the same gain all round"
+    )
+    vertical_beamwidth_deg: Beamwidth | None = given("Its vertical width", "the horizontal one")
+    azimuth_deg: Azimuth | None = given("Where it points, clockwise from +y", "0")
+    tilt_deg: Annotated[float, Field(ge=-90, le=90)] | None = given(
+        "How far it points down; 90 faces the floor", "0"
+    )
+    front_to_back_db: Annotated[float, Field(ge=0, le=300)] | None = given(
+        "The most that the pattern takes from a link", "30"
+    )
+    extra_loss_db: Decibels | None = given(
+        "Taken from each of its links that is not a measured gain; it may be negative", "0"
+    )
+
+
+class Beacon(Station):
+    aims_deg: Aims | None = given("Several azimuths, of which the plan chooses", "one fixed aim")
+    max_aims: Count | None = given("How many of those aims may get a beacon each", "1")
     max_power_w: Positive | None = given(
         "The most that the beacon can emit", "required, unless there is a legal limit"
     )
@@ -114,10 +140,8 @@ class BeaconGrid(Table):
     y1_m: Metres | None = given("Likewise", "that around the devices")
 
 
-class Gateway(Placed):
-    antenna_gain_dbi: Decibels | None = given(
-        "The gateway's antenna gain", "required, unless gains are measured"
-    )
+class Gateway(Station):
+    pass
 
 
 class NamedGateway(Gateway):
@@ -269,6 +293,18 @@ class DeviceValues(Placed):
     max_throughput_mbit: Annotated[Positive | None, Limit("all")] = given(
         "The demand: all the data that it has in a second. It may equal the floor", "endless data"
     )
+    backscatter_overhead_s: Annotated[
+        NonNegative | None, Limit("backscatterers", is_overhead=True)
+    ] = given("Time in each frame for addressing and preambles, which carries no data", "0")
+    active_overhead_s: Annotated[NonNegative | None, Limit("harvesters", is_overhead=True)] = given(
+        "The same for its active radio, which draws the circuit power meanwhile", "0"
+    )
+    max_backscatter_rate_mbit: Annotated[Positive | None, Limit("backscatterers")] = given(
+        "The top rate of its backscatter radio, however good the link is"
+    )
+    max_active_rate_mbit: Annotated[Positive | None, Limit("harvesters")] = given(
+        "The top rate of its active radio"
+    )
 
 
 class Device(DeviceValues):
@@ -351,7 +387,7 @@ NAMED_SECTIONS: dict[str, type[Table]] = {
     "walls": Wall,
 }
 
-# But for the draws, each key starts with `min_` or `max_`, and names its rows in the models.
+# A key with rows of its own starts with `min_` or `max_`, and names them in the models.
 LIMITS: dict[str, Limit] = {
     key: mark
     for key, field in DeviceValues.model_fields.items()
@@ -359,6 +395,8 @@ LIMITS: dict[str, Limit] = {
     if isinstance(mark, Limit)
 }
 DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
+OVERHEADS = [key for key, limit in LIMITS.items() if limit.is_overhead]
+WITH_ROWS = [key for key in LIMITS if key not in DRAWS + OVERHEADS]
 
 TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway", "problem", "mode", "installed"})
 # The keys that hold money, with what it is paid for if that is not a second.
@@ -368,6 +406,7 @@ MONEY_KEYS = {
     "benefit_per_mbit": "money/data",
 }
 CHANNEL_KEYS = ("shadowing_db", "shadowing_correlation", "rician_k_db", "reliability")
+BEAMWIDTHS = ("beamwidth_deg", "vertical_beamwidth_deg")
 FLAG_KEYS = frozenset({"optional", "spills"})
 # The keys with a value for each beacon, by the key that says the same of a single beacon.
 BY_BEACON = {"beacon_channel_gain_db": "beacon_gains_db", "beacon_distance_m": "beacon_distances_m"}
@@ -376,7 +415,7 @@ NUMERIC_KEYS = {
 } - (TEXT_KEYS | FLAG_KEYS | set(NamedRule.model_fields))
 
 _UNITS = {"w": "W", "j": "J", "m": "m", "db": "dB", "dbi": "dBi", "dbm": "dBm", "mbit": "Mbit"}
-_UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s"}
+_UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s", "deg": "°"}
 
 
 def unit_of(key: str) -> str:

@@ -1,45 +1,40 @@
 """A scenario's beacons and gateways, with their defaults filled in."""
 
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from beacontrade.data.scenario.schema import BeaconGrid
+from beacontrade.data.scenario.grid import grid_places
 
 # The most places for beacons, and the most places times device rows.
 MOST_PLACES, MOST_LINKS = 5000, 10_000_000
+Station = dict[str, Any]
 
 
-def stations(settings: Any, end: str) -> list[dict[str, Any]]:
-    """The keys that each `beacon` or `gateway` has. Without a list of them, there is one."""
+def stations(settings: Any, end: str) -> list[Station]:
+    """The keys that each `beacon` or `gateway` has. Each aim of a place is a beacon."""
+    return [station for mount in mounts(settings, end) for station in aimed(mount)]
+
+
+def mounts(settings: Any, end: str) -> list[Station]:
+    """As they are written. Without a list of them, there is one."""
     defaults = {"name": end, **vars(getattr(settings, end))}
+    listed = [vars(station) for station in getattr(settings, f"{end}s")]
     if end == "beacon":
         defaults |= {key: value for key, value in settings.market if key.startswith("cost_")}
-    listed = [vars(station) for station in getattr(settings, f"{end}s")]
-    if end == "beacon" and settings.beacon_grid:
-        listed += _places(settings.beacon_grid)
-    return [
-        {key: value for key, value in (*defaults.items(), *own.items()) if value is not None}
-        for own in listed or [{}]
-    ]
+        listed += grid_places(settings)
+    return [_over(defaults, own) for own in listed or [{}]]
 
 
-def grid_shape(grid: BeaconGrid) -> tuple[float, ...]:
-    """How many places lie along x and along y. They may be too many for a whole number."""
-    sides = ((grid.x0_m, grid.x1_m), (grid.y0_m, grid.y1_m))
-    lengths = (abs((end or 0) - (start or 0)) for start, end in sides)
-    return tuple(max(float(np.ceil(length / grid.spacing_m - 1e-9)), 1) for length in lengths)
+def _over(defaults: Station, own: Station) -> Station:
+    """One fixed aim and a choice of aims replace each other."""
+    own = {key: value for key, value in own.items() if value is not None}
+    replaced = ["azimuth_deg"] * ("aims_deg" in own)
+    replaced += ["aims_deg", "max_aims"] * ("azimuth_deg" in own)
+    return {k: v for k, v in defaults.items() if v is not None and k not in replaced} | own
 
 
-def _places(grid: BeaconGrid) -> list[dict[str, Any]]:
-    """One in the middle of each cell."""
-    sides = ((grid.x0_m, grid.x1_m), (grid.y0_m, grid.y1_m))
-    xs, ys = (
-        np.linspace(start or 0, end or 0, 2 * int(cells) + 1)[1::2].round(6).tolist()
-        for (start, end), cells in zip(sides, grid_shape(grid), strict=True)
-    )
-    return [
-        {"name": f"grid {across}-{up}", "x_m": x, "y_m": y, "optional": True}
-        for across, x in enumerate(xs, 1)
-        for up, y in enumerate(ys, 1)
-    ]
+def aimed(mount: Station) -> Iterator[Station]:
+    if "aims_deg" not in mount:
+        yield mount
+    for aim in mount.get("aims_deg", ()):
+        yield mount | {"name": f"{mount['name']} @{aim:g}", "azimuth_deg": aim, "optional": True}

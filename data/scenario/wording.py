@@ -17,6 +17,10 @@ _LIMITS = {
     "max_energy_j": "storage",
     "min_throughput_mbit": "throughput floor",
     "max_throughput_mbit": "demand",
+    "backscatter_overhead_s": "backscatter overhead",
+    "active_overhead_s": "active overhead",
+    "max_backscatter_rate_mbit": "top backscatter rate",
+    "max_active_rate_mbit": "top active rate",
 }
 TINY_MONEY = 1e-4
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
@@ -54,7 +58,7 @@ def in_units(key: str, value: float, digits: int = 3) -> str:
         return rate(value, digits)
     if key == "min_received_power_w" and value > 0:
         return f"{10 * math.log10(value) + 30:.{digits}g} dBm"
-    if unit in ("W", "J"):
+    if unit in ("W", "J") or key.endswith("_s"):
         return prefixed(value, unit, digits)
     return f"{value:.{digits}g} {unit}".rstrip()
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from beacontrade.data.network import PERIODS, Network
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.run import CAUTIOUS, COLD, TRIAL, WARM, Point, Run, Tuning
@@ -37,17 +39,13 @@ class WholeProblem:
     def reschedule(self, near: Point, power: float, emitting_time: float) -> Point | None:
         """The same, starting from a nearby point's slots, stretched, and its multipliers."""
         plan = near.plan
-        if (
-            min(period.length(plan.emitting_time) for period in PERIODS)
-            <= 1e-6 * plan.emitting_time
-        ):
-            return self.schedule(power, emitting_time)
-        scattering, sending = (
-            getattr(plan, period.slot)
-            * period.length(emitting_time)
-            / period.length(plan.emitting_time)
-            for period in PERIODS
+        before, now = (
+            np.array([self.network.free_time(period, time) for period in PERIODS])
+            for time in (plan.emitting_time, emitting_time)
         )
+        if before.min() <= 1e-6 * plan.emitting_time:
+            return self.schedule(power, emitting_time)
+        scattering, sending = (now / before)[:, None] * [plan.backscatter_time, plan.active_time]
         with fixed(self.model.beacon_power, self.model.emitting_time):
             return self._solve(
                 Plan(power, emitting_time, scattering, sending), TRIAL, near.solution

@@ -131,9 +131,12 @@ class Bound:
         if len(self._box.most):
             slots = slots * self._is_present[:, None, self._cells.tags]
         worth = terms[..., _CONSTANT, None] + times * terms[..., _PER_SECOND, None]
-        worth += EMITTING.length(times) * slots.max(axis=-1, initial=0)[..., None]
+        # A second of the emitting period is priced at the best slot's worth. Overheads pay it too.
+        network, price = self._cells.network, slots.max(axis=-1, initial=0)[..., None]
+        worth += network.free_time(EMITTING, times) * price
         worth += SLEEPING.length(times) * terms[..., _PER_SLEEP, None]
         each = terms[..., None, self._served] + times[:, None] * terms[..., None, self._listening]
+        each -= price[..., None] * network.overheads[EMITTING][self._cells.optional]
         worth += np.maximum(each * self._box.fewest, each * self._most[:, None]).sum(axis=-1)
         return np.where(np.isfinite(worth), worth, np.inf), each
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Floats
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Network, of_price
+from beacontrade.data.network import EMITTING, Network, of_price
 from beacontrade.data.network.network import MARKUP
 from beacontrade.decomposition.certified.tolerances import CELLS, WIDE
 
@@ -70,7 +70,8 @@ class Cells:
         self.rates = network.backscatter_rate(received)[:, self.tags]
         per_nat = network.backscatter_bandwidth / np.log(2)
         rise = np.diff(snr, axis=0)
-        bend = per_nat / 4 * (rise / (1 + snr[:-1])) * (rise / (1 + snr[1:]))
+        is_level = self.rates[1:] >= network.limits[EMITTING.top_rate][self.tags]
+        bend = per_nat / 4 * (rise / (1 + snr[:-1])) * np.where(is_level, 1, rise / (1 + snr[1:]))
         self.bulge = np.minimum(bend, np.diff(self.rates, axis=0))
 
     def _enclose_cost(self, problem: Problem) -> None:

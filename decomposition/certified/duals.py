@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import EMITTING
+from beacontrade.data.network import EMITTING, SLEEPING
 from beacontrade.data.network.forms import TIME
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
@@ -73,7 +73,11 @@ def read_dual(
     floors, demands = (np.nan_to_num(network.limits[key]) for key in (FLOOR, DEMAND))
     per_mbit = per_device("delivered", demands > 0)
     unsent = per_mbit * np.where(per_mbit > 0, demands, floors)
-    stored = joule * harvested
+    # Nor does an active radio pass its top rate.
+    tops = np.nan_to_num(network.limits[SLEEPING.top_rate])
+    spare = tops * np.maximum(per_device("active_data", tops > 0), 0)
+    stored, per_slot = joule * harvested, per_device("backscatter_time", network.backscatters)
+    crowding = _crowding(stated, solution, unit, per_slot)
     per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
     cost_weight = weight * (network.objective is None)
     per_product = unit * plane.take(model.product_perturbation.values())
@@ -86,17 +90,30 @@ def read_dual(
         per_product=per_product,
         per_second=unit * float(per_second)
         + cost_weight * model.cost_per_second.value
+        + crowding * EMITTING.per_emitting
         - float(here[has_time].sum())
         - float(network.count @ (stored * ~optional)),
-        per_sleep=per_device("active_time", network.harvests),
-        per_served=per_device("served", optional) * network.count + unsent * optional,
+        per_sleep=per_device("active_time", network.harvests) + spare,
+        per_served=per_device("served", optional) * network.count
+        + (unsent - crowding * network.overheads[EMITTING]) * optional,
         per_listening=per_device("listening_time", optional) - stored * optional,
-        per_slot=per_device("backscatter_time", network.backscatters) - mbit * rates + stored,
+        per_slot=per_slot - mbit * rates + stored,
         joule=joule + np.maximum(leftover, 0),
         mbit=mbit,
         constant=unit * (plane.highest_rest() + curved)
+        + crowding * network.free_time(EMITTING, 0.0)
         + float(network.count @ (unsent * ~optional) - here[~has_time].sum()),
     )
+
+
+def _crowding(stated: FixedPriceModel, solution: Solution, unit: float, per_slot: Floats) -> float:
+    """What a second of the emitting period is worth beyond any slot, where overheads fill it."""
+    model, network = stated.model, stated.network
+    if network.has_given_slots or not network.overheads[EMITTING].any():
+        return 0.0
+    is_free = [not slot.fixed for slot in model.backscatter_time.values()]
+    best = per_slot[network.backscatters][is_free].max(initial=0)
+    return max(unit * solution.multiplier(model.component(EMITTING.row)) - float(best), 0.0)
 
 
 def _most_of_curves(stated: FixedPriceModel, solution: Solution, plane: Plane) -> float:

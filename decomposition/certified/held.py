@@ -21,15 +21,16 @@ def with_dark_harvesters_off(network: Network, power: float) -> Network:
     """A harvester that gets nothing at this power leaves its rows no interior."""
     is_dark = network.harvests & (network.harvested(network.received(power)) == 0)
     limits = {
-        key: np.where(is_dark & (LIMITS[key].group == "harvesters"), np.nan, values)
-        for key, values in network.limits.items()
+        key: np.where(is_dark, np.nan, network.limits[key])
+        for key, limit in LIMITS.items()
+        if limit.group == "harvesters" and not limit.is_overhead
     }
     return replace(
         network,
         harvests=network.harvests & ~is_dark,
         spills=network.spills & ~is_dark,
         curve=np.where(is_dark, NO_CURVE, network.curve),
-        limits=limits,
+        limits=network.limits | limits,
     )
 
 

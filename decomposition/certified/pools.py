@@ -1,10 +1,10 @@
 """Pooling: solve a large network as a small one, and hand every device its part afterwards.
 
-Harvesters of equal weight that do not backscatter share their time in proportion to the SNR that
-their stores can buy, and so act as one device. A floor, or a cap on the transmit power, asks for a
-least slot. Devices that would send at about the same SNR in that slot are pooled with each other,
-and keep the sum of those limits. Tags get the time that their floors need, and the best of them
-gets the rest.
+Harvesters of equal weight and top rate that do not backscatter share their time in proportion to
+the SNR that their stores can buy, and so act as one device. A floor, or a cap on the transmit
+power, asks for a least slot. Devices that would send at about the same SNR in that slot are pooled
+with each other, and keep the sum of those limits. Tags get the time that their floors need, and
+the best of them gets the rest.
 
 Pooling only drops or adds up limits, so its multipliers always bound the whole network.
 """
@@ -15,9 +15,9 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
-from beacontrade.data.network import NO_CURVE, POWER_NEEDS, ROUNDING, Network
+from beacontrade.data.network import EMITTING, NO_CURVE, POWER_NEEDS, ROUNDING, SLEEPING, Network
 from beacontrade.data.plans import Plan, Score
-from beacontrade.data.scenario.schema import DEMAND, DRAWS, FLOOR
+from beacontrade.data.scenario.schema import DEMAND, DRAWS, FLOOR, OVERHEADS
 from beacontrade.decomposition.certified.duals import Dual
 from beacontrade.decomposition.certified.tolerances import (
     CLOSE_CALL,
@@ -29,13 +29,14 @@ from beacontrade.decomposition.certified.tolerances import (
 )
 from beacontrade.models.reference import energy_unit
 
-CAP = "max_tx_power_w"
+CAP, TOP_RATE = "max_tx_power_w", SLEEPING.top_rate
 
 
 def poolable(network: Network) -> Flags:
     if network.has_given_slots or network.optional.any():
         return np.zeros(len(network), dtype=bool)
-    own = [key for key in network.limits if key not in (FLOOR, *POWER_NEEDS)]
+    shared = (FLOOR, EMITTING.top_rate, *OVERHEADS, *POWER_NEEDS)
+    own = [key for key in network.limits if key not in shared]
     is_plain_tag = np.isnan([network.limits[key] for key in own]).all(axis=0)
     has_no_draw = np.isnan([network.limits[key] for key in (*DRAWS, DEMAND)]).all(axis=0)
     fits = np.where(network.harvests, has_no_draw, is_plain_tag)
@@ -56,6 +57,11 @@ class Pools:
         self._floors = np.nan_to_num(network.limits[FLOOR])
         self._snr_per_joule = network.snr_per_watt * network.amplifier
         self._nats = self._floors * math.log(2) / network.active_bandwidth
+        tops = np.nan_to_num(network.limits[TOP_RATE], nan=np.inf)
+        self._at_top_rate = self._floors / tops
+        self._classes = np.unique(
+            network.weight + 1j * np.minimum(tops, 1e30), return_inverse=True
+        )[1]
         # The least slot for each unit of the store, and 0 without a cap that forces one.
         self._per_store = np.nan_to_num(
             ~network.spills / (network.snr_per_watt * network.limits[CAP])
@@ -90,7 +96,7 @@ class Pools:
         lead = np.log(by_floor / by_cap)
         is_close, has_floor = abs(lead) < math.log(CLOSE_CALL), lead > 0
         level = np.where(has_floor, np.log(nats / stores), np.log(per_store)) / width
-        keys = (self.network.weight[members], has_floor, np.floor(level))
+        keys = (self._classes[members], has_floor, np.floor(level))
         labels = np.zeros(len(members), dtype=np.intp)
         for key in (*keys, np.where(is_close, np.floor(4 * lead / width), np.inf)):
             values, codes = np.unique(key, return_inverse=True)
@@ -119,6 +125,10 @@ class Pools:
         small.beacon_gains[pools] = self._sums(self._snr_per_joule * energy_unit(network))[:, None]
         for values in small.limits.values():
             values[new] = np.nan
+        small.limits[TOP_RATE][pools] = network.limits[TOP_RATE][self._members[self._firsts]]
+        for key in OVERHEADS:  # They only add up, so any one row can take them all.
+            taken = np.nansum((network.count * network.limits[key])[self.pooled])
+            small.limits[key][-1] = taken or np.nan
         floors = small.limits[FLOOR]
         floors[pools] = self._sums(self._floors)
         units = self._snr_per_joule * energy_unit(network)
@@ -153,6 +163,7 @@ class Pools:
             slots[self._members] = self._least_slots(stores)
             time, floors = self._sums(slots), self._sums(self._floors)
             sent = self.network.active_bandwidth * time * np.log2(1 + self._sums(stores) / time)
+            sent = np.fmin(sent, time * self.small.limits[TOP_RATE][self._pools])
             by_floor = time > self._sums(stores * self._per_store) * (1 + ROUNDING)
             floor_offsets[self._pools] = FLOOR_CAUTION * np.fmax(sent - floors, 0) * by_floor
         return floor_offsets
@@ -160,6 +171,7 @@ class Pools:
     def _least_slots(self, stores: Floats) -> Floats:
         own = stores[self._members]
         by_floor = time_to_send(self._nats[self._members], own)
+        by_floor = np.maximum(by_floor, self._at_top_rate[self._members])
         return np.asarray(np.maximum(by_floor, self._per_store[self._members] * own))
 
     def spread_dual(self, dual: Dual, rates: Floats, small_rates: Floats, caps: Floats) -> Dual:
@@ -211,9 +223,9 @@ class Pools:
 
     @np.errstate(divide="ignore", invalid="ignore")
     def _share_out(self, times: Floats, stores: Floats) -> Floats:
-        """Each member gets its least slot, or else the SNR of its weight's freest pool."""
+        """Each member gets its least slot, or else the SNR of its class's freest pool."""
         network, members = self.network, self._members
-        _, classes = np.unique(network.weight[members[self._firsts]], return_inverse=True)
+        _, classes = np.unique(self._classes[members[self._firsts]], return_inverse=True)
         freest = np.full(classes.max() + 1, np.inf)
         np.fmin.at(freest, classes, times / self._sums(stores))
         fair = np.nan_to_num(freest[classes], posinf=0)[self._labels] * stores[members]

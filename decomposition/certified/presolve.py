@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
-from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network
-from beacontrade.data.network.forms import TIME
+from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network, Supply
+from beacontrade.data.network.forms import TIME, Rule, is_of_choice, per_place
 from beacontrade.data.plans import Plan, hopeless
 from beacontrade.data.plans.shortfalls import most_sent, most_that_fit
 from beacontrade.data.scenario.schema import DEMAND
@@ -75,7 +75,8 @@ def presolve(network: Network, *, shortcuts: bool = True) -> Presolved:
     keep, twins = lean.sends.copy(), None
     if shortcuts:
         limits = network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)}
-        lean = replace(lean, limits=limits, own_variables=implied_bounds(network))
+        rules = tuple(rule for rule in network.rules if not _is_settled(rule, network.supply))
+        lean = replace(lean, limits=limits, rules=rules, own_variables=implied_bounds(network))
         keep &= ~_outranked_tags(lean)
     if shortcuts and network.optional.any():
         twins = _twins(lean)  # Identical rows would each be branched on, in every order.
@@ -87,6 +88,14 @@ def presolve(network: Network, *, shortcuts: bool = True) -> Presolved:
     keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
+
+
+def _is_settled(rule: Rule, supply: Supply) -> bool:
+    """Whether it is a rule on the choice of beacons, which has been made and meets it."""
+    if supply.optional.any() or not is_of_choice(rule):
+        return False
+    value = float(per_place(rule.body, len(supply)) @ supply.installed)
+    return rule.sign * (value - rule.bound) <= 0
 
 
 def _never_served(network: Network) -> Flags:

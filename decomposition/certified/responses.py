@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import EMITTING, ROUNDING, SLEEPING, Network
+from beacontrade.data.network import PERIODS, ROUNDING, Network
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.pools import time_to_send
 
@@ -21,7 +21,7 @@ class Responses:
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def __init__(self, network: Network, power: float, time: float) -> None:
         self._network, received = network, network.received(power)
-        self._periods = EMITTING.length(time), SLEEPING.length(time)
+        self._periods = [network.free_time(period, time) for period in PERIODS]
         self.worth = network.benefit * network.weight
         self.floors = np.nan_to_num(network.limits[FLOOR])
         self.demands = np.where(np.isnan(network.limits[DEMAND]), np.inf, network.limits[DEMAND])

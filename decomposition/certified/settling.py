@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import Network
+from beacontrade.data.network import SLEEPING, Network
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.duals import Dual
@@ -59,7 +59,8 @@ class Settled:
             own.worth * (1 + band),
         )
         powers = own.tx_powers(np.clip(own.worth, least, most), sleeping)
-        is_capped = network.harvests & (powers * tolerances.CLOSE_CALL >= network.limits[CAP])
+        caps = np.fmin(network.limits[CAP], network.top_snr(SLEEPING) / network.snr_per_watt)
+        is_capped = network.harvests & (powers * tolerances.CLOSE_CALL >= caps)
         at_demand = rows & ~is_capped & (most < low) & np.isfinite(own.demands)
         self._is_free = rows & ~is_capped & (least < low) & (most > high)
         self._is_fixed = at_demand | (rows & ~is_capped & (least > high))

@@ -9,14 +9,14 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.network import Network
-from beacontrade.data.network.forms import INSTALLED
+from beacontrade.data.network.forms import INSTALLED, is_of_choice, per_place
 from beacontrade.data.plans import Plan
 from beacontrade.decomposition.certified import tolerances
 from beacontrade.decomposition.certified.incumbent import Goal
 from beacontrade.decomposition.certified.search import Search
 from beacontrade.decomposition.certified.shared_bounds import Hint, SharedBounds
 from beacontrade.decomposition.gap import GapMeasure
-from beacontrade.decomposition.placement.choices import Choices, is_of_choice, per_place
+from beacontrade.decomposition.placement.choices import Choices
 from beacontrade.decomposition.placement.envelope import Envelopes
 from beacontrade.decomposition.placement.local_search import LocalSearch
 from beacontrade.decomposition.placement.screening import screened
@@ -47,7 +47,7 @@ class ChoiceBounder:
         self._run, self._goal, self._problem = run, goal, run.options.problem
         self.rules = [rule for rule in network.rules if is_of_choice(rule)]
         self._network = replace(
-            network, rules=tuple(r for r in network.rules if r not in self.rules)
+            network, rules=tuple(r for r in network.rules if not is_of_choice(r))
         )
         # What a user's objective gains by each beacon is kept apart, as the rents are.
         self._worth = np.zeros(len(network.supply))
@@ -83,7 +83,9 @@ class ChoiceBounder:
         return ChoiceBound(found.bound if is_known else math.inf, None, found.warm)
 
     def local_search(self, warm: WarmStart) -> LocalSearch:
-        return LocalSearch(self._network, self._problem, warm.hint, warm.network, self._worth)
+        return LocalSearch(
+            self._network, self._problem, warm.hint, warm.network, self._worth, self.rules
+        )
 
     def _search(
         self, network: Network, shared: SharedBounds, warm: WarmStart | None

@@ -8,7 +8,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.network import Network
-from beacontrade.data.network.forms import INSTALLED, Form, Rule
+from beacontrade.data.network.forms import Rule, per_place
 
 FEW_PLACES = 100
 
@@ -135,16 +135,3 @@ def _halves(places: Indices, parts: Floats) -> tuple[Indices, Indices]:
         axis = np.linalg.eigh(roots @ roots.T)[1][:, -1] @ roots
     order = np.argsort(axis, kind="stable")
     return places[order[: len(order) // 2]], places[order[len(order) // 2 :]]
-
-
-def is_of_choice(rule: Rule) -> bool:
-    return rule.body.names() == {INSTALLED} and not rule.body.concave
-
-
-def per_place(form: Form, places: int) -> Floats:
-    """What a form gains by each beacon that is installed."""
-    weights = np.zeros(places)
-    for (factor, *_), value in form.terms.items():
-        if factor.name == INSTALLED:
-            weights[slice(None) if factor.of is None else int(factor.of)] += value
-    return weights

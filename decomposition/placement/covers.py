@@ -13,13 +13,20 @@ import numpy as np
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import EMITTING, Network
-from beacontrade.data.network.forms import INSTALLED, POWER, PRICE, TIME, Form, moves_with_price
+from beacontrade.data.network.forms import (
+    INSTALLED,
+    POWER,
+    PRICE,
+    TIME,
+    Form,
+    moves_with_price,
+    per_place,
+)
 from beacontrade.data.plans import Plan
 from beacontrade.data.plans.needs import ROOM, Needs
 from beacontrade.data.plans.shortfalls import most_revenue_of_data, most_sent
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.implied_bounds import Ranges
-from beacontrade.decomposition.placement.choices import per_place
 from beacontrade.models.covering import Linear
 
 
@@ -37,19 +44,23 @@ class Frame:
     snr: Floats  # From each place
     least_snr: Floats
     nats: Floats
+    top_snr: Floats  # At which the top rate is reached, or ∞
     # A hybrid needs a slot below this SNR. That is a guess, which no bound uses; a tag has ∞.
     by_radio: Floats
 
+    def _useful(self, snr: Floats) -> Floats:
+        return np.asarray(np.minimum(np.maximum(snr, self.least_snr), self.top_snr))
+
     def taken(self, snr: Floats) -> Floats:
         """The rows are the last axis."""
-        slots = self.nats / np.log1p(np.maximum(snr, self.least_snr))
+        slots = self.nats / np.log1p(self._useful(snr))
         return np.asarray((slots * (snr < self.by_radio)).sum(axis=-1))
 
     def tangents(self, installed: Flags) -> list[tuple[int, float, Floats]]:
         """A slot is convex in the SNR. No tangent is needed if the tags fit with these beacons."""
-        snr = np.maximum(self.snr[:, installed].sum(axis=1), self.least_snr)
+        snr = self._useful(self.snr[:, installed].sum(axis=1))
         slots = self.nats / np.log1p(snr) * np.isinf(self.by_radio)
-        slopes = slots / np.log1p(snr) / (1 + snr)
+        slopes = slots / np.log1p(snr) / (1 + snr) * (snr < self.top_snr)
         rows = np.flatnonzero(slots).tolist() if slots.sum() > 1 else []
         return [(i, float(slots[i] + slopes[i] * snr[i]), slopes[i] * self.snr[i]) for i in rows]
 
@@ -124,20 +135,21 @@ class Covers:
         return np.asarray(self._network.beacon_gains, dtype=np.float32, order="F")
 
     def _frame(self, contracts: Contracts, needs: Floats, powers: Floats, caution: float) -> Frame:
-        network, period = self._network, max(EMITTING.length(contracts.times[1]), 1e-300)
+        network = self._network
+        period = max(network.free_time(EMITTING, contracts.times[1]), 1e-30)
+        top = network.top_snr(EMITTING)
         data = network.count * np.nan_to_num(network.limits[FLOOR]) * (1 - ROOM)
         nats = caution * data * math.log(2) / network.backscatter_bandwidth / period
         rows = (nats > 0) & network.backscatters & ~network.optional & (needs > 0)
-        if np.sum((nats / np.log1p(network.backscatter_snr * needs))[rows]) <= 1:
+        if np.sum((nats / np.log1p(np.minimum(network.backscatter_snr * needs, top)))[rows]) <= 1:
             rows = np.zeros_like(rows)
         by_radio = np.full(len(network), np.inf)
         if (hybrids := rows & network.harvests).any():
             alone = self._needs.within(*contracts.times, by_radio=True)
             by_radio[hybrids] = np.minimum(network.backscatter_snr * alone, 1e30)[hybrids]
         snr = network.backscatter_snr[rows]
-        return Frame(
-            snr[:, None] * self._gains[rows] * powers, snr * needs[rows], nats[rows], by_radio[rows]
-        )
+        by_place = snr[:, None] * self._gains[rows] * powers
+        return Frame(by_place, snr * needs[rows], nats[rows], top[rows], by_radio[rows])
 
     def contracts_of(self, plan: Plan) -> Contracts:
         price = self._network.with_installed(plan.installed).supply.price(plan.power)

@@ -6,8 +6,8 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
 from beacontrade.data.choices import Problem
-from beacontrade.data.network import Network
-from beacontrade.data.network.forms import POWER, PRICE, TIME, product
+from beacontrade.data.network import ROUNDING, Network
+from beacontrade.data.network.forms import POWER, PRICE, TIME, Rule, per_place, product
 from beacontrade.decomposition.certified.shared_bounds import Hint
 from beacontrade.decomposition.placement.choices import Choices
 from beacontrade.models.clock import watch_clock
@@ -20,15 +20,23 @@ DARK = 1e-3
 BATCH, MOST_MOVES = 1_000_000, 60
 # With more free places than this, a beacon moves only to those most like its own.
 MOST_SWAPS = 36
+# A rule that a choice breaks costs it this many times all that is at stake.
+BREAKING = 1e3
 
 
 class LocalSearch:
     """A device's worth is taken to grow with the logarithms of its rate and of its harvest."""
 
     def __init__(
-        self, network: Network, problem: Problem, hint: Hint, solved_on: Network, worth: Floats
+        self,
+        network: Network,
+        problem: Problem,
+        hint: Hint,
+        solved_on: Network,
+        worth: Floats,
+        rules: list[Rule],
     ) -> None:
-        """`worth` is what a user's objective gains by each beacon."""
+        """`worth` is what a user's objective gains by each beacon. `rules` limit the choice."""
         supply, dual, plan = network.supply, hint.probe.dual, hint.probe.means
         self._network, received = network, solved_on.received(plan.power)
         listening = (
@@ -51,6 +59,9 @@ class LocalSearch:
         self._needs = np.nan_to_num(network.least_received) * (plan.served_in(network) > 0.5)
         stake = float(self._of_rate.sum() + self._of_harvest.sum() + max(self._costs.max(), 0))
         self._if_asleep = np.where(network.optional, network.count * network.fee, stake or 1.0)
+        self._stake, self._ceilings = stake or 1.0, np.array([r.sign * r.bound for r in rules])
+        counted = [rule.sign * per_place(rule.body, len(supply)) for rule in rules]
+        self._counted = np.reshape(counted, (len(rules), len(supply))).T
         best = (network.beacon_gains * supply.caps).max(axis=1)
         self._dark = DARK * network.backscatter_rate(best), DARK * network.harvested(best)
         self.parts = network.beacon_gains * supply.powers(
@@ -82,6 +93,8 @@ class LocalSearch:
                 short = np.log(np.maximum(self._needs / received, 1))
                 value -= ((short > 0) + short) @ self._if_asleep + choices[rows] @ costs
                 found[rows] = np.fmax(found[rows], value)
+            broken = choices[rows] @ self._counted > self._ceilings + ROUNDING
+            found[rows] -= BREAKING * self._stake * broken.sum(axis=1)
         return found
 
     def best_in(self, choices: Choices, start: Flags | None = None) -> Flags:

@@ -11,6 +11,7 @@ import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.network import Network
+from beacontrade.decomposition.placement.aims import Aims
 from beacontrade.decomposition.placement.covers import Cover
 from beacontrade.models.clock import watch_clock
 
@@ -35,7 +36,8 @@ class SwapSearch:
         self._shares = self._by_place.T
         costs = np.maximum(-cover.value.per_place, 0)
         self._costs = costs + 1e-3 * (costs.mean() or 1)
-        self._installed = start | self._is_given
+        self._aims = Aims(network)
+        self._installed = self._aims.completed(start | self._is_given, cover.shares.sum(axis=0))
         self._weights = np.ones(len(self._shares), dtype=np.float32)
         self._frame_weight, self._minds_frame = FRAME_WEIGHT, False
         self._moved = np.zeros(len(costs))
@@ -65,8 +67,10 @@ class SwapSearch:
         self._steps += KICK_STEPS
         kicked, may_move = installed.copy(), np.flatnonzero(installed & ~self._is_given)
         kicked[self._random.permutation(may_move)[: self._random.integers(1, 4)]] = False
-        kicked[self._random.integers(len(kicked))] = True
-        return kicked if kicked.sum() <= self._numbers[1] else installed
+        if not kicked[new := int(self._random.integers(len(kicked)))]:
+            kicked = self._aims.flipped(kicked, new)
+        is_allowed = kicked.sum() <= self._numbers[1] and self._aims.allow(kicked)
+        return kicked if is_allowed else installed
 
     def _step(self) -> Flags | None:
         watch_clock()
@@ -101,7 +105,8 @@ class SwapSearch:
 
     def _drop(self, have: Floats) -> bool:
         """The beacon that is missed least, but not the one that came last."""
-        if not len(places := np.flatnonzero(self._installed & ~self._is_given)):
+        may = self._installed & ~self._is_given & self._aims.may_go(self._installed)
+        if not len(places := np.flatnonzero(may)):
             return False
         loss = _lacking(have - self._by_place[places]) @ self._weights
         loss = loss - _lacking(have) @ self._weights
@@ -121,6 +126,9 @@ class SwapSearch:
         """The best place among those that matter to one row which is left out."""
         rows = np.flatnonzero(have < 1)
         may = ~self._installed & ((self._moved < self._steps - 1) | (self._moved == 0))
+        # A place that must keep its beacon can only turn it, and so can any once all are full.
+        has_room = self._aims.has_room(self._installed)
+        may &= has_room | ~self._aims.may_go(self._installed) | ~(may & has_room).any()
         if len(rows) and self._budget < math.inf:
             row = self._random.choice(rows)
             own = self._shares[row] * may
@@ -138,8 +146,9 @@ class SwapSearch:
         self._flip(places[np.lexsort((self._moved[places], -gain / self._costs[places]))[0]])
 
     def _flip(self, place: int) -> None:
-        self._installed[place] ^= True
-        self._moved[place] = self._steps
+        flipped = self._aims.flipped(self._installed, place)
+        self._moved[flipped != self._installed] = self._steps
+        self._installed[:] = flipped
 
     def _settled(self, installed: Flags) -> Flags:
         """With as many beacons as the rules ask for, and those that the optional rows pay for."""
@@ -170,12 +179,15 @@ class SwapSearch:
             if gone is not None:
                 rest[gone], left = False, have - cover.shares[:, gone]
                 gain = float(earnings @ ((left >= 1) * 1.0 - (have >= 1)) - worth[gone])
-                if rest.sum() >= self._numbers[0]:
+                if rest.sum() >= self._numbers[0] and self._aims.allow(rest):
                     yield gain, rest.copy()
-            if rest.sum() < self._numbers[1] and not installed.all():
+            may = ~installed & self._aims.has_room(rest)
+            if not self._aims.allow(rest):
+                may &= self._aims.is_short(rest)
+            if rest.sum() < self._numbers[1] and may.any():
                 rows = np.flatnonzero(left < 1)
                 added = earnings[rows] @ (left[rows, None] + cover.shares[rows] >= 1) + worth
-                rest[place := int(np.where(installed, -np.inf, added).argmax())] = True
+                rest[place := int(np.where(may, added, -np.inf).argmax())] = True
                 yield gain + float(added[place]), rest
 
 

@@ -18,7 +18,7 @@ ROW_BATCH, LINKS_KEPT = 2_000_000, 20_000_000
 
 
 class Channels:
-    """All devices see the same draws. A link's depend only on the seed and its beacon's number."""
+    """All devices see the same draws. A link's depend only on the seed and its channel."""
 
     def __init__(self, fading: Fading, size: int, seed: int, purpose: int) -> None:
         self.fading, self.size, self._seed = fading, size, (seed, purpose)
@@ -42,14 +42,18 @@ class Channels:
             factors *= rician_power(10 ** (k_db / 10), *(self._normals(link, n) for n in (1, 2)))
         return factors
 
-    def of_rows(self, rows: Flags, parts: Floats) -> Iterator[tuple[int, Draws, Draws]]:
+    def of_rows(
+        self, rows: Flags, parts: Floats, *, apart: bool = False
+    ) -> Iterator[tuple[int, Draws, Draws]]:
         """Each row with the factors on its received power, and on its link to the gateway.
 
-        `parts` has what each row receives from each beacon.
+        `parts` has what each row receives from each beacon, or with `apart` from beacons in
+        general, each of which fades by itself.
         """
         fading, beacons = self.fading, np.flatnonzero(parts.any(axis=0))
         totals = parts.sum(axis=1, keepdims=True)
         shares = (parts[:, beacons] / np.where(totals > 0, totals, 1)).astype(np.float32)
+        channels = beacons if apart else fading.beacon_channels[beacons]
         laws: dict[tuple[float, ...], list[int]] = {}
         columns = fading.deviation_db, fading.correlation, np.nan_to_num(fading.k_db, nan=np.inf)
         for row in np.flatnonzero(rows).tolist():
@@ -57,12 +61,12 @@ class Channels:
         step = max(ROW_BATCH // self.size, 1)
         for law, members in laws.items():
             links = np.zeros((len(beacons), self.size), dtype=np.float32)
-            for own, beacon in zip(links, beacons.tolist(), strict=True):
+            for own, beacon in zip(links, channels.tolist(), strict=True):
                 own[:] = self._factors(2 + beacon, *law)
-            gateway = self._factors(1, *law)
             for batch in (members[first : first + step] for first in range(0, len(members), step)):
                 for row, received in zip(batch, shares[batch] @ links, strict=True):
-                    yield row, received, gateway
+                    channel = -1 if apart else int(fading.gateway_channels[row])
+                    yield row, received, self._factors(2 + channel, *law)
 
 
 def quantile(draws: Draws, share: float) -> float:

@@ -52,8 +52,10 @@ def lenient_margins(network: Network, channels: Channels) -> Margins:
     """
     fading, margins = channels.fading, Margins.none(network)
     risk = 1 - fading.reliability + SURE * standard_error(fading.reliability, channels.size)
-    even = np.ones(network.beacon_gains.shape)
-    for row, received, gateway in channels.of_rows(fading.promises & network.sends, even):
+    even = np.ones((len(network), len(set(fading.beacon_channels))))
+    for row, received, gateway in channels.of_rows(
+        fading.promises & network.sends, even, apart=True
+    ):
         own = float(risk[row])
         if network.harvests[row]:
             factor = quantile(received, share := min(own**0.7, 1))

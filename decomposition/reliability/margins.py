@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, linear
-from beacontrade.data.network import EMITTING, Margins, Network
+from beacontrade.data.network import EMITTING, PERIODS, Margins, Network
 from beacontrade.data.plans import TOLERANCE, Plan, evaluate
 from beacontrade.data.scenario.schema import DEMAND
 from beacontrade.decomposition.reliability.channels import Channels, quantile
-from beacontrade.decomposition.reliability.outcomes import SNR, outcomes
+from beacontrade.decomposition.reliability.outcomes import SLACK, SNR, outcomes
 
 # A harvester's backscatter link may miss its SNR limit for this share of the device's risk.
 SNR_SHARE = 0.8
@@ -31,9 +31,9 @@ def first_margins(network: Network, channels: Channels, risk: Floats, split: flo
     """
     margins, rows = Margins.none(network), channels.fading.promises & network.sends
     parts = network.beacon_gains * network.supply.caps
-    if network.supply.optional.any():  # Only a few of the places will be installed.
+    if has_places := bool(network.supply.optional.any()):  # Only a few will be installed.
         parts = -np.sort(-parts, axis=1)[:, :HEARD_AT_FIRST]
-    for row, received, gateway in channels.of_rows(rows, parts):
+    for row, received, gateway in channels.of_rows(rows, parts, apart=has_places):
         margins.received[row] = quantile(received, split * risk[row])
         margins.gateway[row] = quantile(received * gateway, risk[row]) / margins.received[row]
     return margins
@@ -57,7 +57,7 @@ def fitted(
     watch: Callable[[], None],
     at_least: Margins | None = None,
 ) -> Fit:
-    """A row without slots, or whose limits take all its risk, gets the margins of a tag.
+    """A row gets a tag's margins if it has no slots, or its limits take all its risk.
 
     With `at_least`, neither the margin on the received power nor the sum of both gets smaller.
     """
@@ -65,8 +65,12 @@ def fitted(
     kept, could = np.ones(len(network)), np.full(len(network), np.nan)
     by_snr = np.full(len(network), np.inf)
     is_free = _could_stretch(network, plan, promised) & np.isnan(network.limits[SNR])
-    is_free &= plan.served_in(network) @ plan.backscatter_time <= IDLE * EMITTING.length(
-        plan.emitting_time
+    served = plan.served_in(network)
+    free_time = network.free_time(EMITTING, plan.emitting_time, served)
+    is_free &= served @ plan.backscatter_time <= IDLE * free_time
+    at_top: Any = sum(
+        np.where(slots > 0, slots * network.limits[period.top_rate], 0)
+        for period, slots in zip(PERIODS, (plan.backscatter_time, plan.active_time), strict=True)
     )
     for found in outcomes(network, plan, channels, rows):
         watch()
@@ -74,6 +78,8 @@ def fitted(
         factor = quantile(found.received_factor, (IDLE_SPLIT if is_free[row] else split) * own)
         factor = margins.received[row] = min(factor, at_least.received[row]) if at_least else factor
         kept[row], could[row] = found.share_with(promised[row]), quantile(found.carried, own)
+        if could[row] >= SLACK * at_top[row]:  # Any gateway margin up to some size would match.
+            could[row] = 0
         if could[row] <= 0 or SNR in found.misses:
             product = found.received_factor * found.gateway_factor
             is_lost = (found.received_factor < factor) & ~found.meets(but=SNR)
@@ -102,7 +108,8 @@ def stretched(design: Network, plan: Plan, rows: Flags) -> Plan:
     """These rows' tags share the idle time, and keep their promises more often at no cost."""
     rows = rows & _could_stretch(design, plan, evaluate(design, plan).throughput)
     taken = plan.served_in(design) * plan.backscatter_time
-    if not rows.any() or (idle := EMITTING.length(plan.emitting_time) - taken.sum()) <= 0:
+    idle = design.free_time(EMITTING, plan.emitting_time, plan.served_in(design)) - taken.sum()
+    if not rows.any() or idle <= 0:
         return plan
     factor = 1 + rows * (1 - TOLERANCE) * idle / taken[rows].sum()
     return replace(plan, backscatter_time=plan.backscatter_time * factor)

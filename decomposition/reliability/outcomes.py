@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from beacontrade.data.arrays import Flags
-from beacontrade.data.network import NO_CURVE, Network
+from beacontrade.data.network import EMITTING, NO_CURVE, SLEEPING, Network
+from beacontrade.data.network.frame import Period
 from beacontrade.data.plans import TOLERANCE, Plan
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.reliability.channels import Channels, Draws
@@ -74,12 +75,16 @@ def _try(
         if least > 0:
             misses[key] = reached < least * SLACK
 
+    def rate(period: Period, bandwidth: float, snr: Any) -> Any:
+        rates, top = bandwidth / math.log(2) * np.log1p(snr), limit[period.top_rate]
+        return np.minimum(rates, top) if top > 0 else rates
+
     needs("min_received_power_w", received, limit["min_received_power_w"])
     if network.backscatters[row]:
         snr = float(network.backscatter_snr[row]) * received * gateway
         needs(SNR, snr, 10 ** (limit[SNR] / 10))
         if scattering > 0:
-            capacity += network.backscatter_bandwidth / math.log(2) * scattering * np.log1p(snr)
+            capacity += scattering * rate(EMITTING, network.backscatter_bandwidth, snr)
     if not network.harvests[row]:
         return capacity, misses
     if network.curve[row] == NO_CURVE:
@@ -89,7 +94,8 @@ def _try(
     stored = harvested * max(plan.emitting_time - scattering, 0)
     if limit["max_energy_j"] > 0:
         stored = np.minimum(stored, limit["max_energy_j"] / network.frame)
-    idle, circuit = float(network.idle_power[row]), float(network.circuit_power[row]) * sending
+    on_air = sending + float(network.overheads[SLEEPING][row])
+    idle, circuit = float(network.idle_power[row]), float(network.circuit_power[row]) * on_air
     needs("idle_power_w" if idle >= circuit else "circuit_power_w", stored, idle + circuit)
     needs("min_energy_j", stored, limit["min_energy_j"] / network.frame)
     if sending > 0:
@@ -97,6 +103,5 @@ def _try(
         needs("min_tx_power_w", power, limit["min_tx_power_w"])
         if limit["max_tx_power_w"] > 0:
             power = np.minimum(power, limit["max_tx_power_w"])
-        nats = np.log1p(per_watt * power * gateway)
-        capacity += network.active_bandwidth / math.log(2) * sending * nats
+        capacity += sending * rate(SLEEPING, network.active_bandwidth, per_watt * power * gateway)
     return capacity, misses

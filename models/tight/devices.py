@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from beacontrade.data.arrays import Floats
-from beacontrade.data.network import EMITTING, NO_CURVE
+from beacontrade.data.network import EMITTING, NO_CURVE, PERIODS, SLEEPING
+from beacontrade.data.network.frame import Period
 from beacontrade.data.plans import Plan, evaluate
 from beacontrade.models import frame
 from beacontrade.models.draft import ByDevice, Draft, Term
@@ -35,6 +36,7 @@ class Devices:
         # At each corner, in W at the mean gain, with every place installed.
         self._levels = market.asked @ (network.beacon_gains / network.beacon_gain[:, None]).T
         self._near = [evaluate(network, plan) for plan in near]
+        self._top_snr = {period: network.top_snr(period) for period in PERIODS}
         self._slot_positions: dict[str, Any] = {}
         for row in np.flatnonzero(network.sends).tolist():
             i, during_slot = network.names[row], None
@@ -81,8 +83,9 @@ class Devices:
         gain, bandwidth = network.backscatter_gain[row], network.backscatter_bandwidth
         least = np.fmax(received.lb, network.least_received[row] / network.beacon_gain[row])
         seen = [network.backscatter_snr[row] * score.received[row] for score in self._near]
-        touches = levels(gain * min(least, received.ub), gain * received.ub, self._overshoot, seen)
-        data = self._data("backscatter_data", row, bandwidth * touches[-1] * slot.ub)
+        most = min(gain * received.ub, self._top_snr[EMITTING][row])
+        touches = levels(min(gain * least, most), most, self._overshoot, seen)
+        data = self._data(EMITTING, row, bandwidth * touches[-1] * slot.ub)
         self._draft.scattered[i] = add_fan(parts, data, bandwidth, slot, gain * during, touches)
         return during
 
@@ -147,18 +150,21 @@ class Devices:
         )
         endless = gain * stored / (self._overshoot * self._parts.size(slot))
         seen = [network.snr_per_watt[row] * score.tx_power[row] for score in self._near]
+        cap = np.fmin(cap, self._top_snr[SLEEPING][row])
         touches = levels(np.nan_to_num(least), np.fmin(cap, endless), self._overshoot, seen)
         most = network.active_bandwidth * (
             touches[-1] * slot.ub + gain * stored * np.exp(-touches[-1])
         )
-        data = self._data("active_data", row, most)
+        data = self._data(SLEEPING, row, most)
         return add_fan(
             self._parts, data, network.active_bandwidth, slot, gain * draft.spent[i], touches
         )
 
-    def _data(self, family: str, row: int, most_nats: float) -> Any:
-        name = self._network.names[row]
-        return self._parts.variable(family, name, 0, most_nats / np.log(2), self._typical[row])
+    def _data(self, period: Period, row: int, most_nats: float) -> Any:
+        name, family = self._network.names[row], f"{period.radio}_data"
+        data = self._parts.variable(family, name, 0, most_nats / np.log(2), self._typical[row])
+        self._draft.radio_data[period, name] = data
+        return data
 
 
 def _lines_above(x: Floats, y: Floats) -> list[tuple[float, float]]:

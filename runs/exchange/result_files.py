@@ -20,13 +20,10 @@ _NAMES = ("result.json", "result.xlsx", "schedule.csv", "trace.csv", "frame.png"
 # With the contract in each row, the schedule is a whole plan that `check` can read. Later
 # columns come after these, so that a program that reads by position goes on working.
 _CONTRACT = ("beacon_power_w", "emitting_time", "format")
+_FIELDS = DeviceRow._fields
 _SCHEDULE = (
-    *DeviceRow._fields[:8],
-    *_CONTRACT,
-    *DeviceRow._fields[8:],
-    "problem",
-    "mode",
-    "installed",
+    *(*_FIELDS[:8], *_CONTRACT, *_FIELDS[8:14]),
+    *("problem", "mode", "installed", *_FIELDS[14:]),
 )
 _MONEY = (
     "leader_profit",
@@ -60,7 +57,7 @@ def write_result(
     names = [row.name for row in solved._beacons if row.installed is not False]
     installed = json.dumps(names, ensure_ascii=False)
     slots = [
-        (*row[:8], *contract, *row[8:], solved.problem, solved.mode, installed)
+        (*row[:8], *contract, *row[8:14], solved.problem, solved.mode, installed, *row[14:])
         for row in solved._devices
     ]
     times = list(timetable(solved._devices, solved.emitting_time or 0, solved.frame_s))

@@ -17,6 +17,8 @@ _MONEY = {
     "upper_bound": "Upper bound",
     "lower_bound": "Lower bound",
 }
+_MOUNTING = {"x_m": "x (m)", "y_m": "y (m)", "z_m": "Height (m)"}
+_MOUNTING |= {"azimuth_deg": "Points to (° clockwise from +y)", "tilt_deg": "Tilted down (°)"}
 _TIMETABLE = ("Name", "First device of the row", "Devices", "Activity", "Start (s)", "Stop (s)")
 
 
@@ -29,6 +31,8 @@ def readable_sheets(result: Result, slots: Iterable[Slot]) -> dict[str, Sheet]:
         "Served": [row.served for row in rows],
         "Backscatter slot (ms)": [1e3 * frame * row.backscatter_time for row in rows],
         "Active slot (ms)": [1e3 * frame * row.active_time for row in rows],
+        "Backscatter overhead (ms)": [_in_ms(row.backscatter_overhead_s) for row in rows],
+        "Active overhead (ms)": [_in_ms(row.active_overhead_s) for row in rows],
         "Throughput (kbit/s)": [1e3 * row.throughput_mbit for row in rows],
         "Stored in a frame (µJ)": [1e6 * row.energy_j for row in rows],
         "Transmit power (µW)": [1e6 * row.tx_power_w for row in rows],
@@ -38,29 +42,36 @@ def readable_sheets(result: Result, slots: Iterable[Slot]) -> dict[str, Sheet]:
         "Margin on the gateway link (dB)": [row.gateway_margin_db for row in rows],
         "Promise kept (%)": [row.reliability and 100 * row.reliability for row in rows],
     }
-    devices = {title: cells for title, cells in devices.items() if set(cells) != {None}}
-    beacons = (
-        (
-            row.name,
-            "no" if row.installed is False else "yes",
-            row.power_w,
-            row.eirp_dbm,
-            _monthly(row.profit),
-        )
-        for row in result._beacons
-    )
+    places = result._beacons
+    beacons: dict[str, list[Any]] = {
+        "Beacon": [row.name for row in places],
+        "Installed": ["no" if row.installed is False else "yes" for row in places],
+        "Power (W)": [row.power_w for row in places],
+        "EIRP (dBm)": [row.eirp_dbm for row in places],
+        "Owner's profit (per month)": [_monthly(row.profit) for row in places],
+    }
+    mounting = {title: [getattr(row, key) for row in places] for key, title in _MOUNTING.items()}
     return {
         "Summary": [
             ("Quantity", "Value", "Unit"),
             *(row for row in _summary(result) if row[1] is not None),
         ],
-        "Devices": [tuple(devices), *zip(*devices.values(), strict=True)],
-        "Beacon powers": [
-            ("Beacon", "Installed", "Power (W)", "EIRP (dBm)", "Owner's profit (per month)"),
-            *beacons,
-        ],
+        "Devices": _by_rows(_filled(devices)),
+        "Beacon powers": _by_rows(beacons | _filled(mounting)),
         "Timetable": [_TIMETABLE, *slots],
     }
+
+
+def _filled(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    return {title: cells for title, cells in columns.items() if set(cells) != {None}}
+
+
+def _by_rows(columns: dict[str, list[Any]]) -> Sheet:
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def _in_ms(seconds: float | None) -> float | None:
+    return seconds and 1e3 * seconds
 
 
 def _monthly(money: float | None) -> float | None:

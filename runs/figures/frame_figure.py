@@ -5,6 +5,7 @@ from collections import defaultdict
 from matplotlib.figure import Figure
 
 from beacontrade.analysis.results.result import Result
+from beacontrade.data.network import PERIODS
 from beacontrade.data.scenario.groups import groups_of
 from beacontrade.data.scenario.wording import prefixed
 from beacontrade.runs.figures.labels import plain
@@ -45,12 +46,16 @@ def frame_figure(result: Result) -> Figure:
 
 
 def _lanes(result: Result) -> dict[str, list[float]]:
-    """Each group's share of the frame on each radio."""
+    """Each group's share of the frame on each radio, with its overheads."""
     rows, totals = result._devices, defaultdict[str, list[float]](lambda: [0, 0, 0])
     groups = groups_of([row.name for row in rows], [row.kind for row in rows])
     for group, row in zip(groups, rows, strict=True):
         served = row.count if row.served is None else row.served
-        for column, each in enumerate((row.backscatter_time, row.active_time, 1)):
+        taken = (
+            getattr(row, period.slot) + (getattr(row, period.overhead) or 0) / result.frame_s
+            for period in PERIODS
+        )
+        for column, each in enumerate((*taken, 1)):
             totals[group][column] += served * each
     return {
         plain(group, 28) + (f" ×{served:,}" if served > 1 else ""): shares

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from beacontrade.analysis.results.result import Result, plan_of
 from beacontrade.data.arrays import Flags, Floats, Texts, decibels
 from beacontrade.data.network import Network, Supply, build_network
+from beacontrade.data.network.antennas import aim_of
 from beacontrade.data.network.link_budget import margins_db
 from beacontrade.data.network.links import (
     beacons_of,
@@ -25,6 +26,7 @@ from beacontrade.data.network.links import (
 from beacontrade.data.network.walls import Walls
 from beacontrade.data.plans import hopeless
 from beacontrade.data.scenario.scenario import Scenario, table_of
+from beacontrade.data.scenario.stations import Station
 from beacontrade.runs.figures.labels import plain
 from beacontrade.runs.figures.map_labels import Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
@@ -38,6 +40,8 @@ _SHADES = ListedColormap(np.linspace((1, 1, 1), (0.99, 0.72, 0.3), 256))
 MOST_NAMED = 12
 # More places than this are drawn as dots, so that they hide no device.
 MOST_STARS = 80
+# An antenna that is tilted by more than this points nowhere on the floor plan.
+STEEPEST_DEG = 80
 
 
 def has_map(scenario: Scenario) -> bool:
@@ -193,7 +197,23 @@ def _draw_stations(
             kind = "Nearest to paying"
             labels.append(Label(name, spot, 8.5))
         axes.plot(*spot[:2], "*", label=kind, **style, **own)
+        if kind != "Unused place" and (kind != "Place" or len(beacons) <= MOST_STARS):
+            _draw_aim(axes, beacon, own["color"], 14 if kind == "Place" else 30)
     for gateway in (gateway for gateway in gateways_of(scenario) if "x_m" in gateway):
         axes.plot(*place(gateway)[:2], "D", color="black", markersize=8, label="Gateway", **style)
         labels.append(Label(plain(gateway["name"], 16), place(gateway), 8.5))
+        _draw_aim(axes, gateway, "black", 30)
     return labels
+
+
+def _draw_aim(axes: Axes, station: Station, colour: str, points: float) -> None:
+    """An antenna that faces the floor or the ceiling gets a ring."""
+    if (aim := aim_of(station)) is None or "x_m" not in station:
+        return
+    x, y, _ = place(station)
+    if abs(aim[1]) > STEEPEST_DEG:
+        axes.plot(x, y, "o", color=colour, markersize=0.75 * points, fillstyle="none", zorder=3)
+        return
+    tip = points * np.sin(np.radians(aim[0])), points * np.cos(np.radians(aim[0]))
+    arrow = {"arrowstyle": "<|-", "color": colour, "linewidth": points / 18, "shrinkA": 0}
+    axes.annotate("", (x, y), tip, textcoords="offset points", arrowprops=arrow, zorder=2.9)

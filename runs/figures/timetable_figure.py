@@ -4,6 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -13,10 +14,12 @@ from beacontrade.analysis.results.timetable import timetable
 from beacontrade.data.scenario.wording import prefixed
 from beacontrade.runs.figures.frame_figure import RADIOS
 from beacontrade.runs.figures.labels import plain
-from beacontrade.runs.figures.style import new_figure
+from beacontrade.runs.figures.style import add_legend, new_figure
 
 # Beyond so many columns, each radio gets one, in which only some lanes have their name.
 LANES, MOST_COLUMNS = 50, 7
+# Of a lane's overheads. More could not be told apart.
+MOST_DRAWN = 500
 
 
 class Lane(NamedTuple):
@@ -24,6 +27,8 @@ class Lane(NamedTuple):
     radio: str
     start: float
     stop: float
+    # Where each of its overheads starts and stops.
+    overheads: list[tuple[float, float]]
 
 
 def timetable_figure(result: Result) -> Figure:
@@ -39,18 +44,20 @@ def timetable_figure(result: Result) -> Figure:
     )
     for axes, column in zip(grid.flat, columns, strict=True):
         _draw(axes, column, height)
+    add_legend(figure, list(grid.flat))
     return figure
 
 
 def _lanes(result: Result) -> list[Lane]:
     slots = timetable(result._devices, result.emitting_time or 0, result.frame_s)
     lanes = []
-    for (name, radio), own in itertools.groupby(slots, lambda slot: (slot.name, slot.activity)):
+    for (name, radio), own in itertools.groupby(slots, lambda s: (s.name, s.activity.split()[0])):
         if radio in RADIOS:
             row = list(own)
-            devices = sum(slot.devices or 0 for slot in row)
+            devices = (row[-1].number or 0) + (row[-1].devices or 0) - 1
             label = plain(name, 20) + (f" ×{devices:,}" if devices > 1 else "")
-            lanes.append(Lane(label, radio, row[0].start_s, row[-1].stop_s))
+            heads = [(slot.start_s, slot.stop_s) for slot in row if slot.activity != radio]
+            lanes.append(Lane(label, radio, row[0].start_s, row[-1].stop_s, heads))
     return lanes
 
 
@@ -71,6 +78,11 @@ def _draw(axes: Axes, lanes: list[Lane], height: int) -> None:
     style = {"color": colour, "linewidth": 6 if step == 1 else 1, "zorder": 3}
     axes.hlines(range(len(lanes)), starts, stops, **style)  # type: ignore[arg-type]
     axes.plot(starts, range(len(lanes)), "|", color=colour, markersize=style["linewidth"])
+    heads = [(n, *head) for n, lane in enumerate(lanes) for head in lane.overheads[:MOST_DRAWN]]
+    if heads:
+        at, *ends = np.array(heads).T
+        style |= {"color": "0.15", "label": "Overhead"}
+        axes.hlines(at, *(factor * (end - first) for end in ends), **style)  # type: ignore[arg-type]
     axes.set_yticks(range(0, len(lanes), step), [lane.name for lane in lanes[::step]], fontsize=8)
     axes.set_ylim(max(len(lanes), height) - 0.3, -0.7)
     axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -10,7 +10,7 @@ from beacontrade.data.arrays import Floats, decibels, linear
 from beacontrade.data.errors import InputError, warn
 from beacontrade.data.network import build_network
 from beacontrade.data.network.fading import rician_power
-from beacontrade.data.network.links import beacons_of, place, positions
+from beacontrade.data.network.links import beacons_of, place, positions, shared_channels
 from beacontrade.data.network.rules import chosen_rows
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import BY_BEACON, Device, NamedRule
@@ -94,18 +94,21 @@ def replicate(
         x, y = (one + (other - one) * draws("area", "random", 2)).T
         devices = _with(_with(devices, "x_m", x), "y_m", y)
     if spec.rician_k_db is not None:
-        placed = build_network(replace(scenario, devices=tuple(devices)))
-        k = float(linear(spec.rician_k_db))
-
-        def faded(purpose: str, gains: Floats) -> Floats:
-            return decibels(gains * rician_power(k, *draws(purpose, "standard_normal", 2).T))
-
-        devices = _with(devices, "gateway_channel_gain_db", faded("gateway", placed.gateway_gain))
-        names, gains = placed.supply.names, placed.beacon_gains.T
-        if len(names) == 1 and not (names_beacons or table_of(scenario).uses("beacon_gains_db")):
-            devices = _with(devices, "beacon_channel_gain_db", faded("beacon", gains[0]))
+        placed = replace(scenario, devices=tuple(devices))
+        network, k = build_network(placed), float(linear(spec.rician_k_db))
+        names, (of_beacons, of_gateways) = network.supply.names, shared_channels(placed)
+        is_named = names_beacons or table_of(placed).uses("beacon_gains_db")
+        is_sole = len(names) == 1 and not is_named
+        purposes = ["beacon" if is_sole else f"beacon {names[first]}" for first in of_beacons]
+        factors = np.column_stack(
+            [rician_power(k, *draws(p, "standard_normal", 2).T) for p in (*purposes, "gateway")]
+        )
+        to_gateway = network.gateway_gain * factors[np.arange(len(devices)), of_gateways]
+        devices = _with(devices, "gateway_channel_gain_db", decibels(to_gateway))
+        table = decibels(network.beacon_gains * factors[:, :-1])
+        if is_sole:
+            devices = _with(devices, "beacon_channel_gain_db", table[:, 0])
         else:
-            table = np.column_stack(list(map(faded, (f"beacon {name}" for name in names), gains)))
             by_name = np.array([dict(zip(names, row, strict=True)) for row in table.tolist()])
             devices = _with(devices, "beacon_gains_db", by_name)
     return replace(scenario, devices=tuple(devices))

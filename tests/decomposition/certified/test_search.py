@@ -15,6 +15,7 @@ from beacontrade import load_scenario, solve
 from beacontrade.analysis.pipeline import solve_scenario
 from beacontrade.data.network import build_network
 from beacontrade.decomposition.options import Options
+from beacontrade.models.inputs import DEVICE_INPUTS
 from beacontrade.solvers.embedded import EmbeddedRoute
 from beacontrade.solvers.outcome import Reply, Stop
 
@@ -35,7 +36,11 @@ def assert_same(one, other, factor=1):
 
 def test_the_link_budget_has_the_published_coefficients():
     network = build_network(load_scenario("paper"))
-    found = network.harvest_gain[2], network.active_gain[2], network.backscatter_gain[2]
+    found = (
+        network.harvest_gain[2],
+        DEVICE_INPUTS["active_gain"].values(network)[2],
+        network.backscatter_gain[2],
+    )
     assert found == pytest.approx((3.572321e-6, 0.2989284, 0.05642592), rel=1e-6)
 
 
@@ -43,7 +48,7 @@ def test_active_devices_with_free_energy_match_the_closed_form():
     """Ju and Zhang, arXiv 1304.7886."""
     scenario = case("two-users")
     network = build_network(scenario)
-    total = network.count @ network.active_gain * network.max_power
+    total = network.count @ DEVICE_INPUTS["active_gain"].values(network) * network.max_power
     z = brentq(lambda z: z * math.log(z) - z + 1 - total, 1, 1e9)
     assert solve(scenario).emitting_time == pytest.approx((z - 1) / (total + z - 1), rel=1e-5)
 
