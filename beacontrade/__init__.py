@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from beacontrade.analysis.replay import Replay
     from beacontrade.analysis.results.result import Result, load_result
     from beacontrade.analysis.solve import solve
+    from beacontrade.analysis.surveys.survey import Survey
     from beacontrade.data.errors import InputError, InputWarning
     from beacontrade.data.reading.loading import load_scenario
     from beacontrade.data.scenario.scenario import Scenario
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from beacontrade.runs.exchange.library import write_library
     from beacontrade.runs.exchange.replay import replay
     from beacontrade.runs.exchange.result_files import write_result
+    from beacontrade.runs.exchange.surveying import survey
     from beacontrade.runs.sweeps.study import Study, load_study, run_study
     from beacontrade.solvers.plugin.registration import register_solver
     from beacontrade.solvers.routes import available_solvers
@@ -51,6 +53,7 @@ __all__ = [
     "Scenario",
     "Step",
     "Study",
+    "Survey",
     "anarchy",
     "available_solvers",
     "build_model",
@@ -67,6 +70,7 @@ __all__ = [
     "replay",
     "run_study",
     "solve",
+    "survey",
     "write_library",
     "write_result",
 ]
@@ -90,6 +94,8 @@ _HOMES = {
     "runs.exchange.exporting": ["export"],
     "runs.exchange.library": ["write_library"],
     "analysis.replay": ["Replay"],
+    "analysis.surveys.survey": ["Survey"],
+    "runs.exchange.surveying": ["survey"],
     "runs.exchange.replay": ["replay"],
     "runs.exchange.result_files": ["write_result"],
     "runs.sweeps.study": ["Study", "load_study", "run_study"],

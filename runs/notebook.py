@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from beacontrade.analysis.diagnosis.explanation import Explanation
 from beacontrade.analysis.replay import Replay
 from beacontrade.analysis.results.result import Result
+from beacontrade.analysis.surveys.survey import Survey
 from beacontrade.data.errors import collected
 from beacontrade.data.network.links import beacons_of, gateways_of
 from beacontrade.data.scenario.scenario import Scenario, table_of
@@ -19,6 +20,7 @@ from beacontrade.runs.figures.labels import axis_label
 from beacontrade.runs.figures.replay_figure import replay_figure
 from beacontrade.runs.figures.site_map import has_map, site_map
 from beacontrade.runs.figures.style import with_fonts
+from beacontrade.runs.figures.survey_figure import survey_figure
 from beacontrade.runs.sweeps.sweep_figure import study_figures
 
 ROWS = 8
@@ -42,6 +44,8 @@ def figures_of(subject: Any) -> dict[str, Figure]:
             figures = {"map": site_map(subject)} if has_map(subject) else {}
         elif isinstance(subject, Replay):
             figures = {"replay": replay_figure(subject)}
+        elif isinstance(subject, Survey):
+            figures = {"survey": survey_figure(subject)}
         elif isinstance(subject, Result | Explanation):
             figures = {name: drawing() for name, drawing in drawings_of(subject).items()}
         else:
@@ -65,6 +69,14 @@ def page_of(subject: Any) -> str:
             f"<h4>{escape(subject.scenario)}: replay</h4><p>{escape(subject.message)}</p>",
             _facts({axis_label(key): getattr(subject, key) for key in keys}),
             *(_table(name, getattr(subject, name)) for name in ("failures", "devices")),
+        ]
+    elif isinstance(subject, Survey):
+        fitted = ("path_loss_exponent", "shadowing_db", "rician_k_db", "wall_factor")
+        parts = [
+            f"<h4>{escape(subject.scenario)}: survey</h4><p>{escape(subject.message)}</p>",
+            _warnings(subject.warnings),
+            _facts({key: getattr(subject, key) for key in fitted}),
+            _table("stations", subject.stations),
         ]
     else:
         parts = _study(subject.manifest, subject.results)

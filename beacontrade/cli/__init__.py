@@ -9,6 +9,7 @@ import typer
 from beacontrade.cli.exchanging import check, export, library, replay, solvers
 from beacontrade.cli.solving import anarchy, explain, init, solve
 from beacontrade.cli.studying import compare, study
+from beacontrade.cli.surveying import survey
 from beacontrade.cli.terminal import prepare_streams, printing
 from beacontrade.data.version import VERSION
 
@@ -22,8 +23,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-_COMMANDS = (solve, explain, anarchy, init, export, check, library, solvers, compare, study, replay)
-for command in _COMMANDS:
+for command in (
+    *(solve, explain, anarchy, init, survey, replay),
+    *(export, check, library, solvers, compare, study),
+):
     app.command()(command)
 
 

@@ -14,7 +14,11 @@ if TYPE_CHECKING:
     from beacontrade.data.scenario.scenario import Scenario as Loaded
 
 Scenario = Annotated[
-    str, Argument(metavar="SCENARIO", help="A TOML file, or depot, hall, paper or warehouse.")
+    str,
+    Argument(
+        metavar="SCENARIO",
+        help="A TOML file, or a bundled name: paper, stockroom, depot, hall or warehouse.",
+    ),
 ]
 Set = Annotated[
     list[str] | None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from beacontrade.data.scenario.wording import limit_words, rate
 from beacontrade.data.version import FORMAT
 
 if TYPE_CHECKING:
-    from beacontrade import Anarchy, Check, Comparison, Replay, Study
+    from beacontrade import Anarchy, Check, Comparison, Replay, Study, Survey
 
 ALL_ROWS = "--all-rows"
 
@@ -105,6 +106,32 @@ def replay(found: Replay, out: Path | None, all_rows: bool) -> None:
     )
     if out:
         say(f"Wrote replay.json, replay.csv and replay.png in {out}")
+
+
+def survey(found: Survey, out: Path | None) -> None:
+    below = f", {found.below_floor:,} of them below the floor" if found.below_floor else ""
+    say(f"{found.scenario}: a fit to {found.readings:,} readings{below}", bold=True)
+    say(found.message)
+    say()
+    spread = f", with {found.station_spread_db:g} dB for stations that were not surveyed"
+    facts(
+        [
+            ("Path loss exponent", found.path_loss_exponent, f"up to {found.longest_link_m:g} m"),
+            ("Shadowing", found.shadowing_db, "dB" + spread * bool(found.station_spread_db)),
+            ("Rician K", found.rician_k_db, "dB"),
+            ("Walls take", found.wall_factor if found._walls else None, "times their stated loss"),
+            ("Mean extra loss", found.mean_extra_loss_db, "dB"),
+        ]
+    )
+    say()
+    rows = sorted(found._stations, key=lambda row: not row.readings)
+    table(
+        ["station", "extra loss dB", "readings", "below the floor"],
+        [(short(row.name), *row[1:]) for row in rows],
+    )
+    if out:
+        say(f"Wrote scenario.toml, survey.json and survey.png in {out}")
+        say(f"Next, run: beacontrade solve {shlex.quote(str(out / 'scenario.toml'))}")
 
 
 def solvers(found: Sequence[dict[str, Any]]) -> None:

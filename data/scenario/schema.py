@@ -398,7 +398,11 @@ DRAWS = [key for key, limit in LIMITS.items() if limit.is_draw]
 OVERHEADS = [key for key, limit in LIMITS.items() if limit.is_overhead]
 WITH_ROWS = [key for key in LIMITS if key not in DRAWS + OVERHEADS]
 
-TEXT_KEYS = frozenset({"name", "kind", "harvester", "gateway", "problem", "mode", "installed"})
+TEXT_KEYS = frozenset(
+    {"name", "kind", "harvester", "gateway", "station", "problem", "mode", "installed"}
+)
+# A survey's column. In a table with one for each station, a dot and the station's name follow.
+LEVEL = "level_dbm"
 # The keys that hold money, with what it is paid for if that is not a second.
 MONEY_KEYS = {
     **dict.fromkeys(("fee", "rent", "cost_quadratic"), "money"),

@@ -7,10 +7,13 @@ from typing import Any
 
 from beacontrade.data.parsing.numbers import parse_quantity
 from beacontrade.data.parsing.units import converter, parse_money
-from beacontrade.data.scenario.schema import FLAG_KEYS, MONEY_KEYS, TEXT_KEYS, unit_of
+from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, MONEY_KEYS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.columns import FLAG_WORDS, Column
 from beacontrade.data.tables.number_formats import Shown
 from beacontrade.data.tables.sheets import ERROR_TEXT, Dated, Unreadable, error_cell
+
+# How loggers, R and NumPy write that nothing was heard.
+_UNHEARD = {"-", "--", "–", "—", "na", "n/a", "nan"}
 
 
 class CellReader:
@@ -38,7 +41,16 @@ class CellReader:
                 )
             return value
 
-        return number
+        def several(cell: Any, text: str) -> list[float]:
+            if not isinstance(cell, str):
+                return [number(cell, text)]
+            between = r"[;/|]|,\s|(?<=[\d°])\s+(?=[-\d])" + "|," * (self._mark != ",")
+            return [number(part, part.strip()) for part in re.split(between, text.strip("[]"))]
+
+        def level(cell: Any, text: str) -> float | None:
+            return None if text.lower() in _UNHEARD else number(cell, text)
+
+        return several if key == "aims_deg" else level if key.startswith(LEVEL) else number
 
     def number(self, cell: Any, text: str, key: str, unit: str) -> tuple[float, str]:
         """The value in the key's unit, and the unit that it was in: its own, or else this one."""

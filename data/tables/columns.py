@@ -11,7 +11,7 @@ from beacontrade.data.parsing.unit_words import Stated, in_title
 from beacontrade.data.parsing.units import converter, fits, is_unit, split_quantity, unit_of_key
 from beacontrade.data.parsing.validation import IGNORE
 from beacontrade.data.scenario.fields import PAPER_KINDS
-from beacontrade.data.scenario.schema import FLAG_KEYS, LIMITS, TEXT_KEYS, unit_of
+from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, LIMITS, TEXT_KEYS, unit_of
 from beacontrade.data.tables.grids import clean
 from beacontrade.data.tables.headers import Header
 from beacontrade.data.tables.sheets import ERROR_TEXT, NO_VALUE
@@ -35,6 +35,7 @@ class Column(NamedTuple):
     def needs_units(self) -> bool:
         """Whether its cells must say their unit, since a power may be in W, mW or dBm."""
         is_open = self.key in LIMITS or unit_of_key(self.key).dimension == "power"
+        is_open &= not self.key.startswith(LEVEL)  # Every test radio shows dBm.
         return bool(self.rank and not self.unit and is_open and slug(self.title) != self.key)
 
 
@@ -112,7 +113,12 @@ class Columns:
                 warn(f"{place} is ignored: it {doubt}")
             return None
         if not keys:
-            if meant := self._vocabulary.slip_for(title):
+            if (stations := self._vocabulary.stations) and _are_levels(title, cells(index)):
+                self.faults.append(
+                    f"{place}: is no station of the scenario. To have it ignored, start its header "
+                    f"with 'note'; else {suggestion(title, stations)}"
+                )
+            elif meant := self._vocabulary.slip_for(title):
                 self.faults.append(
                     f"{place}: unknown; did you mean {meant}? Use that name, map it under "
                     "[device_columns], or start the header with 'note' to have it ignored"
@@ -178,6 +184,12 @@ class Columns:
                     f"gives {column.key}"
                 )
         return winners
+
+
+def _are_levels(title: str, texts: list[str]) -> bool:
+    negative = sum(bool(re.match(r"[-−–]\s?\d", text)) for text in texts[:1000])
+    is_likely = 2 * negative > len(texts[:1000]) or re.search("(?i)dbm|rss", title)
+    return bool(is_likely) and not slug(title).startswith("note")
 
 
 def _fits(column: Column, texts: list[str]) -> bool:

@@ -13,7 +13,7 @@ from beacontrade.data.errors import InputError, some, warn
 from beacontrade.data.parsing.currencies import are_one_currency
 from beacontrade.data.parsing.numbers import decimal_mark
 from beacontrade.data.parsing.validation import Row
-from beacontrade.data.scenario.schema import FLAG_KEYS, TEXT_KEYS
+from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, TEXT_KEYS
 from beacontrade.data.tables import sheets
 from beacontrade.data.tables.cells import CellReader
 from beacontrade.data.tables.columns import Column, Columns
@@ -26,10 +26,12 @@ from beacontrade.data.tables.vocabulary import Vocabulary
 if TYPE_CHECKING:
     import pandas as pd
 
+_NO_NUMBERS = TEXT_KEYS | FLAG_KEYS | {"aims_deg"}
 _USUAL_COLUMNS = {
     "devices": "name and kind",
     "beacons": "name and x_m",
     "walls": "x0_m and loss_db",
+    "readings": "x_m, y_m and one for each station",
 }
 
 
@@ -41,12 +43,13 @@ def read_table(
     mapping: Mapping[str, str] | None = None,
     has_known_names: bool = False,
     holds: str = "devices",
+    stations: Sequence[str] = (),
 ) -> tuple[list[Row], list[str]]:
     """The table's rows, with cells under `keys`, and the faults of its header.
 
     Known names are checked by the caller, so one may look like a total or like an error.
     """
-    reader = Columns(Vocabulary(keys), mapping or {})
+    reader = Columns(Vocabulary(keys, stations), mapping or {})
     if isinstance(table, str | os.PathLike):
         grid = read_grid(Path(table), reader.score, sheet)
     else:
@@ -62,7 +65,7 @@ def read_table(
         return [text for _, cells in body if index < len(cells) and (text := clean(cells[index]))]
 
     columns, faults = reader.read(header, texts, grid.source), reader.faults
-    if holds != "walls" and not any(column.key == "name" for column in columns):
+    if "name" in keys and holds != "walls" and not any(column.key == "name" for column in columns):
         raise InputError(
             *faults, f"{grid.source}: no name column; add one with a unique name in each row"
         )
@@ -99,9 +102,9 @@ def _without_totals(grid: Grid, rows: list[Row], body: list[Line], thing: str) -
         row.values.get("name") or next(filter(None, map(clean, cells)), "")
         for row, (_, cells) in zip(rows, body, strict=True)
     ]
-    # A wall needs no name, so the lack of one is no sign of a total there.
+    # These need no name, so the lack of one is no sign of a total there.
     named_rows = [
-        row._replace(values={"name": label} | row.values) if thing == "wall" else row
+        row._replace(values={"name": label} | row.values) if thing in ("wall", "reading") else row
         for row, label in zip(rows, labels, strict=True)
     ]
     totals = total_rows(named_rows, labels)
@@ -170,7 +173,7 @@ def _rows(
     takes_any_text: bool,
 ) -> list[Row]:
     """A key whose column was `refused` is unread in every row, with nothing more to say."""
-    numeric = [column.index for column in columns if column.key not in TEXT_KEYS | FLAG_KEYS]
+    numeric = [column.index for column in columns if column.key not in _NO_NUMBERS]
     texts = {c[n] for _, c in body for n in numeric if n < len(c) and isinstance(c[n], str)}
     mark = decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";")
     cells_of = CellReader(mark, takes_any_text=takes_any_text)
@@ -180,6 +183,8 @@ def _rows(
         values: dict[str, Any] = {}
         unread = dict.fromkeys(refused, "")
         for index, key, beacon, read in readers:
+            if beacon and key == LEVEL:  # An empty cell says something too.
+                values.setdefault(key, {})[beacon] = None
             if index < len(cells) and (text := clean(cell := cells[index])):
                 try:
                     if beacon:

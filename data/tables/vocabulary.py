@@ -4,11 +4,11 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from beacontrade.data.parsing.units import is_unit
-from beacontrade.data.scenario.schema import BY_BEACON
+from beacontrade.data.scenario.schema import BY_BEACON, LEVEL
 
 # Each word stands for the others on its line.
 _SYNONYMS = """
@@ -43,6 +43,10 @@ _SYNONYMS = """
     z height elevation
     position pos coordinate coord location
     spills spill spilling
+    azimuth bearing heading direction aim
+    aims azimuths bearings directions
+    tilt downtilt
+    beamwidth hpbw
 """
 _STANDS_FOR = {word: line.split()[0] for line in _SYNONYMS.splitlines() for word in line.split()}
 _FILLERS = {"to", "from", "of", "the", "per", "each", "for", "is", "up", "frame", "data", "stored"}
@@ -77,7 +81,18 @@ _PHRASES = {
     **{f"{axis}1_m": f"{axis}1, end {axis}" for axis in "xy"},
     "shadowing_db": "shadowing, shadowing sigma, shadowing deviation, shadow fading",
     "rician_k_db": "rician k, k, rice k",
+    "backscatter_overhead_s": "scatter overhead, overhead",
+    "active_overhead_s": "active overhead, overhead",
+    "max_backscatter_rate_mbit": "max scatter throughput, scatter throughput",
+    "max_active_rate_mbit": "max active throughput, active throughput",
     "max_power_w": "max power, power",
+    "beamwidth_deg": "beamwidth, beam width, horizontal beamwidth",
+    "vertical_beamwidth_deg": "vertical beamwidth",
+    "front_to_back_db": "front back, front back ratio",
+    "extra_loss_db": "extra loss, cable loss",
+    "station": "station, beacon, gateway, anchor, station name, station id",
+    LEVEL: "threshold, rssi, rss, received power, received threshold, signal, signal strength",
+    **{f"{key}_deg": key for key in ("azimuth", "aims", "tilt")},
     "loss_db": "loss, attenuation, wall loss, penetration loss",
     "height_m": "z, wall z, top",
     **{f"{axis}_m": axis for axis in "xy"},
@@ -106,14 +121,21 @@ def slug(title: str) -> str:
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", title[:200]).lower()).strip("_")
 
 
+def _without_level(title: str) -> str:
+    words = slug(title).split("_")
+    return "".join(w for w in words if w not in ("rssi", "rss", "level", "signal", "at", "from"))
+
+
 def _usual_word(word: str) -> str:
     singular = word.removesuffix("s") if len(word) > 3 else word
     return _STANDS_FOR.get(word) or _STANDS_FOR.get(singular, word)
 
 
 class Vocabulary:
-    def __init__(self, keys: Collection[str]) -> None:
-        self.keys = list(keys)
+    def __init__(self, keys: Collection[str], stations: Sequence[str] = ()) -> None:
+        """In a survey, the name of each of the `stations` stands for its levels."""
+        self.keys, self.stations = list(keys), stations
+        self._stations = {_without_level(name) or name: name for name in reversed(stations)}
         self._spellings = {key.replace("_", ""): key for key in keys}
         self._phrases: dict[frozenset[str], list[tuple[str, int]]] = {}
         for key in filter(_PHRASES.__contains__, keys):
@@ -126,6 +148,8 @@ class Vocabulary:
         family, dot, beacon = title.partition(".")
         if dot and family.lower() in BY_BEACON.values() and family.lower() in self.keys:
             return Meaning((f"{family.lower()}.{beacon}",))
+        if title in self.stations and not self._spelt(title):
+            return Meaning((f"{LEVEL}.{title}",))
         if key := self._spelt(title):
             # Signs are no part of a key's spelling, but may be a unit: % or ¢.
             return Meaning((key,), "".join(_SIGNS.findall(title)))
@@ -148,6 +172,8 @@ class Vocabulary:
     def _guess(self, title: str, unit: str) -> Meaning | None:
         if key := self._spelt(title):
             return Meaning((key,), unit, 1)
+        if station := self._stations.get(_without_level(title)):
+            return Meaning((f"{LEVEL}.{station}",), unit, 1)
         parted = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("# of", "count"))
         words = list(map(_usual_word, parted.split("_")))
         if "number" in words and words[0] != "number":  # "Device no." counts nothing.

@@ -128,7 +128,8 @@ class ChoiceBounder:
     def _model(self, is_relaxed: bool) -> FixedPriceModel | None:
         """One for all choices and one for all envelopes, or the same if their rows are the same."""
         own, relaxed = self._network, self._envelopes.network
-        is_same = (own.spills == relaxed.spills).all() and len(own.forms) == len(relaxed.forms)
+        terms = [[form.terms for form in each.forms] for each in (own, relaxed)]
+        is_same = (own.spills == relaxed.spills).all() and terms[0] == terms[1]
         is_relaxed &= not is_same
         if is_relaxed not in self._models:
             network = relaxed if is_relaxed else own

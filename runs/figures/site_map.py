@@ -87,7 +87,7 @@ def site_map(
         state += f"; {unplaced:,} rows have no position"
     axes.set_title(f"{plain(scenario.name, 40)}: {state}")
     _draw_field(axes, scenario, network.supply.powers(power), low, high)
-    _draw_walls(axes, walls)
+    draw_walls(axes, walls)
     margins = margins_db(network, network.received(power), time)
     _draw_devices(axes, network, spots, served, np.where(misses, -np.inf, margins))
     labels = _draw_stations(axes, scenario, network.supply, power, runner_up)
@@ -119,7 +119,7 @@ def _draw_field(axes: Axes, scenario: Scenario, powers: Floats, low: Floats, hig
     axes.figure.colorbar(filled, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
 
 
-def _draw_walls(axes: Axes, walls: Walls) -> None:
+def draw_walls(axes: Axes, walls: Walls) -> None:
     """A wall is the thicker the more it takes."""
     widths = (1 + 3 * walls.losses / walls.losses.max(initial=1)) / (1 + (len(walls.losses) > 100))
     for rows, label, colour in (
