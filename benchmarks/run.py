@@ -154,6 +154,38 @@ def walls() -> Rows:
     )
 
 
+def radios() -> Rows:
+    real = {"beacon.beamwidth_deg": 100, "beacon.tilt_deg": 90, "beacon.front_to_back_db": 6}
+    real |= {"gateway.beamwidth_deg": 120, "gateway.azimuth_deg": 90}
+    for radio, overhead, top in (("backscatter", 4e-5, 0.64), ("active", 3e-5, 4)):
+        real |= {f"device_defaults.{radio}_overhead_s": overhead}
+        real |= {f"device_defaults.max_{radio}_rate_mbit": top}
+    sites = [random_site(2000, seed, beacons=18).with_values(STRONG) for seed in range(3)]
+    works = [certified(each) for site in sites for each in (site.with_values(real), site)]
+    times = side_by_side(1, *works)
+    work = "3 sites of 2,000 devices and 18 beacons: patterns, overheads and top rates against none"
+    yield work, ratio(sum(times[::2]), sum(times[1::2]))
+
+
+def surveys() -> Rows:
+    random, site = np.random.default_rng(0), load_scenario("depot")
+    spots = random.uniform(0, (22, 12), (100_000, 2)).round(2)
+    names = random.choice(["store", "bay"], len(spots))
+    ends = np.array([(each.x_m, each.y_m) for each in site.gateways])[1 * (names == "bay")]
+    levels = -30 - 20 * np.log10(np.hypot(1.8, np.linalg.norm(spots - ends, axis=1)))
+    levels += random.normal(0, 4, len(spots)) + 10 * np.log10(random.exponential(size=len(spots)))
+    lines = (
+        f"{x},{y},{name},{level:.0f}"
+        for (x, y), name, level in zip(spots, names, levels, strict=True)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "levels.csv")
+        path.write_text("\n".join(["x_m,y_m,station,level_dbm", *lines]), encoding="utf-8")
+        call = f"beacontrade.survey('depot', {str(path)!r}, sent_dbm=0, out={folder!r})"
+        seconds, peak, _ = in_own_process(call)
+    yield "A survey of 100,000 readings, with its files", f"{seconds:.1f} s and {peak:.2f} GB"
+
+
 def reliability() -> Rows:
     for size, beacons, optional in ((200, 6, False), (200, 6, True), (2000, 18, False)):
         steady = random_site(size, beacons=beacons, optional=optional).with_values(STRONG)
@@ -314,6 +346,8 @@ def main() -> None:
         rules,
         demands,
         walls,
+        radios,
+        surveys,
         reliability,
         blanket,
         sites,

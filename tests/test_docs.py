@@ -15,7 +15,7 @@ import beacontrade
 from beacontrade.cli import app
 from beacontrade.data.choices import Coupling, Mode, ModelName, Status
 from beacontrade.data.network import Network
-from beacontrade.data.scenario.schema import DRAWS, LIMITS, NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS
+from beacontrade.data.scenario.schema import NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS, WITH_ROWS
 from beacontrade.runs.exchange.instances import random_site
 from beacontrade.runs.paper.claims import CLAIMS
 from beacontrade.solvers.routes import find_route
@@ -76,7 +76,7 @@ def test_the_docs_name_every_key_limit_public_name_and_claim():
     assert manual.with_part("keys.md", "keys", manual.keys()) == text("keys.md")
     keys = {key for table in (SECTIONS | NAMED_SECTIONS).values() for key in table.model_fields}
     assert not [key for key in keys if f"`{key}`" not in text("keys.md")]
-    rows = [key for key in LIMITS if key not in DRAWS]
+    rows = WITH_ROWS
     assert not [key for key in rows if f"`{key}[i]`" not in text("mathematics.md")]
     assert not [name for name in beacontrade.__all__ if f"| `{name}" not in text("api.md")]
     assert not [claim.text for claim in CLAIMS if claim.text not in text("paper.md")]

@@ -28,7 +28,7 @@ from beacontrade.data.plans import hopeless
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.stations import Station
 from beacontrade.runs.figures.labels import plain
-from beacontrade.runs.figures.map_labels import Label, place_labels
+from beacontrade.runs.figures.map_labels import MAP_WIDTH, Label, place_labels
 from beacontrade.runs.figures.style import COLOURS, add_legend, new_figure
 
 _KINDS = {"active": "o", "passive": "s", "hybrid": "^"}
@@ -42,6 +42,7 @@ MOST_NAMED = 12
 MOST_STARS = 80
 # An antenna that is tilted by more than this points nowhere on the floor plan.
 STEEPEST_DEG = 80
+ARROW = 30  # In points
 
 
 def has_map(scenario: Scenario) -> bool:
@@ -95,7 +96,14 @@ def site_map(
         labels += [
             Label(plain(name, 18), spot, 7) for name, spot in zip(network.names, spots, strict=True)
         ]
-    place_labels(axes, labels, everything[: len(spots) + len(stations)])
+    unused = set(np.array(network.supply.names)[~network.supply.installed])
+    arrows = [
+        place(station)[:2] + along * ARROW * (high - low).max() / MAP_WIDTH * _towards(aim[0])
+        for station in stations
+        if station["name"] not in unused and (aim := aim_of(station))
+        for along in (0.4, 0.7, 1)
+    ]
+    place_labels(axes, labels, np.vstack([everything[: len(spots) + len(stations)], *arrows]))
     add_legend(figure, [axes])
     return figure
 
@@ -184,6 +192,7 @@ def _draw_stations(
         if supply.installed[number] and not supply.optional[number]:
             colour, kind = (COLOURS[1], "Beacon") if watts else ("0.55", "Beacon, off")
             own: dict[str, Any] = {"color": colour, "markersize": 17, "markeredgecolor": "white"}
+            own["zorder"] = 3.1  # Above the other aims of its place.
             is_named = len(beacons) > 1 and supply.installed.sum() <= MOST_NAMED
             labels.append(
                 Label(f"{name}: {watts:.3g} W" if is_named else f"{watts:.3g} W", spot, 8.5)
@@ -196,14 +205,18 @@ def _draw_stations(
             own |= {"color": COLOURS[1], "markersize": 15, "markeredgewidth": 1.3}
             kind = "Nearest to paying"
             labels.append(Label(name, spot, 8.5))
-        axes.plot(*spot[:2], "*", label=kind, **style, **own)
+        axes.plot(*spot[:2], "*", label=kind, **(style | own))
         if kind != "Unused place" and (kind != "Place" or len(beacons) <= MOST_STARS):
-            _draw_aim(axes, beacon, own["color"], 14 if kind == "Place" else 30)
+            _draw_aim(axes, beacon, own["color"], ARROW / 2 if kind == "Place" else ARROW)
     for gateway in (gateway for gateway in gateways_of(scenario) if "x_m" in gateway):
         axes.plot(*place(gateway)[:2], "D", color="black", markersize=8, label="Gateway", **style)
         labels.append(Label(plain(gateway["name"], 16), place(gateway), 8.5))
-        _draw_aim(axes, gateway, "black", 30)
+        _draw_aim(axes, gateway, "black", ARROW)
     return labels
+
+
+def _towards(azimuth: float) -> Floats:
+    return np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
 
 
 def _draw_aim(axes: Axes, station: Station, colour: str, points: float) -> None:
@@ -214,6 +227,6 @@ def _draw_aim(axes: Axes, station: Station, colour: str, points: float) -> None:
     if abs(aim[1]) > STEEPEST_DEG:
         axes.plot(x, y, "o", color=colour, markersize=0.75 * points, fillstyle="none", zorder=3)
         return
-    tip = points * np.sin(np.radians(aim[0])), points * np.cos(np.radians(aim[0]))
+    tip = tuple(points * _towards(aim[0]))
     arrow = {"arrowstyle": "<|-", "color": colour, "linewidth": points / 18, "shrinkA": 0}
     axes.annotate("", (x, y), tip, textcoords="offset points", arrowprops=arrow, zorder=2.9)

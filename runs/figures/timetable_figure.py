@@ -83,6 +83,14 @@ def _draw(axes: Axes, lanes: list[Lane], height: int) -> None:
         at, *ends = np.array(heads).T
         style |= {"color": "0.15", "label": "Overhead"}
         axes.hlines(at, *(factor * (end - first) for end in ends), **style)  # type: ignore[arg-type]
+        axes.plot(
+            factor * (ends[0] - first),
+            at,
+            "|",
+            color="0.15",
+            markersize=style["linewidth"],
+            zorder=4,
+        )
     axes.set_yticks(range(0, len(lanes), step), [lane.name for lane in lanes[::step]], fontsize=8)
     axes.set_ylim(max(len(lanes), height) - 0.3, -0.7)
     axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -14,13 +14,14 @@ from networks import PAPER_OPTIMUM, awkward, awkward_site, case
 from beacontrade import build_model, load_scenario, solve
 from beacontrade.data.network import build_network
 from beacontrade.data.plans import Plan, evaluate
-from beacontrade.data.scenario.schema import DRAWS, LIMITS
+from beacontrade.data.scenario.schema import DRAWS, WITH_ROWS
 from beacontrade.models.dc import anchor_at, cccp_model, joint_model
 from beacontrade.models.plans import load_plan
 from beacontrade.models.problems import whole_model
 from beacontrade.models.relaxation import relaxation_model, set_interval
 
 SEEDS = st.integers(0, 10_000)
+CAPS_ON_DATA = ("max_throughput_mbit", "_rate_mbit")
 PROBLEMS = st.sampled_from(["leader", "welfare"])
 
 
@@ -66,11 +67,13 @@ def test_the_surrogate_lies_below_the_true_objective(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("key", [key for key in LIMITS if key != "max_throughput_mbit"])
+@pytest.mark.parametrize(
+    "key", [key for key in (*WITH_ROWS, *DRAWS) if not key.endswith(CAPS_ON_DATA)]
+)
 def test_the_model_and_the_evaluator_agree_on_who_breaks_each_limit(key):
     """A limit in the schema fails here until both have it, and `awkward` draws it.
 
-    No plan breaks a demand: what its slots carry beyond that is just not sent.
+    No plan breaks a demand or a top rate: what its slots carry beyond that is just not sent.
     """
     outcomes = set()
     for seed, draw in itertools.product(range(40), (awkward, awkward_site)):

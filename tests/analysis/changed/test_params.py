@@ -6,6 +6,7 @@ from networks import case, changed, quietly
 
 from beacontrade import InputError, build_model, export, solve
 from beacontrade.analysis.changed.as_written import worst_violation
+from beacontrade.models.inputs import limit_name
 from beacontrade.runs.exchange.instances import placement_site, random_site
 
 LIMITS = {"min_snr_db": -30, "min_received_power_w": 1e-7, "min_throughput_mbit": 1e-3}
@@ -16,7 +17,12 @@ RULES = [
 ]
 PLAIN = changed(case("paper"), {f"device_defaults.{k}": v for k, v in LIMITS.items()})
 CHOICE = {"devices.passive.optional": True, "devices.hybrid.optional": True, "radio.frame_s": 2}
+RADIOS = {"backscatter_overhead_s": 0.01, "active_overhead_s": 0.02}
+RADIOS |= {"max_backscatter_rate_mbit": 0.4, "max_active_rate_mbit": 0.5}
+REAL = changed(PLAIN, CHOICE | {f"device_defaults.{k}": v for k, v in RADIOS.items()})
 SITES = {
+    "radios": (REAL, "joint"),
+    "radios in equal slots": (REAL, "tdma"),
     "plain": (PLAIN, "joint"),
     "rules": (quietly(changed(PLAIN, CHOICE).to_dict() | {"rules": RULES}), "joint"),
     "equal slots": (changed(PLAIN, {"devices.passive.optional": True}), "tdma"),
@@ -38,6 +44,7 @@ OF_DEVICES = {
     "throughput_cap": "max_throughput_mbit",
     "received_power_floor": "min_received_power_w",
     **{key: key for key in ("weight", "fee", "amplifier_efficiency")},
+    **{limit_name(key): key for key in RADIOS},
     **{key: f"{key}_w" for key in ("idle_power", "circuit_power")},
     **{f"tx_power_{end}": f"{side}_tx_power_w" for end, side in (("floor", "min"), ("cap", "max"))},
     **{f"energy_{end}": f"{side}_energy_j" for end, side in (("floor", "min"), ("cap", "max"))},
