@@ -4,8 +4,11 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 
 from beacontrade import Scenario, load_scenario
+from beacontrade.data.network.links import gains_at
+from beacontrade.data.scenario.stations import mounts
 from beacontrade.runs.exchange.instances import KINDS, random_site
 
 
@@ -148,3 +151,22 @@ def store(devices: int, across: int, up: int, seed: int = 0, *, spacing: float =
             "devices": [device(number) for number in range(devices)],
         }
     )
+
+
+def simulated(
+    truth: Scenario, size: tuple[float, float], spots: int, seed: int = 0, sent_dbm: float = 0
+) -> pd.DataFrame:
+    """A survey: a column of levels for each station that has one aim, at random spots."""
+    random, device = np.random.default_rng([seed, 31]), truth.device_defaults
+    at = np.column_stack([*random.uniform(0, size, (spots, 2)).round(2).T, [device.z_m] * spots])
+    table = pd.DataFrame(at, columns=["x_m", "y_m", "z_m"])
+    for station in (*mounts(truth, "gateway"), *mounts(truth, "beacon")):
+        if "aims_deg" not in station:
+            gain = gains_at(truth, station, at, device.antenna_gain_dbi)
+            if device.rician_k_db is not None:
+                k = 10 ** (device.rician_k_db / 10)
+                diffuse = random.normal(size=(spots, 2)) @ [1, 1j] / np.sqrt(2)
+                gain = gain * np.abs(np.sqrt(k) + diffuse) ** 2 / (k + 1)
+            shadowing = random.normal(0, device.shadowing_db, spots)
+            table[station["name"]] = (sent_dbm + 10 * np.log10(gain) + shadowing).round()
+    return table

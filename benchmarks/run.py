@@ -17,15 +17,27 @@ from importlib import metadata
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from buildings import buildings, largest_building
-from generators import floored_network, mixed_site, with_demands
+from generators import floored_network, mixed_site, simulated, with_demands
 from peer import best_profit, profit_at
 from rivals import formulations, rivals
 from timing import in_own_process, side_by_side
 
-from beacontrade import Result, Scenario, build_model, explain, load_scenario, replay, solve
+from beacontrade import (
+    Result,
+    Scenario,
+    Survey,
+    build_model,
+    explain,
+    load_scenario,
+    replay,
+    solve,
+    survey,
+)
 from beacontrade.data.network import build_network
+from beacontrade.data.network.links import beacons_of, gains_at, gateways_of
 from beacontrade.data.scenario.wording import plainly
 from beacontrade.runs.exchange.instances import placement_site, random_site, scattered_network
 
@@ -155,7 +167,7 @@ def walls() -> Rows:
 
 
 def radios() -> Rows:
-    real = {"beacon.beamwidth_deg": 100, "beacon.tilt_deg": 90, "beacon.front_to_back_db": 6}
+    real = {"beacon.beamwidth_deg": 100, "beacon.tilt_deg": 90, "beacon.front_to_back_db": 3}
     real |= {"gateway.beamwidth_deg": 120, "gateway.azimuth_deg": 90}
     for radio, overhead, top in (("backscatter", 4e-5, 0.64), ("active", 3e-5, 4)):
         real |= {f"device_defaults.{radio}_overhead_s": overhead}
@@ -168,22 +180,37 @@ def radios() -> Rows:
 
 
 def surveys() -> Rows:
-    random, site = np.random.default_rng(0), load_scenario("depot")
-    spots = random.uniform(0, (22, 12), (100_000, 2)).round(2)
-    names = random.choice(["store", "bay"], len(spots))
-    ends = np.array([(each.x_m, each.y_m) for each in site.gateways])[1 * (names == "bay")]
-    levels = -30 - 20 * np.log10(np.hypot(1.8, np.linalg.norm(spots - ends, axis=1)))
-    levels += random.normal(0, 4, len(spots)) + 10 * np.log10(random.exponential(size=len(spots)))
-    lines = (
-        f"{x},{y},{name},{level:.0f}"
-        for (x, y), name, level in zip(spots, names, levels, strict=True)
-    )
+    fixed = {f"beacons.{name}.include": False for name in ("north", "south", "bay")}
+    site = load_scenario("stockroom", overrides=fixed)
+    truth = site.with_values({"radio.path_loss_exponent": 1.8, "device_defaults.rician_k_db": 5})
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "levels.csv")
-        path.write_text("\n".join(["x_m,y_m,station,level_dbm", *lines]), encoding="utf-8")
-        call = f"beacontrade.survey('depot', {str(path)!r}, sent_dbm=0, out={folder!r})"
+        table = simulated(truth, (12, 8), 25_000).melt(
+            ["x_m", "y_m", "z_m"], None, "station", "rssi"
+        )
+        table.to_csv(path := Path(folder, "levels.csv"), index=False)
+        call = f"beacontrade.survey('stockroom', {str(path)!r}, sent_dbm=0, out={folder!r})"
         seconds, peak, _ = in_own_process(call)
     yield "A survey of 100,000 readings, with its files", f"{seconds:.1f} s and {peak:.2f} GB"
+    fresh = simulated(truth, (12, 8), 10_000, seed=99)
+    for spots in (50, 125, 500):
+        fits = (
+            survey(site, simulated(truth, (12, 8), spots, seed), sent_dbm=0) for seed in range(20)
+        )
+        shares = np.array([reaching(fit, fresh) for fit in fits])
+        yield (
+            f"20 surveys of {4 * spots:,} readings: how often a station's 95% level is reached",
+            f"{shares.mean():.1%} on average, and {shares.min():.1%} at worst",
+        )
+
+
+def reaching(fit: Survey, fresh: pd.DataFrame) -> list[float]:
+    site, spots = fit.fitted, fresh[["x_m", "y_m", "z_m"]].to_numpy()
+    antenna = site.device_defaults.antenna_gain_dbi or 0
+    means = {
+        station["name"]: 10 * np.log10(gains_at(site, station, spots, antenna))
+        for station in (*beacons_of(site), *gateways_of(site))
+    }
+    return [(fresh[name] >= own + fit._residuals.promised_db).mean() for name, own in means.items()]
 
 
 def reliability() -> Rows:

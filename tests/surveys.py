@@ -1,12 +1,9 @@
-"""Simulated surveys. To write the bundled one anew: python tests/surveys.py"""
+"""The bundled survey. To write it anew: PYTHONPATH=benchmarks python tests/surveys.py"""
 
-import numpy as np
-import pandas as pd
+from generators import simulated
 from networks import changed, quietly
 
-from beacontrade.data.network.links import gains_at
 from beacontrade.data.reading.loading import BUNDLED
-from beacontrade.data.scenario.stations import mounts
 
 # The channel in which the bundled survey was drawn.
 TRUE_STOCKROOM = {
@@ -18,23 +15,6 @@ TRUE_STOCKROOM = {
     "gateways.east reader.extra_loss_db": 2.5,
     "beacon.extra_loss_db": 1.5,
 }
-
-
-def simulated(truth, size, spots, seed=0, sent_dbm=0):
-    """A column of levels for each station that has one aim, at random spots of an area."""
-    random, device = np.random.default_rng([seed, 31]), truth.device_defaults
-    at = np.column_stack([*random.uniform(0, size, (spots, 2)).round(2).T, [device.z_m] * spots])
-    table = pd.DataFrame(at, columns=["x_m", "y_m", "z_m"])
-    for station in (*mounts(truth, "gateway"), *mounts(truth, "beacon")):
-        if "aims_deg" not in station:
-            gain = gains_at(truth, station, at, device.antenna_gain_dbi)
-            if device.rician_k_db is not None:
-                k = 10 ** (device.rician_k_db / 10)
-                diffuse = random.normal(size=(spots, 2)) @ [1, 1j] / np.sqrt(2)
-                gain = gain * np.abs(np.sqrt(k) + diffuse) ** 2 / (k + 1)
-            shadowing = random.normal(0, device.shadowing_db, spots)
-            table[station["name"]] = (sent_dbm + 10 * np.log10(gain) + shadowing).round()
-    return table
 
 
 def stockroom_survey():

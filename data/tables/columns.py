@@ -205,7 +205,7 @@ def _fits(column: Column, texts: list[str]) -> bool:
         number, unit = split_quantity(text)
         is_plain = unit_of_key(column.key).dimension == "ratio"
         is_foreign = bool(unit) and is_plain and not is_unit(unit)
-        return bool(re.fullmatch(r"[\W]?[\d.,'’ ]+([eE]\W?\d+)?", number)) and not is_foreign
+        return bool(re.match(r"\W*\d", number)) and not is_foreign
 
     sample = texts[:1000]
     return 2 * sum(map(may_be, sample)) >= len(sample)

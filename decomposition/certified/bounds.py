@@ -16,12 +16,13 @@ from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Problem
 from beacontrade.data.network import EMITTING, SLEEPING, Network
 from beacontrade.data.network.forms import TIME
+from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.decomposition.certified.boxes import Box
 from beacontrade.decomposition.certified.cells import Cells
 from beacontrade.decomposition.certified.duals import Dual
 
 # The columns of a dual's terms that stand before those of the devices.
-_CONSTANT, _PER_SECOND, _PER_SLEEP, _DEVICES = range(4)
+_CONSTANT, _PER_SECOND, _PER_SLEEP, _SLOT_PRICE, _DEVICES = range(5)
 
 
 class Bound:
@@ -41,12 +42,15 @@ class Bound:
 
         pairs = list(dict.fromkeys(map(tuple, pairs)))
         lines = {dual: self._terms(dual) for dual in dict.fromkeys(d for p in pairs for d in p)}
-        candidates = [_as_parabola(own) for own in lines.values()]
-        candidates += [
-            self._mixed(pair, lines[pair[0]], lines[pair[1]])
+        mixed = {
+            pair: self._mixed(pair, lines[pair[0]], lines[pair[1]])
             for pair in pairs
             if len(pair) == 2 and pair[0].power != pair[1].power
-        ]
+        }
+        candidates = [*map(_as_parabola, lines.values()), *mixed.values()]
+        has_kinks = (cells.network.limits[EMITTING.top_rate] > 0).any()
+        if has_kinks and not cells.network.has_given_slots:
+            candidates += [self._levelled(pair, terms) for pair, terms in mixed.items()]
         self._at_times = np.full((len(cells), 3, 2), np.inf)
         self._per_device = np.zeros((len(cells), 3, 2, size))
         for terms in candidates:
@@ -82,6 +86,35 @@ class Bound:
         mixed[:, 2] = base[:, 1] + end * change[:, 1]
         return mixed
 
+    def _levelled(self, duals: Sequence[Dual], terms: Floats) -> Floats:
+        """With a lower multiplier on the data of each tag whose slot is worth more than the usual.
+
+        A rate has a kink at its top, which no mix follows. The one tag with the largest error
+        would set the price of the whole period. This way it pays only for its floor or its demand.
+        """
+        cells, network = self._cells, self._cells.network
+        floors, demands = (np.nan_to_num(network.limits[key]) for key in (FLOOR, DEMAND))
+        plain = network.benefit * network.weight
+        premium = np.min([dual.mbit - dual.cost_weight * plain for dual in duals], axis=0)
+        at_floor = (premium > 0) & (floors > 0) & ~network.is_singled_out
+        most = np.where(at_floor, premium, np.min([d.mbit for d in duals], axis=0) * (demands > 0))
+        slowest = cells.rates[:-1, None]
+        excess = terms[..., self._slots] - terms[..., _SLOT_PRICE, None]
+        excess = np.clip(excess, 0, np.maximum(most[cells.tags], 0) * slowest)
+        paid = np.zeros((*terms.shape[:2], len(network)))
+        data = np.where(at_floor, floors, demands)[cells.tags]
+        paid[..., cells.tags] = np.where(excess > 0, excess * data / slowest, 0)
+        levelled = terms.copy()
+        levelled[..., self._slots] -= excess
+        self._charge(levelled, paid)
+        return levelled
+
+    def _charge(self, terms: Floats, worth: Floats) -> None:
+        """Add so much for each served device of each row."""
+        network = self._cells.network
+        terms[..., _CONSTANT] += worth @ (network.count * ~network.optional)
+        terms[..., self._served] += worth[..., self._cells.optional]
+
     def _terms(self, dual: Dual) -> Floats:
         """A line above each of the dual's terms, by its values at both ends of each cell."""
         cells = self._cells
@@ -102,6 +135,7 @@ class Bound:
         terms = np.empty((len(cells), 2, self._slots.start + len(tags)))
         terms[..., _CONSTANT], terms[..., _PER_SECOND] = dual.constant, per_second
         terms[..., self._served], terms[..., self._listening] = dual.per_served[optional], listening
+        terms[..., _SLOT_PRICE] = dual.slot_price
         terms[:, 0, self._slots] = slots[:-1] + slot_room
         terms[:, 1, self._slots] = slots[1:] + slot_room
         terms[..., _PER_SLEEP] = (dual.per_sleep * self._is_present).max(axis=1, initial=0)[:, None]
@@ -121,8 +155,7 @@ class Bound:
         worth = np.zeros((*terms.shape[:2], len(network)))
         worth += network.given_active_time * dual.per_sleep
         worth[..., tags] += network.given_backscatter_time[tags] * terms[..., self._slots]
-        terms[..., _CONSTANT] += worth @ (network.count * ~network.optional)
-        terms[..., self._served] += worth[..., self._cells.optional]
+        self._charge(terms, worth)
         terms[..., self._slots] = terms[..., _PER_SLEEP] = 0
 
     def _worth(self, terms: Floats) -> tuple[Floats, Floats]:

@@ -37,6 +37,8 @@ class Dual:
     mbit: Floats  # W
     # The worth of each of the network's `price_products`, which are added to the sum.
     per_product: Floats = field(default_factory=lambda: np.zeros(0))
+    # What a second earns in the best slot, at the dual's own power.
+    slot_price: float = 0.0
 
     def slot_worth(self, rates: Floats, harvested: Floats) -> Floats:
         """What a second of backscatter earns each row."""
@@ -77,7 +79,11 @@ def read_dual(
     tops = np.nan_to_num(network.limits[SLEEPING.top_rate])
     spare = tops * np.maximum(per_device("active_data", tops > 0), 0)
     stored, per_slot = joule * harvested, per_device("backscatter_time", network.backscatters)
-    crowding = _crowding(stated, solution, unit, per_slot)
+    is_free = [not slot.fixed for slot in model.backscatter_time.values()]
+    slot_price, crowding = float(per_slot[network.backscatters][is_free].max(initial=0)), 0.0
+    if network.overheads[EMITTING].any() and not network.has_given_slots:
+        # Where overheads fill the period, a second of it is worth more than any slot.
+        crowding = max(unit * solution.multiplier(model.component(EMITTING.row)) - slot_price, 0)
     per_second, _ = plane.take([model.emitting_time, model.excess])  # A plan has no excess.
     cost_weight = weight * (network.objective is None)
     per_product = unit * plane.take(model.product_perturbation.values())
@@ -88,6 +94,7 @@ def read_dual(
         power=power,
         cost_weight=cost_weight,
         per_product=per_product,
+        slot_price=slot_price,
         per_second=unit * float(per_second)
         + cost_weight * model.cost_per_second.value
         + crowding * EMITTING.per_emitting
@@ -104,16 +111,6 @@ def read_dual(
         + crowding * network.free_time(EMITTING, 0.0)
         + float(network.count @ (unsent * ~optional) - here[~has_time].sum()),
     )
-
-
-def _crowding(stated: FixedPriceModel, solution: Solution, unit: float, per_slot: Floats) -> float:
-    """What a second of the emitting period is worth beyond any slot, where overheads fill it."""
-    model, network = stated.model, stated.network
-    if network.has_given_slots or not network.overheads[EMITTING].any():
-        return 0.0
-    is_free = [not slot.fixed for slot in model.backscatter_time.values()]
-    best = per_slot[network.backscatters][is_free].max(initial=0)
-    return max(unit * solution.multiplier(model.component(EMITTING.row)) - float(best), 0.0)
 
 
 def _most_of_curves(stated: FixedPriceModel, solution: Solution, plane: Plane) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats, Indices
-from beacontrade.data.network import NO_CURVE, POWER_NEEDS, Network, Supply
+from beacontrade.data.network import NO_CURVE, POWER_NEEDS, SLEEPING, Network, Supply
 from beacontrade.data.network.forms import TIME, Rule, is_of_choice, per_place
 from beacontrade.data.plans import Plan, hopeless
 from beacontrade.data.plans.shortfalls import most_sent, most_that_fit
@@ -77,6 +77,7 @@ def presolve(network: Network, *, shortcuts: bool = True) -> Presolved:
         limits = network.limits | _needed_limits(network) | {DEMAND: _demands(network, weight)}
         rules = tuple(rule for rule in network.rules if not _is_settled(rule, network.supply))
         lean = replace(lean, limits=limits, rules=rules, own_variables=implied_bounds(network))
+        lean = _with_caps_for_top_rates(lean)
         keep &= ~_outranked_tags(lean)
     if shortcuts and network.optional.any():
         twins = _twins(lean)  # Identical rows would each be branched on, in every order.
@@ -88,6 +89,25 @@ def presolve(network: Network, *, shortcuts: bool = True) -> Presolved:
     keep[0] |= not keep.any()
     rows = np.flatnonzero(keep)
     return Presolved(lean.subset(rows), rows, network, twins)
+
+
+def _with_caps_for_top_rates(network: Network) -> Network:
+    """A radio that may waste energy reaches its top rate at a cap on its power, which is linear.
+
+    A row that can be pooled keeps the rate, as its pool does.
+    """
+    limits, enough = network.limits, network.top_snr(SLEEPING) / network.snr_per_watt
+    if np.isinf(enough).all():
+        return network
+    caps, may_waste = limits["max_tx_power_w"], np.isnan(limits["max_energy_j"])
+    may_waste = network.spills | (may_waste & np.isnan(caps))
+    is_alone = (network.idle_power + network.circuit_power > 0) | network.optional.any()
+    rows = may_waste & is_alone & np.isfinite(enough) & ~(limits["min_tx_power_w"] > enough)
+    changed = {
+        "max_tx_power_w": np.where(rows, np.fmin(caps, enough), caps),
+        SLEEPING.top_rate: np.where(rows | (caps <= enough), np.nan, limits[SLEEPING.top_rate]),
+    }
+    return replace(network, limits=limits | changed, spills=network.spills | rows)
 
 
 def _is_settled(rule: Rule, supply: Supply) -> bool:

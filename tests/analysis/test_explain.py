@@ -24,11 +24,11 @@ BINDING = {
     "max_throughput_mbit": case("paper", devices__hybrid__max_throughput_mbit=0.02),
     "idle_power_w": case("paper", devices__active__idle_power_w=2e-7),
     "circuit_power_w": case("paper", devices__active__circuit_power_w=5e-6),
-    "backscatter_overhead_s": case("fair-share", device_defaults__backscatter_overhead_s=0.004),
+    "backscatter_overhead_s": case("fair-share", devices__passive__backscatter_overhead_s=2e-4),
     "active_overhead_s": case(
         "paper", devices__active__active_overhead_s=0.01, devices__active__circuit_power_w=2e-6
     ),
-    "max_backscatter_rate_mbit": case("fair-share", device_defaults__max_backscatter_rate_mbit=0.3),
+    "max_backscatter_rate_mbit": case("fair-share", device_defaults__max_backscatter_rate_mbit=0.7),
     "max_active_rate_mbit": case("paper", devices__hybrid__max_active_rate_mbit=0.3),
     "min_received_power_w": case(
         "paper", market__benefit_per_mbit=0.12, devices__passive__min_received_power_w=5e-6

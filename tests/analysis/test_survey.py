@@ -1,11 +1,13 @@
 """A fit to simulated surveys, whose true channel is known."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from generators import simulated
 from networks import changed, quietly
-from surveys import TRUE_STOCKROOM, simulated, stockroom_survey
+from surveys import TRUE_STOCKROOM, stockroom_survey
 
 from beacontrade import InputError, InputWarning, init, load_scenario, replay, solve, survey
 from beacontrade.data.reading.loading import BUNDLED
@@ -55,7 +57,7 @@ def test_a_plan_on_the_fit_keeps_its_reliability_in_the_true_channels(seed, hidd
 
 
 def test_dropping_what_was_too_weak_is_warned_of_and_is_too_hopeful():
-    table, floor = with_floor(TABLE, 0.3)
+    table, floor = with_floor(simulated(TRUTH, (12, 8), 200), 0.3)
     with pytest.warns(InputWarning, match="are empty, and are dropped.*too hopeful.*--floor-dbm"):
         dropped = fit(table)
     assert dropped.path_loss_exponent < fit(table, floor_dbm=floor).path_loss_exponent - 0.2
@@ -136,10 +138,10 @@ def test_a_bad_survey_is_refused_with_its_cause(table, said):
 
 def test_links_far_beyond_the_survey_are_warned_of_in_the_fit_and_in_the_plan():
     near = simulated(TRUTH, (2, 6), 200)[["x_m", "y_m", "z_m", "door", "west reader"]]
-    keys = {"devices.*.reliability": None, "devices.box tag 1-1.y_m": -9}
+    keys = {"devices.*.reliability": None, "devices.box tag 1-1.y_m": -19}
     with pytest.warns(InputWarning) as said:
         found = fit(near, changed(STATED, keys | {"devices.*.optional": True}))
-    assert any("box tag 1-1: links of up to" in str(each.message) for each in said)
+    assert any(re.search("box tag 1-1.*: links of up to", str(each.message)) for each in said)
     with pytest.warns(InputWarning, match="much longer than the survey's"):
         plan = solve(changed(found.fitted, {"radio.surveyed_range_m": 3}), gap=0.1)
     assert "much longer" in plan.warnings[-1]

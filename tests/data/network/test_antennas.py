@@ -121,6 +121,8 @@ def test_a_grids_place_leaves_a_wall_even_where_two_meet():
 
 def aimed(optional, most):
     document = placement_site(6, 2).to_dict()
+    document["devices"] = [row | {"optional": True} for row in document["devices"][:2]]
+    document["market"]["benefit_per_mbit"] = 3
     document["beacon"] |= {"beamwidth_deg": 80, "front_to_back_db": 12, "rent": 0.004}
     document["beacon"] |= {"aims_deg": [0, 120, 240], "max_aims": most, "optional": optional}
     return quietly(document)
@@ -152,7 +154,7 @@ def test_in_a_building_no_place_takes_more_aims_than_it_may(optional):
     document = store(40, 4, 3, spacing=5).to_dict()
     document["beacon"] |= {"beamwidth_deg": 80, "aims_deg": [0, 90, 180, 270], "tilt_deg": 30}
     if not optional:
-        document["beacons"] = [{"name": "hub", "x_m": 1, "y_m": 1, "optional": False}]
+        document["beacons"][0] |= {"name": "hub", "optional": False}
     result = solve(quietly(document), problem="cost", gap=0.1)
     chosen = result.beacons.query("installed")
     assert result.status == "optimal" and not chosen.duplicated(["x_m", "y_m"]).any()

@@ -7,7 +7,7 @@ import pytest
 from generators import floored_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import awkward, awkward_site, changed
+from networks import awkward, awkward_site, changed, with_demands, with_radios
 
 from beacontrade import solve
 from beacontrade.data.network import build_network
@@ -22,7 +22,11 @@ from beacontrade.decomposition.run import Run
 from beacontrade.models.reference import reference
 from beacontrade.runs.exchange.instances import random_site, scattered_network
 
+KINKS = {"device_defaults.max_backscatter_rate_mbit": 0.9, "beacon.max_power_w": 9}
 DRAWS = {
+    "radios": lambda seed: with_radios(awkward_site(seed, optional=0.3), seed),
+    "radios with demands": lambda seed: with_radios(with_demands(awkward_site(seed), seed), seed),
+    "top rates": lambda seed: changed(random_site(18, seed), KINKS),
     "network": awkward,
     "site": awkward_site,
     "admission": lambda seed: awkward_site(seed, optional=0.6),
@@ -50,7 +54,8 @@ def test_no_solve_inside_an_interval_beats_its_bound(draw):
         if None in ends or not inside:
             continue
         cells = Cells(network, problem, cell_edges(network, low, high))
-        bound = Bound(cells, box, [[probe.dual for probe in ends]]).values.max()
+        with np.errstate(all="ignore"):
+            bound = Bound(cells, box, [[probe.dual for probe in ends]]).values.max()
         assert max(probe.point.value for probe in inside) <= bound + 1e-7 * scale.money, seed
         compared += 1
         with_an_infeasible_end += any(not probe.point.is_feasible for probe in ends)

@@ -22,15 +22,16 @@ from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run
 from beacontrade.runs.exchange.instances import scattered_network
 
-RADIOS = {"backscatter_overhead_s": 0.006, "active_overhead_s": 0.004}
-RADIOS |= {"max_backscatter_rate_mbit": 0.3, "max_active_rate_mbit": 0.5}
+RADIOS = {"backscatter_overhead_s": 0.002, "active_overhead_s": 0.001}
+RADIOS |= {"max_backscatter_rate_mbit": 0.7, "max_active_rate_mbit": 2}
 
 
 def real(scenario, **more):
     return changed(scenario, {f"device_defaults.{k}": v for k, v in (RADIOS | more).items()})
 
 
-PAPER = real(case("fair-share"), circuit_power_w=1e-6)
+IDEAL = case("fair-share", device_defaults__max_tx_power_w=None)
+PAPER = real(IDEAL, circuit_power_w=1e-6)
 
 
 def tags(**keys):
@@ -70,7 +71,7 @@ def test_in_tdma_every_overhead_comes_off_before_the_rest_is_split():
     scenario = with_devices(*(row | {"kind": "passive", "optional": True} for row in rows))
     slots = solve(scenario, mode="tdma").devices.backscatter_time
     assert list(slots) == pytest.approx([(0.5 - 0.14) / 3, 0])
-    with pytest.raises(InputError, match="backscatter_overhead_s.*fill the 0.5 s that tdma"):
+    with pytest.raises(InputError, match=r"backscatter_overhead_s.*fill the 0.5 s that tdma"):
         solve(changed(scenario, {"devices.asleep.backscatter_overhead_s": 0.46}), mode="tdma")
 
 
@@ -93,7 +94,7 @@ def test_overheads_that_fill_the_frame_are_refused(keys):
 )
 def test_every_method_keeps_them(how):
     best, other = solve(PAPER), solve(PAPER, **how, time_limit=4)
-    assert best.objective < 0.9 * solve(case("fair-share")).objective
+    assert best.objective < 0.9 * solve(IDEAL).objective
     assert other.objective == pytest.approx(best.objective, rel=2e-3)
     assert (other.upper_bound or np.inf) >= best.objective * (1 - 1e-6)
     assert check(PAPER, other).feasible
@@ -127,15 +128,16 @@ def test_pools_keep_them(floor):
 
 
 def test_check_and_replay_hold_an_ideal_plan_against_them():
-    ideal = solve(case("fair-share"))
+    ideal = solve(IDEAL)
     assert {"emitting_period", "sleeping_period"} <= set(check(PAPER, ideal).broken.key)
     tried = replay(changed(PAPER, {"device_defaults.shadowing_db": 3}), ideal, draws=1000).devices
-    most = 0.3 * ideal.devices.backscatter_time + 0.5 * ideal.devices.active_time
+    most = 0.7 * ideal.devices.backscatter_time + 2 * ideal.devices.active_time
     assert (tried.mean_throughput_mbit <= most * (1 + 1e-6)).all()
 
 
 def test_the_timetable_has_each_overhead_at_the_head_of_its_slot():
-    result = solve(scenario := changed(PAPER, {"radio.frame_s": 2}))
+    keys = {"kind": "hybrid", "name": "hybrid", "beacon_distance_m": 8, "circuit_power_w": 1e-6}
+    result = solve(scenario := changed(tags(**keys, **RADIOS), {"radio.frame_s": 2}))
     lines = result.timetable.query("activity != 'emit'")
     assert (lines.start_s.to_numpy()[1:] >= lines.stop_s.to_numpy()[:-1]).all()
     own = lines.query("name == 'hybrid' and number == 2")
@@ -146,7 +148,7 @@ def test_the_timetable_has_each_overhead_at_the_head_of_its_slot():
         "active",
     ]
     row = result.devices.set_index("name").loc["hybrid"]
-    lengths = [0.006, 2 * row.backscatter_time, 0.004, 2 * row.active_time]
+    lengths = [0.002, 2 * row.backscatter_time, 0.001, 2 * row.active_time]
     assert list(own.stop_s - own.start_s) == pytest.approx(lengths, rel=1e-5)
     result.save("result.json")
     assert load_result("result.json").timetable.equals(result.timetable)
