@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
@@ -23,6 +23,15 @@ from beacontrade.models.reference import Reference, reference
 Model = Any  # A pyo.ConcreteModel, whose components are only known at run time.
 Term = Any  # A number, or anything that Pyomo's algebra takes.
 ByDevice = dict[str, Term]
+
+
+class Topped(NamedTuple):
+    """A variable of a usual `size`: at most `per_slot` times its slot, and at most `supplied`."""
+
+    variable: Any
+    size: float
+    per_slot: Term
+    supplied: Term = None
 
 
 @dataclass(eq=False)
@@ -49,9 +58,8 @@ class Draft:
     awake: ByDevice = field(default_factory=dict)
     # Mbit sent by backscatter.
     scattered: ByDevice = field(default_factory=dict)
-    # Of the radios with a top rate: the variable for their Mbit, and what the link alone allows.
-    radio_data: dict[tuple[Period, str], Term] = field(default_factory=dict)
-    link_data: dict[tuple[Period, str], Term] = field(default_factory=dict)
+    # For each radio with a top rate.
+    topped: dict[tuple[Period, str], Topped] = field(default_factory=dict)
     # Mbit that the slots can carry. Only a demand makes the throughput less.
     capacity: ByDevice = field(default_factory=dict)
     # Energy stored, given to the amplifier and drawn by the circuits, in the device's own unit.

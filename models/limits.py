@@ -23,7 +23,6 @@ from beacontrade.models.rules import rule_rows
 
 BUDGET, CARRIED = "energy_budget", "carried"
 LINKS = {period: f"{period.radio}_link" for period in PERIODS}
-_OF_DATA = "shares of a typical throughput"
 # A row whose body is typically more than this many times its bound is scaled down to that.
 STEEPEST = 1e3
 # For each of the `POWER_NEEDS`: the gain from the beacon's power to it, and its unit.
@@ -53,9 +52,15 @@ def add_period(
     body = over_devices(draft, slots) - period.per_emitting * draft.model.emitting_time
     if overhead := overheads(draft, period):
         count, doc = draft.of_devices("device_count"), doc.replace("Σ", "overheads + Σ")
+        excess = None if draft.network.has_given_slots else draft.model.component("excess")
+        if excess is not None:
+            # Overheads cannot shrink to fit, so they may break the period. Slots never may, or a
+            # hybrid would harvest for less than no time.
+            row = pyo.Constraint(expr=body <= period.constant)
+            draft.model.add_component(f"{period.row}_slots", row)
+            draft.set_scale(row, typical)
+            body = body - typical * excess
         body = body + pyo.quicksum(count[i] * own for i, own in overhead.items())
-        # Unlike slots, overheads cannot shrink to fit.
-        body = body - typical * getattr(draft.model, "excess", 0)
     row = pyo.Constraint(expr=body <= period.constant, doc=f"{doc}, in shares of the frame")
     draft.model.add_component(period.row, row)
     draft.set_scale(row, typical)
@@ -163,7 +168,7 @@ def add_demands(draft: Draft) -> None:
         i: (model.delivered[i] - draft.capacity[i]) / size
         for i, size in each(network, ~np.isnan(network.limits[DEMAND]), sizes)
     }
-    add_family(draft, CARRIED, rows, 0, typical=1, unit=_OF_DATA)
+    add_family(draft, CARRIED, rows, 0, typical=1, unit="shares of a typical throughput")
     if _is_at_one_price(draft):
         for i, demand in demands.items():
             model.delivered[i].setub(demand * (2 if i in draft.share else 1))
@@ -175,15 +180,11 @@ def add_demands(draft: Draft) -> None:
 
 def add_top_rates(draft: Draft, period: Period, slots: Mapping[str, Term]) -> None:
     """At one price, a backscatter rate is a number that has its top in it, and needs no row."""
-    tops, by_top, by_link = dict(limited(draft, period.top_rate)), {}, {}
-    has_top = ~np.isnan(draft.network.limits[period.top_rate])
-    for i, size in each(draft.network, has_top, typical_data(draft)):
-        if (data := draft.radio_data.get((period, i))) is not None:
-            by_top[i] = (data - tops[i] * slots[i]) / size
-        if (link := draft.link_data.get((period, i))) is not None:
-            by_link[i] = (data - link) / size
-    add_family(draft, period.top_rate, by_top, 0, typical=1, unit=_OF_DATA)
-    add_family(draft, LINKS[period], by_link, 0, typical=1, unit=_OF_DATA)
+    topped = {i: own for (of, i), own in draft.topped.items() if of is period}
+    by_top = {i: (x - per_slot * slots[i]) / size for i, (x, size, per_slot, _) in topped.items()}
+    by_link = {i: (x - most) / size for i, (x, size, _, most) in topped.items() if most is not None}
+    for name, rows in ((period.top_rate, by_top), (LINKS[period], by_link)):
+        add_family(draft, name, rows, 0, typical=1, unit="shares of a typical amount")
 
 
 def _is_at_one_price(draft: Draft) -> bool:

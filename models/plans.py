@@ -39,17 +39,19 @@ def load_slots(model: Model, plan: Plan, *, own: bool = True) -> None:
 
 def load_spending(model: Model, plan: Plan) -> None:
     network, delivered = model.network, model.component("delivered")
-    radios = draft_of(model).radio_data
-    if not (rows := network.budgets).any() and delivered is None and not radios:
+    topped = draft_of(model).topped
+    if not (rows := network.budgets).any() and delivered is None and not topped:
         return
     score, share = evaluate(network, plan), plan.served_in(network) / network.count
+    per_unit = share / np.where(network.harvests, network.amplifier * energy_unit(network), 1)
     if rows.any():
-        spent = (share * score.radiated)[rows] / (network.amplifier * energy_unit(network))[rows]
-        set_values(model.amplifier_energy, spent)
+        set_values(model.amplifier_energy, (per_unit * score.radiated)[rows])
     if delivered is not None:
         set_values(delivered, (share * score.throughput)[[network.row_of[i] for i in delivered]])
-    sent = {EMITTING: share * score.scattered, SLEEPING: share * (score.capacity - score.scattered)}
-    set_values(radios, np.array([sent[period][network.row_of[i]] for period, i in radios]))
+    enough = np.minimum(network.top_snr(SLEEPING), 1e100) / network.snr_per_watt * plan.active_time
+    own = {EMITTING: share * score.scattered, SLEEPING: per_unit * np.fmin(score.radiated, enough)}
+    variables = {key: each.variable for key, each in topped.items()}
+    set_values(variables, np.array([own[period][network.row_of[i]] for period, i in topped]))
 
 
 def load_plan(model: Model, plan: Plan, *, own: bool = True) -> None:

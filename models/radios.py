@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 import pyomo.core as pyo
 
-from beacontrade.data.arrays import Floats
-from beacontrade.data.network import EMITTING, NO_CURVE, SLEEPING
-from beacontrade.data.network.frame import Period
+from beacontrade.data.arrays import Flags, Floats
+from beacontrade.data.network import EMITTING, NO_CURVE, SLEEPING, Network
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
-from beacontrade.models.draft import ByDevice, Draft, Term, each, names
+from beacontrade.models.draft import ByDevice, Draft, Term, Topped, each, names
 from beacontrade.models.frame import overheads, total
+from beacontrade.models.inputs import DEVICE_INPUTS, limit_name
 from beacontrade.models.reference import energy_unit
 
 # Stands in the rate for the slot of a row that is not served, and has no energy to send in it.
@@ -53,22 +53,60 @@ def add_backscatter(draft: Draft, power: ByDevice) -> None:
         i: per_nat * (slot * pyo.log(1 + gain[i] * power[i]))
         for i, slot in draft.backscatter_time.items()
     }
-    draft.scattered = with_top_rates(draft, EMITTING, rates)
+    draft.scattered = rates | _scattered_at_top_rates(draft, rates)
 
 
-def with_top_rates(draft: Draft, period: Period, rates: ByDevice) -> ByDevice:
-    """A radio with a top rate carries the lesser of two amounts, for which a variable stands."""
-    network = draft.network
-    if not (has_top := ~np.isnan(network.limits[period.top_rate])).any():
-        return rates
-    most = MOST_BITS * draft.of_site(f"{period.radio}_bandwidth")
-    doc = f"What the {period.radio} radio carries, in Mbit"
-    data = pyo.Var(names(network, has_top), bounds=(0, most), initialize=0, doc=doc)
-    draft.model.add_component(f"{period.radio}_data", data)
-    for i, size in each(network, has_top, typical_data(draft)):
+def _scattered_at_top_rates(draft: Draft, rates: ByDevice) -> ByDevice:
+    """The lesser of what the link and the top rate carry, for which a variable stands."""
+    network, tops = draft.network, draft.of_devices(limit_name(EMITTING.top_rate))
+    if not tops:
+        return {}
+    bounds = 0, MOST_BITS * draft.of_site("backscatter_bandwidth")
+    doc = "What a tag with a top rate backscatters, in Mbit"
+    data = draft.model.backscatter_data = pyo.Var(list(tops), bounds=bounds, initialize=0, doc=doc)
+    slot = draft.reference.emitting_time / network.device_count
+    at_top = np.fmax(slot * network.limits[EMITTING.top_rate], network.limits[FLOOR])
+    has_top = network.limits[EMITTING.top_rate] > 0
+    for i, size in each(network, has_top, np.fmin(typical_data(draft), at_top)):
         draft.set_scale(data[i], size)
-        draft.radio_data[period, i], draft.link_data[period, i] = data[i], rates[i]
-    return rates | dict(data.items())
+        draft.topped[EMITTING, i] = Topped(data[i], size, tops[i], rates[i])
+    return dict(data.items())
+
+
+def may_top_out(network: Network) -> Flags:
+    """The active radios with a top rate that some link could reach."""
+    return np.asarray(network.top_nats(SLEEPING) < MOST_BITS * np.log(2))
+
+
+def _useful_energies(draft: Draft) -> ByDevice:
+    """Power beyond what reaches a radio's top rate carries nothing. That is a linear limit."""
+    network, scale = draft.network, draft.reference
+    if not (rows := may_top_out(network)).any():
+        return {}
+    tops, gain = map(draft.of_devices, (limit_name(SLEEPING.top_rate), "active_gain"))
+    doc = "What the amplifier gets, up to what its top rate needs, in energy units"
+    useful = pyo.Var(
+        names(network, rows), bounds=_energy_bounds(draft, rows), initialize=0, doc=doc
+    )
+    draft.model.useful_energy = useful
+    enough = network.top_snr(SLEEPING) * scale.active_time / network.device_count
+    gains = DEVICE_INPUTS["active_gain"].values(network)
+    sizes = np.minimum(enough / np.where(rows, gains, 1), scale.energy)
+    for i, size in each(network, rows, sizes):
+        per_slot = (2 ** (tops[i] / draft.of_site("active_bandwidth")) - 1) / gain[i]
+        draft.set_scale(useful[i], size)
+        draft.topped[SLEEPING, i] = Topped(useful[i], size, per_slot, draft.spent[i])
+    return dict(useful.items())
+
+
+def _energy_bounds(draft: Draft, rows: Flags) -> dict[str, tuple[float, Term]]:
+    """Twice what could be stored, which leaves an interior."""
+    network = draft.network
+    bounds = dict.fromkeys(names(network, rows), (0.0, 2 * draft.of_site("max_power")))
+    has_curve = rows & (network.curve != NO_CURVE)
+    for i, curve, unit in each(network, has_curve, network.curve, energy_unit(network)):  # type: ignore[arg-type]
+        bounds[i] = 0, 2 * float(network.curves[curve].outputs.max()) / unit
+    return bounds
 
 
 def harvest_time(draft: Draft, i: str) -> Term:
@@ -83,11 +121,7 @@ def add_spending(draft: Draft) -> None:
     draft.spent = dict(draft.stored)
     if not (budgeted := names(network, network.budgets)):
         return
-    # Twice what could be stored, which leaves an interior.
-    bounds = dict.fromkeys(budgeted, (0, 2 * draft.of_site("max_power")))
-    has_curve = network.budgets & (network.curve != NO_CURVE)
-    for i, curve, unit in each(network, has_curve, network.curve, energy_unit(network)):  # type: ignore[arg-type]
-        bounds[i] = 0, 2 * float(network.curves[curve].outputs.max()) / unit
+    bounds = _energy_bounds(draft, network.budgets)
     model.amplifier_energy = pyo.Var(
         budgeted, bounds=bounds, doc="What the amplifier gets, in energy units"
     )
@@ -107,13 +141,14 @@ def active_rates(draft: Draft) -> ByDevice:
     doc = "What keeps the rate defined in an empty slot, in shares of the frame"
     sliver, rates = draft.declare("sliver", doc, draft.sliver), {}
     per_nat = draft.of_site("active_bandwidth") / draft.log_2
+    spent = draft.spent | _useful_energies(draft)
     for i, gain in draft.of_devices("active_gain").items():
         # A slot that stays above the sliver needs far less, and only if a user fixes it at 0.
         slot = draft.model.active_time[i] + (sliver if i in draft.share else 1e-9 * sliver)
         if i in draft.awake:
             slot = slot + IDLE_SLOT * draft.reference.active_time * (1 - draft.awake[i])
-        rates[i] = per_nat * (slot * pyo.log(1 + gain * draft.spent[i] / slot))
-    return with_top_rates(draft, SLEEPING, rates)
+        rates[i] = per_nat * (slot * pyo.log(1 + gain * spent[i] / slot))
+    return rates
 
 
 def add_throughput(draft: Draft, rates: Callable[[Draft], ByDevice] = active_rates) -> None:

@@ -15,13 +15,13 @@ DOCS = Path(__file__).parent.parent / "docs"
 TABLES = {
     "`[radio]`": (schema.Radio, None),
     "`[market]`": (schema.Market, None),
-    "`[beacon]`": (schema.Beacon, None),
+    "`[gateway]` and `[beacon]`": (schema.Gateway, None),
+    "`[beacon]` alone": (schema.Beacon, schema.Gateway),
     "`[[beacons]]`, and the table in `beacon_table`: those of `[beacon]`, and": (
         schema.NamedBeacon,
         schema.Beacon,
     ),
     "`[beacon_grid]`": (schema.BeaconGrid, None),
-    "`[gateway]`": (schema.Gateway, None),
     "`[[gateways]]`: those of `[gateway]`, and": (schema.NamedGateway, schema.Gateway),
     "`[[walls]]`, and the table in `wall_table`": (schema.Wall, None),
     "`[harvesters.NAME]`": (schema.Harvester, None),

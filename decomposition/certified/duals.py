@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from beacontrade.data.arrays import Flags, Floats
-from beacontrade.data.network import EMITTING, SLEEPING
+from beacontrade.data.network import EMITTING
 from beacontrade.data.network.forms import TIME
 from beacontrade.data.scenario.schema import DEMAND, FLOOR
 from beacontrade.models.fixed_price import FixedPriceModel, concave_terms
+from beacontrade.models.radios import may_top_out
 from beacontrade.solvers.outcome import Plane, Solution
 
 
@@ -70,14 +71,12 @@ def read_dual(
     joule = per_device("energy_perturbation", network.harvests) / energy_unit
     mbit = per_device("data_perturbation", network.sends)
     # No amplifier gets more than was stored, so what is left of its slope is a joule's too.
-    leftover = per_device("amplifier_energy", network.budgets) / energy_unit
+    leftover = np.maximum(per_device("amplifier_energy", network.budgets), 0)
+    leftover += np.maximum(per_device("useful_energy", may_top_out(network)), 0)
     # A served device delivers from its floor to its demand.
     floors, demands = (np.nan_to_num(network.limits[key]) for key in (FLOOR, DEMAND))
     per_mbit = per_device("delivered", demands > 0)
     unsent = per_mbit * np.where(per_mbit > 0, demands, floors)
-    # Nor does an active radio pass its top rate.
-    tops = np.nan_to_num(network.limits[SLEEPING.top_rate])
-    spare = tops * np.maximum(per_device("active_data", tops > 0), 0)
     stored, per_slot = joule * harvested, per_device("backscatter_time", network.backscatters)
     is_free = [not slot.fixed for slot in model.backscatter_time.values()]
     slot_price, crowding = float(per_slot[network.backscatters][is_free].max(initial=0)), 0.0
@@ -100,12 +99,12 @@ def read_dual(
         + crowding * EMITTING.per_emitting
         - float(here[has_time].sum())
         - float(network.count @ (stored * ~optional)),
-        per_sleep=per_device("active_time", network.harvests) + spare,
+        per_sleep=per_device("active_time", network.harvests),
         per_served=per_device("served", optional) * network.count
         + (unsent - crowding * network.overheads[EMITTING]) * optional,
         per_listening=per_device("listening_time", optional) - stored * optional,
         per_slot=per_slot - mbit * rates + stored,
-        joule=joule + np.maximum(leftover, 0),
+        joule=joule + leftover / energy_unit,
         mbit=mbit,
         constant=unit * (plane.highest_rest() + curved)
         + crowding * network.free_time(EMITTING, 0.0)

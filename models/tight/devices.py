@@ -10,7 +10,7 @@ from beacontrade.data.network import EMITTING, NO_CURVE, PERIODS, SLEEPING
 from beacontrade.data.network.frame import Period
 from beacontrade.data.plans import Plan, evaluate
 from beacontrade.models import frame
-from beacontrade.models.draft import ByDevice, Draft, Term
+from beacontrade.models.draft import ByDevice, Draft, Term, Topped
 from beacontrade.models.radios import typical_data
 from beacontrade.models.reference import energy_unit
 from beacontrade.models.tight.fans import add_fan, levels
@@ -163,7 +163,8 @@ class Devices:
     def _data(self, period: Period, row: int, most_nats: float) -> Any:
         name, family = self._network.names[row], f"{period.radio}_data"
         data = self._parts.variable(family, name, 0, most_nats / np.log(2), self._typical[row])
-        self._draft.radio_data[period, name] = data
+        if (top := self._network.limits[period.top_rate][row]) > 0:
+            self._draft.topped[period, name] = Topped(data, self._typical[row], float(top))
         return data
 
 

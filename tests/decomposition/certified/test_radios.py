@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from networks import awkward_site, case, changed, quietly, with_devices, with_radios
+from networks import awkward, awkward_site, case, changed, quietly, with_devices, with_radios
 
 from beacontrade import (
     InputError,
@@ -193,3 +193,8 @@ def test_the_stockroom_pays_and_keeps_its_promises():
         "too hopeful"
         not in explain(quietly("stockroom", overrides={"devices.*.reliability": None})).message
     )
+
+
+@pytest.mark.parametrize(("seed", "status"), [(29, "infeasible"), (52, "optimal")])
+def test_radios_far_slower_than_their_links_are_decided(seed, status):
+    assert solve(with_radios(awkward(seed), seed)).status == status
