@@ -170,6 +170,8 @@ def meeting(seed):
     )
     lacks = {"harvest": "passive", "backscatter": "active"}.get(mode)
     mode = "joint" if all(row["kind"] == lacks for row in document["devices"]) else mode
+    for row in document["devices"] if mode == "tdma" else ():  # Those not served count too.
+        row |= {key: row[key] / 6 for key in row if key.endswith("overhead_s")}
     usual = _usual(quietly(document), problem, mode)
     document["rules"] = [_rule(random, n, document, usual) for n in range(pick(0, 1, 1, 2))]
     if seed % 5 == 0 and all(rule["of"] != "installed" for rule in document["rules"]):
