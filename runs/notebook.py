@@ -80,7 +80,9 @@ def page_of(subject: Any) -> str:
         ]
     else:
         parts = _study(subject.manifest, subject.results)
-    return f"<div>{''.join(parts)}<p><code>.figures()</code> gives the figures.</p></div>"
+    parts.append("<p><code>.figures()</code> gives the figures.</p>")
+    # Else a notebook would typeset what stands between two dollar signs.
+    return f"<div class='tex2jax_ignore mathjax_ignore'>{''.join(parts)}</div>"
 
 
 def _scenario(scenario: Scenario) -> list[str]:

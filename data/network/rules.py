@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from beacontrade.data.arrays import Flags, Floats, Texts
+from beacontrade.data.arrays import Flags, Texts
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import InputError, apart, suggestion
 from beacontrade.data.network.forms import (
@@ -26,13 +26,15 @@ from beacontrade.data.network.forms import (
     whole_bound,
 )
 from beacontrade.data.network.supply import Supply
-from beacontrade.data.parsing.numbers import as_number
+from beacontrade.data.parsing.quantities import as_number, split_quantity, unqualified
+from beacontrade.data.parsing.units import parse_unit
 from beacontrade.data.scenario.fields import PAPER_KINDS
 from beacontrade.data.scenario.scenario import Scenario, table_of
-from beacontrade.data.scenario.schema import RULE_QUANTITIES, NamedRule
+from beacontrade.data.scenario.schema import NamedRule
 from beacontrade.data.scenario.stations import mounts
 
 _SIDES: tuple[Side, ...] = ("min", "max")
+_COUNTED = {"served": "a device", INSTALLED: "a beacon"}
 
 
 def whole_form(of: str, supply: Supply) -> Form:
@@ -68,7 +70,8 @@ def rules_of(scenario: Scenario, supply: Supply, sends: Flags) -> tuple[Rule, ..
             body = whole_form(given.of, supply)
             if given.of in OF_DEVICE:
                 body = Form({(Quantity(given.of, name),): 1.0 for name in names[chosen]})
-            rules += _sides(given, body, counts[chosen])
+            whole = installable(supply, aims)[1] if given.of == INSTALLED else counts[chosen].sum()
+            rules += _sides(given, body, float(whole), scenario.radio.frame_s or 1)
             if given.of == INSTALLED and supply.optional.any():
                 counting = [rule for rule in rules if rule.quantity == INSTALLED]
                 _check_choice(counting, *installable(supply, aims))
@@ -139,10 +142,10 @@ def _matching(pattern: str, names: Texts, kinds: Texts) -> Flags:
     return np.array([fnmatch.fnmatchcase(name, pattern) for name in names])
 
 
-def _sides(given: NamedRule, body: Form, counts: Floats) -> Iterator[Rule]:
-    devices = float(counts.sum())
+def _sides(given: NamedRule, body: Form, whole: float, frame: float) -> Iterator[Rule]:
+    """`whole` is what a share of the devices or of the beacons is taken of."""
     bounds = {
-        side: _number(value, given.of, side, devices)
+        side: _number(value, given.of, side, whole, frame)
         for side in _SIDES
         if (value := getattr(given, side)) is not None
     }
@@ -157,27 +160,29 @@ def _sides(given: NamedRule, body: Form, counts: Floats) -> Iterator[Rule]:
         least, most = apart(bounds["min"], bounds["max"])
         raise ValueError(f"min = {least} is above max = {most}; lower it, or raise that")
     for side, bound in bounds.items():
-        share = bound / devices if _is_share(getattr(given, side), given.of) and devices else None
-        bound = whole_bound(side, bound) if given.of in ("served", INSTALLED) else bound
+        is_share = given.of == "served" and _is_share(getattr(given, side))
+        share = bound / whole if is_share and whole else None
+        bound = whole_bound(side, bound) if given.of in _COUNTED else bound
         yield Rule(given.name, side, body, bound, given.of, share)
 
 
-def _is_share(value: float | str, of: str) -> bool:
-    return isinstance(value, str) and of == "served" and value.strip().endswith("%")
+def _is_share(value: float | str) -> bool:
+    unit = parse_unit(unqualified(split_quantity(str(value))[1]))
+    return unit is not None and unit.dimension == "share"
 
 
-def _number(value: float | str, of: str, side: Side, devices: float) -> float:
-    is_share = _is_share(value, of)
+def _number(value: float | str, of: str, side: Side, whole: float, frame: float) -> float:
+    is_share = of in _COUNTED and _is_share(value)
     try:
-        number = as_number(value, RULE_QUANTITIES[of])
+        number = as_number(value, f"{side}_{'share' if is_share else of}", frame)
     except ValueError as error:
-        raise ValueError(f"{side}: {str(error).replace(RULE_QUANTITIES[of], of)}") from None
+        raise ValueError(f"{side}: {str(error).replace(f'{side}_{of}', 'it')}") from None
     if isinstance(number, str) or number < 0:
         raise ValueError(f"{side}: must be a number of at least 0, not {value!r}")
     if number > 1 and (is_share or of.endswith("_time")):
         raise ValueError(f"{side}: is a share, so it must be at most 1 or 100%, not {value!r}")
-    if of == "served" and 0 < number < 1 and not is_share:
+    if of in _COUNTED and 0 < number < 1 and not is_share:
         raise ValueError(
-            f'{side}: {value} is less than a device; for a share, write "{100 * number:g}%"'
+            f'{side}: {value} is less than {_COUNTED[of]}; for a share, write "{100 * number:g}%"'
         )
-    return float(number * devices if is_share else number)
+    return float(number * whole if is_share else number)

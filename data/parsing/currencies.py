@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -57,19 +58,20 @@ def parse_currency(text: str) -> Money | None:
 
 
 def _whole(word: str) -> str:
-    is_code = bool(re.fullmatch("(?!DB|[KMG]HZ|PCS|BIT|BPS|SEC|M[IA][NX]|DAY)[A-Z]{3}", word))
+    is_code = bool(re.fullmatch("(?!DB|PER|[KMG]HZ|PCS|BIT|BPS|SEC|M[IA][NX]|DAY)[A-Z]{3}", word))
     is_sign = (
         bool(re.fullmatch(r"[A-JLN-Z]{0,2}\W", word)) and unicodedata.category(word[-1]) == "Sc"
     )
     return _STANDS_FOR.get(word.lower(), word if is_sign or is_code else "")
 
 
-def are_one_currency(currencies: set[str]) -> bool:
-    """`$`, `¥` and `kr` each stand for several, and so agree with a code of their family."""
+def unlike_currencies(written: Iterable[str]) -> str:
+    """Their names, unless they are one. `$`, `¥` and `kr` agree with any code of their family."""
+    currencies = set(written) - {""}
     for sign, family in (
         ("usd", {"aud", "cad", "hkd", "nzd", "sgd", "twd", "mxn", "ars", "clp", "cop"}),
         ("jpy", {"cny"}),
         ("kr", {"dkk", "isk", "nok", "sek"}),
     ):
         currencies = currencies - {sign} if currencies & family else currencies
-    return len(currencies - {""}) <= 1
+    return " and ".join(sorted(map(str.upper, currencies))) if len(currencies) > 1 else ""

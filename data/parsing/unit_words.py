@@ -1,20 +1,15 @@
-"""The unit that stands among other words: in a header, above one, or in a number format.
+"""The unit that stands among the other words of a title.
 
-The rule is the same in every place. A unit is used, and what may be one but is not understood is
-named; it is never dropped.
+A unit is used, and what may be one but is not understood is named. It is never dropped.
 """
 
 import re
 import unicodedata
 from typing import NamedTuple
 
-from beacontrade.data.parsing.units import fits, is_unit, unit_of_key
+from beacontrade.data.parsing.quantities import fits, is_measured, unqualified
+from beacontrade.data.parsing.units import PERIOD_PHRASE, is_unit
 
-# Words and signs beside a number that change neither it nor its unit.
-_QUALIFIERS = (
-    r"max|min|maximum|minimum|ca|approx|about|circa|typ|typical|est|at least|at most|each|x"
-)
-_HARMLESS = re.compile(rf"(?<![/\w])(?<!per )(?:{_QUALIFIERS})\b\.?|[<>=≤≥~≈+():]", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]")
 _AFTER_IN = re.compile(r"[\s_](?:in|en|em)[\s_]+(\S+)$")
 _NO_UNIT = re.compile(
@@ -32,25 +27,39 @@ class Stated(NamedTuple):
     doubt: str = ""
 
 
-def beside_number(words: str) -> str:
-    """The unit in the words that a cell shows beside its number, with all that is not harmless."""
-    return words.strip() if is_unit(words) else " ".join(_HARMLESS.sub(" ", words).split())
+def split_period(title: str) -> tuple[str, str]:
+    """A title without the words that say what its amounts are for, and those words."""
+    title = unicodedata.normalize("NFKC", title[:200])
+    phrases = [found[0] for found in PERIOD_PHRASE.finditer(title.replace("_", " "))]
+    rest = PERIOD_PHRASE.sub(" ", title.replace("_", " ")) if phrases else title
+    period = "".join(" /frame" if each.lower() == "frame" else f" {each}" for each in phrases)
+    return re.sub(r"[(\[]\s*[)\]]", "", rest).strip(), period
 
 
 def in_title(title: str, key: str) -> Stated:
     """For a title whose other words are not known, as they are not if the user has mapped it."""
-    title = unicodedata.normalize("NFKC", title[:200])
+    rest, period = split_period(title)
+    if not (period and fits(period, key)):
+        return _in_words(unicodedata.normalize("NFKC", title[:200]), key)
+    unit, doubt = _in_words(rest, key)
+    return Stated(f"{unit}{period}".strip(), doubt)
+
+
+def _in_words(title: str, key: str) -> Stated:
     if key in ("x_m", "y_m") and _DEGREES.search(title.replace("_", " ")):
         return Stated("degrees")
     marked = [*_BRACKETS.findall(title), *_AFTER_IN.findall(_BRACKETS.sub("", title).strip())]
-    marked = [beside_number(words) for words in marked if not _NO_UNIT.fullmatch(words)]
+    marked = [
+        words if fits(words, key) else unqualified(words)
+        for words in marked
+        if not _NO_UNIT.fullmatch(words)
+    ]
     for words in (*marked, *_loose_words(title)):
         if words and fits(words, key):
             return Stated(words)
     last = re.split(r"[\s_]+", _BRACKETS.sub("", title).strip())[1:][-1:]
-    is_measured = unit_of_key(key).dimension != "ratio"
     for words in filter(None, marked):
-        is_symbol = len(words) <= LONGEST_SYMBOL and is_measured and not words[0].isdigit()
+        is_symbol = len(words) <= LONGEST_SYMBOL and is_measured(key) and not words[0].isdigit()
         if is_symbol or is_unit(words) or "/" in words:
             return Stated(words)
     if last and len(last[0]) > 1 and (is_unit(last[0]) or re.match("(?i)db|.*/", last[0])):

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from beacontrade.data.errors import InputError, apart, complaint, some
 from beacontrade.data.parsing.completeness import Completeness, with_grid_area
-from beacontrade.data.parsing.numbers import without_units
+from beacontrade.data.parsing.quantities import as_number, without_units
 from beacontrade.data.scenario.fields import Table
 from beacontrade.data.scenario.schema import LIMITS, NAMED_SECTIONS, SECTIONS, Device, Settings
 
@@ -49,11 +49,11 @@ def validate(
     document: Mapping[str, Any], rows: Sequence[Row], source: str, faults: Sequence[str] = ()
 ) -> tuple[Settings, tuple[Device, ...]]:
     """The checked settings and devices; `faults` are those that the caller already found."""
-    found = list(faults)
+    found, frame = list(faults), _frame_of(document)
     settings = None
     unread: dict[str, str] = {}
     try:
-        settings = Settings.model_validate(_in_own_units(document, "", unread))
+        settings = Settings.model_validate(_in_own_units(document, "", unread, frame))
     except ValidationError as failure:
         found += [f"{source}: {path}: {why}" for path, why in unread.items()]
         errors = (e for e in failure.errors() if not _is_among(_path(e), unread))
@@ -66,7 +66,7 @@ def validate(
     ]
 
     of_rows: list[RowFault] = []
-    checked = [(row, device) for row in rows if (device := _checked(Device, row, of_rows))]
+    checked = [(row, device) for row in rows if (device := _checked(Device, row, of_rows, frame))]
     if settings and settings.beacon_grid:
         try:
             settings = with_grid_area(settings, [device for _, device in checked])
@@ -94,6 +94,13 @@ def validate(
     return settings, tuple(device for _, device in checked)
 
 
+def _frame_of(document: Mapping[str, Any]) -> float:
+    """1 where it is absent, or has a fault that will be told."""
+    with contextlib.suppress(LookupError, TypeError, ValueError):
+        return abs(float(as_number(document["radio"]["frame_s"], "frame_s"))) or 1.0
+    return 1.0
+
+
 def by_cause(faults: Iterable[RowFault]) -> list[str]:
     """A line for each fault, or one for all that differ only in their row and its values."""
     alike: dict[tuple[str, str], list[RowFault]] = {}
@@ -117,12 +124,12 @@ def valid_entries(table: type[Table], rows: Sequence[Row]) -> tuple[list[Any], l
     return [row.values for row in rows if _checked(table, row, found)], by_cause(found)
 
 
-def _checked(table: type[Entry], row: Row, found: list[RowFault]) -> Entry | None:
+def _checked(table: type[Entry], row: Row, found: list[RowFault], frame: float = 1) -> Entry | None:
     """Units are looked for only in a row that fails without them, since most rows have none."""
     found += [(row, key, why) for key, why in row.unread.items()]
     with contextlib.suppress(ValidationError):
         return table.model_validate(row.values)
-    values, unread = without_units(row.values)
+    values, unread = without_units(row.values, frame)
     found += [(row, key, why) for key, why in unread.items()]
     try:
         return table.model_validate(values)
@@ -134,14 +141,14 @@ def _checked(table: type[Entry], row: Row, found: list[RowFault]) -> Entry | Non
     return None
 
 
-def _in_own_units(value: Any, path: str, unread: dict[str, str]) -> Any:
+def _in_own_units(value: Any, path: str, unread: dict[str, str], frame: float) -> Any:
     if isinstance(value, list):
-        return [_in_own_units(entry, f"{path}{n}.", unread) for n, entry in enumerate(value, 1)]
+        return [_in_own_units(own, f"{path}{n}.", unread, frame) for n, own in enumerate(value, 1)]
     if not isinstance(value, Mapping):
         return value
-    values, faults = without_units(value) if path else (value, {})
+    values, faults = without_units(value, frame) if path else (value, {})
     unread |= {path + key: why for key, why in faults.items()}
-    return {key: _in_own_units(entry, f"{path}{key}.", unread) for key, entry in values.items()}
+    return {key: _in_own_units(own, f"{path}{key}.", unread, frame) for key, own in values.items()}
 
 
 def _path(error: Any) -> list[str]:

@@ -1,16 +1,19 @@
 """From a scenario's raw keys and some overrides to a checked Scenario, with its warnings."""
 
 import contextlib
-from collections.abc import Collection, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from beacontrade.data.errors import InputError, collected, warn
-from beacontrade.data.parsing.units import per_frame_units
+from beacontrade.data.parsing.quantities import ByFrame, as_number, noted_units
+from beacontrade.data.parsing.units import Unit
 from beacontrade.data.parsing.validation import Row, validate
 from beacontrade.data.reading.effects import same_problem, why_no_effect
-from beacontrade.data.reading.overrides import overridden, select
+from beacontrade.data.reading.overrides import overridden, put, select
 from beacontrade.data.reading.slips import slips
 from beacontrade.data.scenario.scenario import Scenario
+from beacontrade.data.scenario.schema import NUMERIC_KEYS
 
 SAMPLE = 7
 
@@ -30,23 +33,44 @@ def build_scenario(
     source: str,
     overrides: Mapping[str, Any],
     faults: Sequence[str] = (),
+    units: Collection[tuple[str, Unit]] = (),
 ) -> Scenario:
+    """`units` are those of the values that were read before."""
     keys, own = overridden(document, rows, overrides)
     files = {}
     if keys.get("harvesters"):  # Only now is the carrier known, which chooses within their files.
         from beacontrade.data.reading.curve_files import read_curves
 
         files = read_curves(keys, source)
-    settings, devices = validate(keys, own, source, faults)
-    return Scenario(**vars(settings), devices=devices, _curve_files=files)
+    with noted_units() as written:
+        settings, devices = validate(keys, own, source, faults)
+        for rule, side in itertools.product(settings.rules, ("min", "max")):
+            with contextlib.suppress(ValueError):  # Its fault is told when the network is built.
+                as_number(getattr(rule, side), f"{side}_{rule.of}")
+    written |= {(key, unit) for key, unit in units if not _is_replaced(key, overrides)}
+    tables = _tables(keys, own) if written or units else ()
+    by_frame = (
+        (place, key, value)
+        for place, table in tables
+        for key, value in table.items()
+        if isinstance(value, str | ByFrame) and key in NUMERIC_KEYS
+        if isinstance(as_number(value, key, None), ByFrame)
+    )
+    scenario = Scenario(**vars(settings), devices=devices, _curve_files=files)
+    return scenario._with_notes(_units=frozenset(written), _by_frame=tuple(by_frame))
 
 
-def check_frame(scenario: Scenario, per_frame: set[str], source: str) -> None:
-    if per_frame and (seconds := scenario.radio.frame_s or 1) != 1:
-        raise InputError(
-            f"{source}: {', '.join(sorted(per_frame))}: counts for a second, but is given per "
-            f"frame, and frame_s is {seconds:g}; give it per s, min, h or month"
-        )
+def _is_replaced(key: str, overrides: Mapping[str, Any]) -> bool:
+    """In every table that can have it. A rule's own text is always read again."""
+    paths = {f"{table}.{key}" for table in ("market", "beacon", "devices.*", "beacons.*")}
+    return bool(paths & overrides.keys()) or key not in NUMERIC_KEYS
+
+
+def _tables(keys: Mapping[str, Any], rows: Sequence[Row]) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each with its place in the document."""
+    yield from ((name, table) for name, table in keys.items() if isinstance(table, dict))
+    yield from ((("beacons", n), table) for n, table in enumerate(keys.get("beacons", ())))
+    yield from ((("devices", n), row.values) for n, row in enumerate(rows))
 
 
 def idle_overrides(
@@ -108,10 +132,12 @@ def changed_scenario(
     for name, keys in scenario._curve_files.items():
         if overrides.keys() & {"radio.carrier_ghz", f"harvesters.{name}.frequency_mhz"}:
             document["harvesters"][name] = dict(keys)
-    with collected() as said, per_frame_units() as per_frame:
-        changed = build_scenario(document, rows, scenario.name, overrides)
+    tables = dict(_tables(document, rows)) if scenario._by_frame else {}
+    for place, key, value in scenario._by_frame:
+        put(tables[place], key, value)
+    with collected() as said:
+        changed = build_scenario(document, rows, scenario.name, overrides, units=scenario._units)
         before, after = slips(scenario) if scenario.warnings else [], slips(changed)
-        check_frame(changed, per_frame, scenario.name)
         for slip in (slip for slip in after if slip not in before):
             warn(f"{scenario.name}: {slip}")
         for message in idle_overrides(changed, document, rows, overrides, may_be_idle).values():

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError, warn
-from beacontrade.data.parsing.numbers import parse_quantity
+from beacontrade.data.parsing.numbers import parse_number
+from beacontrade.data.parsing.quantities import converter, fits
 from beacontrade.data.parsing.unit_words import in_title
-from beacontrade.data.parsing.units import converter, fits
 from beacontrade.data.tables.grids import Grid, clean
 from beacontrade.data.tables.sheets import HEADER_WITHIN, Line
 from beacontrade.data.tables.vocabulary import slug
@@ -135,7 +135,7 @@ def _places(grid: Grid, titles: list[str], key: str) -> list[int]:
 def _column(grid: Grid, titles: list[str], place: int, key: str) -> Column:
     unit, doubt = in_title(_A_FREQUENCY.sub("", titles[place]), key)
     try:
-        converter(unit, key)
+        converter(key, unit)
     except ValueError as error:
         raise InputError(f"{grid.source}: column {titles[place]!r}: {error}") from None
     if doubt:
@@ -147,6 +147,6 @@ def _frequency_in(title: str) -> float | None:
     if not (found := _A_FREQUENCY.search(title)):
         return None
     try:
-        return converter(found[2], FREQUENCY)(parse_quantity(found[1], ".")[0])
+        return float(converter(FREQUENCY, found[2])(parse_number(found[1], ".")))
     except ValueError:
         return None

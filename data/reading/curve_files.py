@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.parsing.numbers import as_number, decimal_mark
-from beacontrade.data.parsing.units import converter
+from beacontrade.data.parsing.quantities import as_number, converter
 from beacontrade.data.parsing.validation import FILE_KEYS
 from beacontrade.data.reading.curve_columns import (
     EFFICIENCY,
@@ -77,7 +76,7 @@ def read_curve(
         raise InputError(f"{grid.source}: a curve needs from 1 to {MOST_POINTS:,} points")
     levels, is_percent = [point.level for point in points], _is_percent(every, grid.source)
     shares = [
-        converter("%" * (is_percent and not point.has_efficiency_unit), EFFICIENCY)(
+        converter(EFFICIENCY, "%" * (is_percent and not point.has_efficiency_unit))(
             point.efficiency
         )
         for point in points
@@ -94,16 +93,12 @@ def _points(grid: Grid, layout: Layout) -> Iterator[_Point]:
         return cells[column.place] if column.place < len(cells) else None
 
     columns = [column for series in layout.series for column in series[:2]]
-    texts = (cell_at(cells, column) for _, cells in layout.rows for column in columns)
-    mark = decimal_mark(
-        (clean(text) for text in texts if isinstance(text, str)),
-        point_is_usual=grid.delimiter != ";",
-    )
-    reader = CellReader(mark)
+    reader = CellReader(grid, (cell_at(cells, c) for _, cells in layout.rows for c in columns))
 
     def read(cells: Any, column: Column, key: str) -> tuple[float, str]:
         cell = cell_at(cells, column)
-        return reader.number(cell, clean(cell), key, column.unit)
+        value, own = reader.number(cell, clean(cell), key, column.unit)
+        return value, own or column.unit
 
     for number, cells in layout.rows:
         for level, efficiency, frequency in layout.series:
@@ -160,7 +155,7 @@ def _is_percent(points: list[_Point], source: str) -> bool:
     if max(point.efficiency for point in bare) > 1:
         warn(f"{source}: the efficiencies are above 1, so they are read as percentages")
         return True
-    to_watts = converter("dBm", OUTPUT)
+    to_watts = converter(OUTPUT, "dBm")
     ratios = [
         point.efficiency * to_watts(point.level) / point.output
         for point in bare

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from beacontrade.data.choices import Mode, Problem
 from beacontrade.data.network import build_network
 from beacontrade.data.parsing.validation import Row
 from beacontrade.data.reading.overrides import INCLUDE, overridden, select
@@ -14,19 +15,18 @@ from beacontrade.data.scenario.schema import CHANNEL_KEYS, LIMITS
 
 
 def same_problem(one: Scenario, other: Scenario) -> bool:
-    return _problem(one) == _problem(other)
-
-
-def fingerprint(scenario: Scenario) -> int:
-    return hash(_problem(scenario))
+    return fingerprint(one) == fingerprint(other)
 
 
 @np.errstate(all="ignore")
-def _problem(scenario: Scenario) -> Hashable:
-    channels = (
-        table_of(scenario).column(key, np.inf if "_k_" in key else 0) for key in CHANNEL_KEYS
-    )
-    return _plain((build_network(scenario), *channels))
+def fingerprint(
+    scenario: Scenario, mode: Mode = "joint", problem: Problem = "leader", *, fades: bool = True
+) -> Hashable:
+    """All that a method is given. Channels that vary count only where something `fades`."""
+    network, column = build_network(scenario, mode, problem), table_of(scenario).column
+    rows = np.flatnonzero(network.sends)
+    channels = [column(key, np.inf if "_k_" in key else 0)[rows] for key in CHANNEL_KEYS]
+    return _plain((network.subset(rows), *channels * fades, scenario.radio.surveyed_range_m))
 
 
 def _plain(part: Any) -> Hashable:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, collected, warn
+from beacontrade.data.parsing.quantities import noted_units
 from beacontrade.data.parsing.text import read_toml
-from beacontrade.data.parsing.units import per_frame_units
 from beacontrade.data.parsing.validation import (
     FILE_KEYS,
     IGNORE,
@@ -20,7 +20,6 @@ from beacontrade.data.parsing.validation import (
 )
 from beacontrade.data.reading.building import (
     build_scenario,
-    check_frame,
     idle_overrides,
     inline_rows,
 )
@@ -52,7 +51,7 @@ def load_scenario(
     Raises:
         InputError: With every fault that was found.
     """
-    with collected() as said, per_frame_units() as per_frame:
+    with collected() as said, noted_units() as units:
         document, source, folder = _document(path)
         changes = dict(overrides or {})
         rows, faults = _device_rows(document, source, folder, devices, changes)
@@ -60,10 +59,9 @@ def load_scenario(
         if of_lists := _listed_rows(document, source, folder):
             # A beacon that is half read would make every device's link look wrong too.
             raise InputError(*faults, *of_lists)
-        scenario = build_scenario(document, rows, source, changes, faults)
+        scenario = build_scenario(document, rows, source, changes, faults, units)
         for slip in slips(scenario):
             warn(f"{source}: {slip}")
-        check_frame(scenario, per_frame, source)
         for message in idle_overrides(scenario, document, rows, changes).values():
             warn(message)
     return scenario._with_notes(warnings=tuple(said))

@@ -71,7 +71,7 @@ def overridden(
             left_out |= dict.fromkeys(map(id, tables), not value)
             continue
         for table in tables:
-            _put(table, key, value)
+            put(table, key, value)
             if path.startswith("rules.") and key in ("min", "max"):  # With neither, it is lifted.
                 left_out[id(table)] = not table.keys() & {"min", "max"}
         if path.startswith("devices.") and (limit := _spellings(key)[0]) in _LIFTABLE:
@@ -173,7 +173,7 @@ def _spellings(key: str) -> tuple[str, ...]:
     return (f"{stem}_w", f"{stem}_dbm") if unit in ("w", "dbm") else (key,)
 
 
-def _put(table: Values, key: str, value: Any) -> None:
+def put(table: Values, key: str, value: Any) -> None:
     family, _, beacon = key.partition(".")
     if beacon:
         table[family] = table = dict(table.get(family) or {})

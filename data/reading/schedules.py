@@ -11,10 +11,11 @@ import numpy as np
 from beacontrade.data.arrays import Flags
 from beacontrade.data.errors import InputError, some, suggestion, warn
 from beacontrade.data.network import Network
-from beacontrade.data.parsing.validation import Row, by_cause
+from beacontrade.data.parsing.quantities import as_number
+from beacontrade.data.parsing.validation import by_cause
 from beacontrade.data.plans import TOLERANCE, Plan
 from beacontrade.data.plans.plan import nearly_whole
-from beacontrade.data.scenario.schema import OVERHEADS
+from beacontrade.data.scenario.schema import OVERHEADS, TEXT_KEYS
 from beacontrade.data.version import format_fault
 
 # A solver leaves a device that it does not serve slots of up to this length.
@@ -33,7 +34,7 @@ class Schedule:
     """A table with each device's slots, and with the contract in at least one row."""
 
     source: str
-    rows: list[Row]
+    rows: list[dict[str, Any]]
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -44,11 +45,12 @@ class Schedule:
         nameless = [(row, "name", "missing") for row in rows if "name" not in row.values]
         if faults := faults + by_cause([*unread, *nameless]):
             raise InputError(*faults)
-        if (stored := _single(rows, "format", path)) is not None and (
+        cells = [row.values for row in rows]
+        if (stored := _single(cells, "format", path)) is not None and (
             fault := format_fault(stored)
         ):
             raise InputError(f"{path}: format: {fault}")
-        return cls(str(path), rows)
+        return cls(str(path), cells)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -57,8 +59,12 @@ class Schedule:
         return {key: value for key, value in found.items() if value}
 
     def plan(self, network: Network) -> Plan:
+        cells = [
+            {k: v if k in TEXT_KEYS else as_number(v, k, network.frame) for k, v in row.items()}
+            for row in self.rows
+        ]
         keys = ("beacon_power_w", "price", "emitting_time")
-        power, price, emitting_time = (_single(self.rows, key, self.source) for key in keys)
+        power, price, emitting_time = (_single(cells, key, self.source) for key in keys)
         installed = self._installed(network)
         network = network.with_installed(installed)
         if power is None and price is not None:
@@ -67,7 +73,6 @@ class Schedule:
             raise InputError(
                 f"{self.source}: needs the columns emitting_time, and beacon_power_w or price"
             )
-        cells = [row.values for row in self.rows]
         counts = dict(zip(network.names, network.count, strict=True))
         if other := [
             c["name"]
@@ -128,8 +133,8 @@ def slots_of(network: Network, plan: Plan) -> Iterable[Any]:
     return ((*row, None) for row in zip(*columns, strict=True))
 
 
-def _single(rows: list[Row], key: str, path: object) -> Any:
-    values = {row.values[key] for row in rows if key in row.values}
+def _single(rows: list[dict[str, Any]], key: str, path: object) -> Any:
+    values = {row[key] for row in rows if key in row}
     if len(values) > 1:
         raise InputError(f"{path}: column {key}: the rows differ; it holds one value for all")
     return values.pop() if values else None

@@ -14,6 +14,7 @@ from beacontrade.data.network.links import (
     wall_loss,
     wavelength,
 )
+from beacontrade.data.reading.money import money_doubts
 from beacontrade.data.reading.mounting import antenna_doubts, wall_doubts
 from beacontrade.data.scenario.scenario import Scenario, table_of
 from beacontrade.data.scenario.schema import LIMITS
@@ -51,7 +52,8 @@ def slips(scenario: Scenario) -> list[str]:
     doubts.of_sizes()
     doubts.of_unused_keys()
     doubts.of_overheads()
-    return [*doubts.found, *antenna_doubts(scenario), *wall_doubts(scenario)]
+    of_money = money_doubts(doubts.network, scenario._units)
+    return [*doubts.found, *antenna_doubts(scenario), *wall_doubts(scenario), *of_money]
 
 
 class _Doubts:
@@ -59,11 +61,11 @@ class _Doubts:
         self._scenario = scenario
         self.found: list[str] = []
         with np.errstate(all="ignore"):
-            self._network: Network = build_network(scenario)
+            self.network: Network = build_network(scenario)
 
     def _say(self, rows: Flags | np.bool_, text: str) -> None:
         if rows.any():
-            self.found.append(f"{some(self._network.names[rows].tolist())}: {text}")
+            self.found.append(f"{some(self.network.names[rows].tolist())}: {text}")
 
     def of_positions(self) -> None:
         """A site in degrees seems to fit within centimetres. Its devices alone, within one."""
@@ -95,13 +97,13 @@ class _Doubts:
             metres = np.where(np.isnan(measured), metres, np.inf)
             if (touching := (metres == 0).any(axis=0)).any():
                 raise InputError(
-                    f"{scenario.name}: {some(self._network.names[touching].tolist())}: x_m, y_m "
+                    f"{scenario.name}: {some(self.network.names[touching].tolist())}: x_m, y_m "
                     f"and z_m are those of a {end}; move it, or give the {end}'s height as z_m"
                 )
-            gains = self._network.beacon_gain if end == "beacon" else self._network.gateway_gain
+            gains = self.network.beacon_gain if end == "beacon" else self.network.gateway_gain
             if (absurd := ~(gains <= GAIN_RANGE)).any():
                 raise InputError(
-                    f"{scenario.name}: {some(self._network.names[absurd].tolist())}: the link to "
+                    f"{scenario.name}: {some(self.network.names[absurd].tolist())}: the link to "
                     f"the {end} would gain over 600 dB; check {distance_key}, carrier_ghz and "
                     "antenna_gain_dbi"
                 )
@@ -128,7 +130,7 @@ class _Doubts:
                 )
 
     def of_sizes(self) -> None:
-        scenario, network = self._scenario, self._network
+        scenario, network = self._scenario, self.network
         for key, (most, text) in _RADIO_DOUBTS.items():
             if getattr(scenario.radio, key) > most:
                 self.found.append(f"radio.{key} is above {text}")
@@ -153,7 +155,7 @@ class _Doubts:
             )
 
     def of_overheads(self) -> None:
-        network, overheads = self._network, self._network.overheads
+        network, overheads = self.network, self.network.overheads
         each = np.sum(list(overheads.values()), axis=0)
         rows = each >= 1 if (each >= 1).any() else (each > 0) & ~network.optional
         if (taken := float((network.count * each)[rows].sum())) >= 1:
@@ -166,7 +168,7 @@ class _Doubts:
             )
 
     def of_unused_keys(self) -> None:
-        scenario, network = self._scenario, self._network
+        scenario, network = self._scenario, self.network
         for key in filter(table_of(scenario).uses, LIMITS):
             is_given = table_of(scenario).in_rows(key) & (table_of(scenario).column(key) != 0)
             unused = np.isnan(network.limits[key]) & is_given

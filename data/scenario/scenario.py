@@ -50,6 +50,10 @@ class Scenario(Presentable):
     _curve_files: Mapping[str, Mapping[str, Any]] = field(
         default_factory=dict, repr=False, compare=False
     )
+    # The units in which its money was written, each with its key.
+    _units: frozenset[Any] = field(default=frozenset(), repr=False, compare=False)
+    # What was written for a frame, and so follows a new `frame_s`: its table, key and value.
+    _by_frame: tuple[Any, ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario's keys as plain data, which `load_scenario` takes back."""

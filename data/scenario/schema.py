@@ -311,17 +311,14 @@ class Device(DeviceValues):
     name: Name = required("Any unique text")
 
 
-# What a rule can be of, with a key that has the same unit.
-RULE_QUANTITIES = {
-    **dict.fromkeys(("emitting_time", "backscatter_time", "active_time"), "share"),
-    **dict.fromkeys(("served", "installed"), "count"),
-    **dict.fromkeys(("energy_bill", "follower_profit"), "fee"),
-    **{key: key for key in ("price", "beacon_power_w", "emitted_energy_j", "throughput_mbit")},
-}
+RULE_QUANTITIES = (
+    *("emitting_time", "backscatter_time", "active_time", "served", "installed", "energy_bill"),
+    *("follower_profit", "price", "beacon_power_w", "emitted_energy_j", "throughput_mbit"),
+)
 
 
 def _quantity(value: Any) -> Any:
-    if value not in list(RULE_QUANTITIES):
+    if value not in RULE_QUANTITIES:
         raise ValueError(f"{value!r} is not a quantity; {suggestion(str(value), RULE_QUANTITIES)}")
     return value
 
@@ -403,12 +400,6 @@ TEXT_KEYS = frozenset(
 )
 # A survey's column. In a table with one for each station, a dot and the station's name follow.
 LEVEL = "level_dbm"
-# The keys that hold money, with what it is paid for if that is not a second.
-MONEY_KEYS = {
-    **dict.fromkeys(("fee", "rent", "cost_quadratic"), "money"),
-    **dict.fromkeys(("cost_linear", "price"), "money/energy"),
-    "benefit_per_mbit": "money/data",
-}
 CHANNEL_KEYS = ("shadowing_db", "shadowing_correlation", "rician_k_db", "reliability")
 BEAMWIDTHS = ("beamwidth_deg", "vertical_beamwidth_deg")
 FLAG_KEYS = frozenset({"optional", "spills"})
@@ -425,6 +416,30 @@ _UNITS |= {"ghz": "GHz", "mhz": "MHz", "time": "s", "s": "s", "deg": "°"}
 def unit_of(key: str) -> str:
     """The unit that a key's name ends in, or nothing."""
     return "" if key.endswith("per_mbit") else _UNITS.get(key.rpartition("_")[2], "")
+
+
+# What the keys take whose names do not say it all. ¤ is the scenario's currency.
+_TAKES = {
+    **dict.fromkeys(("fee", "rent", "cost_quadratic", "energy_bill", "follower_profit"), "¤/s"),
+    **dict.fromkeys(("cost_linear", "price"), "¤/J"),
+    **dict.fromkeys(("count", "aims", "served", "installed"), "pcs"),
+    **dict.fromkeys(OVERHEADS, "s/frame"),
+    **dict.fromkeys(("emitting_time", "backscatter_time", "active_time"), "frames"),
+    "benefit_per_mbit": "¤/Mbit",
+    "energy_j": "J/frame",
+    "emitted_energy_j": "J/s",
+}
+
+
+def takes(key: str) -> str:
+    """The unit of a key's bare number, with what it is for. A floor or a cap has its quantity's."""
+    stem = key.partition(".")[0].removeprefix("min_").removeprefix("max_")
+    return _TAKES.get(stem) or unit_of(stem).replace("Mbit", "Mbit/s")
+
+
+def is_limit(key: str) -> bool:
+    """Of a device or of a beacon."""
+    return key.startswith(("min_", "max_", "reliability")) or key.replace("_dbm", "_w") in LIMITS
 
 
 def loosening_sign(key: str) -> int:

@@ -2,26 +2,31 @@
 
 import numbers
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-from beacontrade.data.parsing.numbers import parse_quantity
-from beacontrade.data.parsing.units import converter, parse_money
-from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, MONEY_KEYS, TEXT_KEYS, unit_of
+from beacontrade.data.parsing.numbers import decimal_mark, parse_number
+from beacontrade.data.parsing.quantities import converter, split_quantity, written_unit
+from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, TEXT_KEYS, takes
 from beacontrade.data.tables.columns import FLAG_WORDS, Column
+from beacontrade.data.tables.grids import Grid, clean
 from beacontrade.data.tables.number_formats import Shown
 from beacontrade.data.tables.sheets import ERROR_TEXT, Dated, Unreadable, error_cell
 
 # How loggers, R and NumPy write that nothing was heard.
 _UNHEARD = {"-", "--", "–", "—", "na", "n/a", "nan"}
+_BARE = re.compile(r"-?[\d.,]+", re.ASCII)
 
 
 class CellReader:
     """Reads the cells of one table, each from itself and its text. Faults are ValueErrors."""
 
-    def __init__(self, decimal_mark: str, *, takes_any_text: bool = False) -> None:
-        self._mark, self._takes_any_text = decimal_mark, takes_any_text
-        self.currencies: set[str] = set()
+    def __init__(self, grid: Grid, numeric: Iterable[Any], *, takes_any_text: bool = False) -> None:
+        """The `numeric` cells settle the decimal mark."""
+        texts = {cell for cell in numeric if isinstance(cell, str) and ("." in cell or "," in cell)}
+        found = (_parts(clean(text))[0] for text in texts)
+        self._mark = decimal_mark(found, point_is_usual=grid.delimiter != ";")
+        self._takes_any_text = takes_any_text
         # The dates that were read as names.
         self.dates: list[str] = []
 
@@ -32,12 +37,14 @@ class CellReader:
             return _flag
         key, needs_units = column.key, column.needs_units
 
-        def number(cell: Any, text: str) -> float:
-            value, unit = self.number(cell, text, key, column.unit)
-            if needs_units and not unit and value:
+        def number(cell: Any, text: str) -> Any:
+            value, own = self.number(cell, text, key, *column.units)
+            if needs_units and value and not written_unit(key, own).dimension:
+                # The key's name alone would drop a period that the title has.
+                fix = "add" if column.units else f"did you mean {key}? Use that name, or add"
                 raise ValueError(
-                    f"{text} under {column.title!r} has no unit; did you mean {key}? Use that "
-                    f"name, or add a unit such as ({unit_of(key)}) to the header"
+                    f"{text} under {column.title!r} has no unit; {fix} a unit such as "
+                    f"({takes(key).partition('/')[0]}) to the header"
                 )
             return value
 
@@ -52,29 +59,22 @@ class CellReader:
 
         return several if key == "aims_deg" else level if key.startswith(LEVEL) else number
 
-    def number(self, cell: Any, text: str, key: str, unit: str) -> tuple[float, str]:
-        """The value in the key's unit, and the unit that it was in: its own, or else this one."""
+    def number(self, cell: Any, text: str, key: str, *units: str) -> tuple[Any, str]:
+        """The value in the key's unit, and the cell's own unit, which refines these."""
         _refuse_non_values(cell, text)
         if isinstance(cell, Shown):
             value, own = cell.quantity()
         elif not isinstance(cell, str | bool) and isinstance(cell, numbers.Real):
             value, own = float(cell), ""
         else:
-            value, own = parse_quantity(text, self._mark)
-        if key in MONEY_KEYS:
-            own = self._with_period(own, unit)
+            digits, own = _parts(text)
+            value = parse_number(digits, self._mark)
         try:
-            return converter(own or unit, key)(value), own or unit
+            return converter(key, own, *units)(value), own
         except ValueError as error:
             if own and isinstance(cell, Shown):
                 raise ValueError(f"in its number format, {error}") from None
             raise
-
-    def _with_period(self, own: str, unit: str) -> str:
-        """A cell's € under a header's €/month is still for a month."""
-        self.currencies |= {money.currency for money in map(parse_money, (own, unit)) if money}
-        per = re.search(r"(/|\bper\b).*", unit)
-        return f"{own} {per[0]}" if own and per and not re.search(r"/|\bper\b", own) else own
 
     def _text(self, cell: Any, text: str) -> str:
         if isinstance(cell, Dated):
@@ -99,3 +99,7 @@ def _flag(cell: Any, text: str) -> bool:
     if text.lower() not in FLAG_WORDS:
         raise ValueError(f"{text[:40]!r} is neither yes nor no; write one of them")
     return FLAG_WORDS[text.lower()]
+
+
+def _parts(text: str) -> tuple[str, str]:
+    return (text, "") if _BARE.fullmatch(text) else split_quantity(text)

@@ -7,11 +7,27 @@ from typing import Any, NamedTuple, get_args
 
 from beacontrade.data.choices import Kind
 from beacontrade.data.errors import some, suggestion, warn
-from beacontrade.data.parsing.unit_words import Stated, in_title
-from beacontrade.data.parsing.units import converter, fits, is_unit, split_quantity, unit_of_key
+from beacontrade.data.parsing.quantities import (
+    converter,
+    fits,
+    is_measured,
+    split_quantity,
+    unit_for,
+    unqualified,
+    written_unit,
+)
+from beacontrade.data.parsing.unit_words import Stated, in_title, split_period
+from beacontrade.data.parsing.units import is_unit
 from beacontrade.data.parsing.validation import IGNORE
 from beacontrade.data.scenario.fields import PAPER_KINDS
-from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, LIMITS, TEXT_KEYS, unit_of
+from beacontrade.data.scenario.schema import (
+    FLAG_KEYS,
+    LEVEL,
+    TEXT_KEYS,
+    is_limit,
+    takes,
+    unit_of,
+)
 from beacontrade.data.tables.grids import clean
 from beacontrade.data.tables.headers import Header
 from beacontrade.data.tables.sheets import ERROR_TEXT, NO_VALUE
@@ -20,31 +36,35 @@ from beacontrade.data.tables.vocabulary import Meaning, Vocabulary, slug
 KIND_WORDS = {*get_args(Kind), *PAPER_KINDS}
 FLAG_WORDS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "✓", "wahr", "ja", "vrai"), True)
 FLAG_WORDS |= dict.fromkeys(("false", "no", "n", "0", "0.0", "falsch", "nein", "faux"), False)
-_MAP_IT = "rename it, or map it under [device_columns]"
+_END = re.compile(r"(?i)^([xy])[ _]?([012])(?!\d)")
 
 
 class Column(NamedTuple):
     index: int  # type: ignore[assignment]
     title: str
     key: str
-    unit: str
+    # What its mapping, its title and the group above it say. Each refines those after it.
+    units: tuple[str, ...]
     # 0 for a key that is spelt out or mapped, and higher for a poorer guess.
     rank: int
 
     @property
     def needs_units(self) -> bool:
         """Whether its cells must say their unit, since a power may be in W, mW or dBm."""
-        is_open = self.key in LIMITS or unit_of_key(self.key).dimension == "power"
-        is_open &= not self.key.startswith(LEVEL)  # Every test radio shows dBm.
-        return bool(self.rank and not self.unit and is_open and slug(self.title) != self.key)
+        is_open = is_limit(self.key) or unit_for(self.key).dimension == "power"
+        # Every test radio shows dBm.
+        is_open &= is_measured(self.key) and not self.key.startswith(LEVEL)
+        is_guess = self.rank and not slug(self.title).startswith(self.key)
+        return bool(is_guess and is_open and not written_unit(self.key, *self.units).dimension)
 
 
 class Columns:
-    """Reads a header. `mapping` has the user's own word on some titles."""
+    """Reads a header. `mapping` has the user's word on some titles; None where none is taken."""
 
-    def __init__(self, vocabulary: Vocabulary, mapping: Mapping[str, str]) -> None:
-        self._vocabulary, self._given = vocabulary, mapping
-        self._mapping = {slug(title) or title: target for title, target in mapping.items()}
+    def __init__(self, vocabulary: Vocabulary, mapping: Mapping[str, str] | None) -> None:
+        self._vocabulary, self._given = vocabulary, mapping or {}
+        self._mapping = {slug(title) or title: target for title, target in self._given.items()}
+        self._or_map = "" if mapping is None else ", or map it so under [device_columns]"
         self.faults: list[str] = []
         # The keys whose column has one of the faults.
         self.refused: set[str] = set()
@@ -70,6 +90,9 @@ class Columns:
     def read(self, header: Header, cells: Callable[[int], list[str]], source: str) -> list[Column]:
         """`cells` gives the texts of a column that are not empty."""
         titles = header.titles
+        if "x0_m" in self._vocabulary.keys and _numbers_ends_from_one(titles):
+            warn(f"{source}: read x1 and y1 as a wall's start, and x2 and y2 as its end")
+            titles[:] = (_END.sub(lambda end: f"{end[1]}{int(end[2]) - 1}", t) for t in titles)
         self._check_mapping(titles, source)
         rivals: dict[str, list[Column]] = {}
         for index, title in enumerate(titles):
@@ -103,64 +126,65 @@ class Columns:
     ) -> Column | None:
         title = header.titles[index]
         (keys, unit, rank), place = self.meaning(title), f"{source}: column {title!r}"
-        if not keys and self._target(title):
+        if not keys:
+            if not self._target(title):
+                self._unknown(title, cells(index), place)
             return None
         if len(keys) > 1:
-            doubt = f"may mean {' or '.join(keys)}; {_MAP_IT}"
-            if keys[0] in LIMITS:
-                self.faults.append(f"{place}: {doubt}")
-            else:
-                warn(f"{place} is ignored: it {doubt}")
+            names = " or ".join(f"'{key} ({unit})'" if unit else key for key in keys)
+            fault = f"may mean {names}; give it one of those names{self._or_map}"
+            self._leave_out(place, fault, is_needed=is_limit(keys[0]))
             return None
-        if not keys:
-            if (stations := self._vocabulary.stations) and _are_levels(title, cells(index)):
-                self.faults.append(
-                    f"{place}: is no station of the scenario. To have it ignored, start its header "
-                    f"with 'note'; else {suggestion(title, stations)}"
-                )
-            elif meant := self._vocabulary.slip_for(title):
-                self.faults.append(
-                    f"{place}: unknown; did you mean {meant}? Use that name, map it under "
-                    "[device_columns], or start the header with 'note' to have it ignored"
-                )
-            else:
-                self._ignored.append(repr(title))
-            return None
-        if keys[0] in TEXT_KEYS | FLAG_KEYS:
-            unit = ""
-        elif not unit:
-            unit = self._unit_nearby(header, index, keys[0], place)
-        column = Column(index, title, keys[0], unit, rank)
+        is_number = (key := keys[0]) not in TEXT_KEYS | FLAG_KEYS
+        units = self._units(header, index, key, unit, place) if is_number else ()
         try:
-            converter(column.unit, column.key)
-        except ValueError as error:
-            if rank and unit_of_key(column.key).dimension == "ratio":  # Some other "Weight (kg)".
-                warn(f"{place} is ignored: {error}")
-            else:
-                self.faults.append(f"{place}: {error}")
-                self.refused.add(column.key)
+            converter(key, *units)
+        except ValueError as error:  # It may be some other "Weight (kg)".
+            if is_needed := is_limit(key) or is_measured(key) or not rank:
+                self.refused.add(key)
+            self._leave_out(place, str(error), is_needed=is_needed)
             return None
-        if rank and not _fits(column, cells(index)):
-            warn(f"{place} is ignored: its cells are not values of {column.key}")
+        column = Column(index, title, key, units, rank)
+        if rank and not is_limit(key) and not _fits(column, cells(index)):
+            self._leave_out(place, f"its cells are not values of {key}", is_needed=False)
             return None
         return column
 
-    def _unit_nearby(self, header: Header, index: int, key: str, place: str) -> str:
-        """In a title that is mapped, whose words nobody has read; or in the group above it."""
+    def _leave_out(self, place: str, why: str, *, is_needed: bool) -> None:
+        self.faults.append(f"{place}: {why}") if is_needed else warn(f"{place} is ignored: {why}")
+
+    def _unknown(self, title: str, texts: list[str], place: str) -> None:
+        has_numbers, fix = any(re.search(r"\d", text) for text in texts[:1000]), ""
+        if (stations := self._vocabulary.stations) and _are_levels(title, texts):
+            fix = f"is no station of the scenario; {suggestion(title, stations).rstrip('?')}."
+        elif meant := self._vocabulary.slip_for(title, has_numbers=has_numbers):
+            unit = own if fits(own := in_title(title, meant).unit, meant) else takes(meant)
+            example = f"{meant} ({unit})" if is_measured(meant) else meant
+            fix = f"unknown; did you mean {meant}? Name it like '{example}'{self._or_map}."
+        if fix:
+            self.faults.append(f"{place}: {fix} To have it ignored, start its header with 'note'")
+        else:
+            self._ignored.append(repr(title))
+
+    def _units(self, header: Header, index: int, key: str, own: str, place: str) -> tuple[str, ...]:
+        """Nobody has read the words of a title that is mapped, nor those of the group above it."""
         title, group = header.titles[index], header.groups[index]
         stated = in_title(title, key) if self._target(title) else Stated()
-        if not stated.unit and group not in title:
-            above = in_title(group, key)
-            # In a text file a group stands over its first column, and may have ended since.
-            is_first = not index or header.groups[index - 1] != group
-            is_open = not is_unit(above.unit) and unit_of_key(key).dimension != "ratio"
-            stated = above if is_first or is_open or fits(above.unit, key) else stated
-        if stated.doubt and slug(stated.doubt) not in slug(key):
+        above = Stated() if group in title else in_title(group, key)
+        said = own or stated.unit
+        # In a text file a group stands over its first column, and may have ended since.
+        is_first = not index or header.groups[index - 1] != group
+        is_open = not said and (is_first or (not is_unit(above.unit) and is_measured(key)))
+        above = above if is_open or fits(above.unit, key) else Stated()
+        if own and not fits(stated.unit, key):  # The mapping settles it, but for the period.
+            stated = Stated(period if fits(period := split_period(title)[1], key) else "")
+        doubt = stated.doubt or ("" if said else above.doubt)
+        if doubt and slug(doubt) not in slug(key):
             warn(
-                f"{place}: {stated.doubt!r} is not a known unit, so it is read as {key} stands; "
-                f"to settle it, map it to '{key} (UNIT)' under [device_columns]"
+                f"{place}: {doubt!r} is not a known unit, so it is read as {key} stands; to settle "
+                f"it, name it '{key} (UNIT)'{self._or_map}"
             )
-        return stated.unit
+        return tuple(filter(None, (own, stated.unit, above.unit)))
 
     def _winners(
         self, rivals: list[Column], cells: Callable[[int], list[str]], source: str
@@ -186,6 +210,10 @@ class Columns:
         return winners
 
 
+def _numbers_ends_from_one(titles: list[str]) -> bool:
+    return {end[2] for title in titles if (end := _END.match(title))} == {"1", "2"}
+
+
 def _are_levels(title: str, texts: list[str]) -> bool:
     negative = sum(bool(re.match(r"[-−–]\s?\d", text)) for text in texts[:1000])
     is_likely = 2 * negative > len(texts[:1000]) or re.search("(?i)dbm|rss", title)
@@ -203,8 +231,7 @@ def _fits(column: Column, texts: list[str]) -> bool:
         if column.key in TEXT_KEYS:
             return True
         number, unit = split_quantity(text)
-        is_plain = unit_of_key(column.key).dimension == "ratio"
-        is_foreign = bool(unit) and is_plain and not is_unit(unit)
+        is_foreign = bool(unqualified(unit)) and not (is_measured(column.key) or is_unit(unit))
         return bool(re.match(r"\W*\d", number)) and not is_foreign
 
     sample = texts[:1000]
@@ -212,21 +239,25 @@ def _fits(column: Column, texts: list[str]) -> bool:
 
 
 def _tell_of_notes(notes: list[str], columns: list[Column], source: str) -> None:
-    """A note such as "all lengths in cm" may or may not be meant for a column without a unit."""
-    for note, column in itertools.product(notes[:20], columns):
-        is_measured = unit_of_key(column.key).dimension != "ratio" and not column.unit
-        for unit in re.findall(r"(?:\bin +|[(\[])([^\s()\[\],;]+)", note) * is_measured:
-            if fits(unit, column.key) and converter(unit, column.key) is not float:
+    """A note such as "all lengths in cm" may or may not be meant for a column that is silent."""
+    for note, (_, title, key, units, _) in itertools.product(notes[:20], columns):
+        said = re.findall(r"(?i)(?:\bin +|[(\[])([^\s()\[\],;]+)", note)
+        for unit in (
+            (*said, split_period(note)[1].strip())
+            if key not in TEXT_KEYS and is_measured(key)
+            else ()
+        ):
+            if fits(unit, key) and converter(key, *units, unit)(1) != converter(key, *units)(1):
                 warn(
                     f"{source}: a note above the header speaks of {unit}, but the column "
-                    f"{column.title!r} is read as {column.key}; if it is in {unit}, say so in its "
-                    "header"
+                    f"{title!r} is read as {key}; if that is meant for it, say so in its header"
                 )
 
 
 def _how_read(column: Column, cells: Callable[[int], list[str]]) -> str:
-    unit = f" from {column.unit}" if converter(column.unit, column.key) is not float else ""
-    is_bare = not column.unit and not any(split_quantity(t)[1] for t in cells(column.index)[:100])
-    if is_bare and unit_of(column.key) and not column.needs_units:
-        unit = f" (taken to be in {unit_of(column.key)})"
-    return f"{column.title!r} as {column.key}{unit}"
+    _, title, key, units, _ = column
+    how = f" from {', '.join(units)}" if converter(key, *units) is not float else ""
+    is_bare = not units and not any(split_quantity(text)[1] for text in cells(column.index)[:100])
+    if is_bare and unit_of(key) and not column.needs_units:
+        how = f" (taken to be in {unit_of(key)})"
+    return f"{title!r} as {key}{how}"

@@ -41,12 +41,14 @@ class Grid:
     preamble: Sequence[str] = ()
 
 
-def read_grid(path: Path, score: HeaderScore, sheet: str | None = None) -> Grid:
+def read_grid(
+    path: Path, score: HeaderScore, sheet: str | None = None, *, can_choose: bool = False
+) -> Grid:
     content = read_bytes(path)
     if other := other_format(content):
         raise InputError(f"{path}: is {other}, which is not read; save the table as .xlsx or CSV")
     if content.startswith((ZIP, COMPOUND)):
-        return _workbook_grid(content, str(path), score, sheet)
+        return _workbook_grid(content, str(path), score, sheet, can_choose)
     if sheet is not None:
         raise InputError(f"{path}: is no workbook, so it has no sheet {sheet!r}; leave that out")
     return _text_grid(decode(content, str(path)), str(path), score)
@@ -124,12 +126,14 @@ def _records(lines: list[str], delimiter: str, skipped: int, source: str) -> Ite
         raise InputError(f"{source}: row {number + 1}: {error}; is a quote left open?") from None
 
 
-def _workbook_grid(content: bytes, source: str, score: HeaderScore, wanted: str | None) -> Grid:
+def _workbook_grid(
+    content: bytes, source: str, score: HeaderScore, wanted: str | None, can_choose: bool
+) -> Grid:
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which do not matter to a reader of values.
             warnings.filterwarnings("ignore", module="openpyxl")
-            sheet = _chosen(_sheets(content, source), source, score, wanted)
+            sheet = _chosen(_sheets(content, source), source, score, wanted, can_choose)
             rows = _filled(sheet.lines(), source)
     except (InputError, Warning):
         raise
@@ -159,7 +163,9 @@ def _sheets(content: bytes, source: str) -> list[Sheet]:
     return xlsx_sheets(content, archive, source)
 
 
-def _chosen(every: list[Sheet], source: str, score: HeaderScore, wanted: str | None) -> Sheet:
+def _chosen(
+    every: list[Sheet], source: str, score: HeaderScore, wanted: str | None, can_choose: bool
+) -> Sheet:
     if wanted is not None:
         titled = {sheet.title.strip().lower(): sheet for sheet in every}
         if wanted.strip().lower() not in titled:
@@ -179,10 +185,11 @@ def _chosen(every: list[Sheet], source: str, score: HeaderScore, wanted: str | N
         return titled["schedule"]  # A result of ours, whose other sheets only restate it.
     first, *others = list(filter(holds_a_table, visible)) or visible[:1]
     if others:
+        fix = f'Choose one with device_sheet, as in --set "device_sheet={others[0].title}"'
         warn(
             f"{source}: several sheets hold a table; the first, {first.title!r}, is read, and not "
-            f"{some([repr(sheet.title) for sheet in others], 10)}. Choose one with device_sheet, "
-            f'as in --set "device_sheet={others[0].title}"'
+            f"{some([repr(sheet.title) for sheet in others], 10)}. "
+            + (fix if can_choose else "To read another, move it to the front")
         )
     return first
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import ROUND_HALF_UP, Decimal
 
 from beacontrade.data.parsing.numbers import readings_of
-from beacontrade.data.parsing.unit_words import beside_number
+from beacontrade.data.parsing.quantities import unqualified
 
 _TOKEN = re.compile(r'"[^"]*"?|\\.|[_*].|\[[^\]]*\]|general|[eE][-+](?=[0#])|.', re.I | re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\]")
@@ -31,10 +31,10 @@ class Shown(float):
 
     def quantity(self) -> tuple[float, str]:
         """The number and its unit. Raises ValueError where the format leaves the size open."""
-        unit, value = beside_number(self.words), -float(self) if self.is_negated else float(self)
-        if unit in _MULTIPLES.get(self.exponent, ()):
+        unit, value = self.words.strip(), -float(self) if self.is_negated else float(self)
+        if unqualified(unit) in _MULTIPLES.get(self.exponent, ()):
             return value, ""
-        if self.exponent and not unit:
+        if self.exponent and not unqualified(unit):
             raise ValueError(
                 f"its number format shows {value:g} scaled, with no unit; add the unit to the "
                 "format, or remove the scaling"

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from beacontrade.data.errors import InputError, some, warn
-from beacontrade.data.parsing.currencies import are_one_currency
-from beacontrade.data.parsing.numbers import decimal_mark
+from beacontrade.data.parsing.currencies import unlike_currencies
+from beacontrade.data.parsing.quantities import noted_units
 from beacontrade.data.parsing.validation import Row
 from beacontrade.data.scenario.schema import FLAG_KEYS, LEVEL, TEXT_KEYS
 from beacontrade.data.tables import sheets
@@ -49,9 +49,9 @@ def read_table(
 
     Known names are checked by the caller, so one may look like a total or like an error.
     """
-    reader = Columns(Vocabulary(keys, stations), mapping or {})
+    reader = Columns(Vocabulary(keys, stations), mapping)
     if isinstance(table, str | os.PathLike):
-        grid = read_grid(Path(table), reader.score, sheet)
+        grid = read_grid(Path(table), reader.score, sheet, can_choose=mapping is not None)
     else:
         grid = frame_grid(table)
     header, below = split_header(grid, reader.score, reader.is_known, _USUAL_COLUMNS[holds])
@@ -70,7 +70,10 @@ def read_table(
             *faults, f"{grid.source}: no name column; add one with a unique name in each row"
         )
     faults += _stray_cells(grid, header.titles, body)
-    rows = _rows(grid, columns, body, reader.refused, faults, takes_any_text=has_known_names)
+    with noted_units() as units:
+        rows = _rows(grid, columns, body, reader.refused, takes_any_text=has_known_names)
+    if named := unlike_currencies(unit.currency for _, unit in units):
+        faults.append(f"{grid.source}: has money in {named}; convert it all to one currency")
     if not has_known_names:
         rows = _without_totals(grid, rows, body, holds.removesuffix("s"))
     if not rows:
@@ -168,15 +171,13 @@ def _rows(
     columns: list[Column],
     body: list[Line],
     refused: set[str],
-    faults: list[str],
     *,
     takes_any_text: bool,
 ) -> list[Row]:
     """A key whose column was `refused` is unread in every row, with nothing more to say."""
     numeric = [column.index for column in columns if column.key not in _NO_NUMBERS]
-    texts = {c[n] for _, c in body for n in numeric if n < len(c) and isinstance(c[n], str)}
-    mark = decimal_mark(map(clean, texts), point_is_usual=grid.delimiter != ";")
-    cells_of = CellReader(mark, takes_any_text=takes_any_text)
+    numbers = (cells[n] for _, cells in body for n in numeric if n < len(cells))
+    cells_of = CellReader(grid, numbers, takes_any_text=takes_any_text)
     readers = [(c.index, *c.key.partition(".")[::2], cells_of.column(c)) for c in columns]
     rows = []
     for number, cells in body:
@@ -194,9 +195,6 @@ def _rows(
                 except ValueError as error:
                     unread[key] = str(error)
         rows.append(Row(f"{grid.source}: row {number}", values, unread, is_in_table=True))
-    if not are_one_currency(cells_of.currencies):
-        named = some(sorted(name.upper() for name in cells_of.currencies if name))
-        faults.append(f"{grid.source}: has money in {named}; convert it all to one currency")
     if cells_of.dates:
         warn(f"{grid.source}: {some(cells_of.dates)}: a date, read as a name; format it as text")
     return rows

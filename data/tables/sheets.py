@@ -83,11 +83,10 @@ def open_archive(content: bytes, source: str) -> zipfile.ZipFile:
 
 def too_many_rows(source: str) -> InputError:
     return InputError(
-        f"{source}: more than the limit of {MAX_ROWS:,} rows; merge like rows by count"
+        f"{source}: more than the limit of {MAX_ROWS:,} rows; "
+        "merge like devices by count, or thin it"
     )
 
 
 def too_many_cells(source: str) -> InputError:
-    return InputError(
-        f"{source}: more than the limit of {MAX_CELLS:,} cells; keep only the device table"
-    )
+    return InputError(f"{source}: more than the limit of {MAX_CELLS:,} cells; keep only the table")

@@ -7,8 +7,10 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from beacontrade.data.parsing.quantities import fits
+from beacontrade.data.parsing.unit_words import split_period
 from beacontrade.data.parsing.units import is_unit
-from beacontrade.data.scenario.schema import BY_BEACON, LEVEL
+from beacontrade.data.scenario.schema import BY_BEACON, LEVEL, is_limit
 
 # Each word stands for the others on its line.
 _SYNONYMS = """
@@ -49,7 +51,7 @@ _SYNONYMS = """
     beamwidth hpbw
 """
 _STANDS_FOR = {word: line.split()[0] for line in _SYNONYMS.splitlines() for word in line.split()}
-_FILLERS = {"to", "from", "of", "the", "per", "each", "for", "is", "up", "frame", "data", "stored"}
+_FILLERS = {"to", "from", "of", "the", "per", "each", "for", "is", "up", "data", "stored"}
 _FILLERS |= {"limit", "measured", "value", "draw", "consumption", "factor", "position", "rf"}
 # A key's phrases, in any order of their words. Earlier ones are the better names of a row.
 _PHRASES = {
@@ -85,7 +87,9 @@ _PHRASES = {
     "active_overhead_s": "active overhead, overhead",
     "max_backscatter_rate_mbit": "max scatter throughput, scatter throughput",
     "max_active_rate_mbit": "max active throughput, active throughput",
-    "max_power_w": "max power, power",
+    "max_power_w": "max power, power, max tx power, tx power, max output power",
+    "max_eirp_dbm": "eirp, max eirp, legal eirp, legal, legal power, max legal power",
+    "max_erp_dbm": "erp, max erp, legal erp",
     "beamwidth_deg": "beamwidth, beam width, horizontal beamwidth",
     "vertical_beamwidth_deg": "vertical beamwidth",
     "front_to_back_db": "front back, front back ratio",
@@ -104,9 +108,10 @@ _SIGNS = re.compile("[%‰°′¢$£€¥₹]")
 _BEFORE_UNIT = re.compile(r"\s+in\s+|[\s_,/]+")
 _LOOK_ALIKES = {"height", "eight", "country", "county", "amount", "mount", "account", "frame"}
 _LOOK_ALIKES |= {"feed", "feet", "free", "fees", "skills", "spill"}
-_LIMIT_LIKE = re.compile(
-    r"(?=.*(min|max|limit|floor))(?=.*(energy|power|snr|throughput|rate|tx))|^(snr|throughput)"
-)
+# A title with one of the first words speaks of a limit, unless it has one of the second too.
+_OF_LIMITS = {"throughput", "demand", "traffic", "snr", "sensitivity", "wake", "idle", "circuit"}
+_OF_LIMITS |= {"overhead", "reliability", "eirp", "erp", "legal"}
+_OF_LABELS = {"name", "id", "kind", "number", "date"}
 
 
 class Meaning(NamedTuple):
@@ -126,9 +131,13 @@ def _without_level(title: str) -> str:
     return "".join(w for w in words if w not in ("rssi", "rss", "level", "signal", "at", "from"))
 
 
-def _usual_word(word: str) -> str:
-    singular = word.removesuffix("s") if len(word) > 3 else word
-    return _STANDS_FOR.get(word) or _STANDS_FOR.get(singular, word)
+def _words(title: str) -> list[str]:
+    def usual(word: str) -> str:
+        singular = word.removesuffix("s") if len(word) > 3 else word
+        return _STANDS_FOR.get(word) or _STANDS_FOR.get(singular, word)
+
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("# of", "count")
+    return list(map(usual, slug(parted).split("_")))
 
 
 class Vocabulary:
@@ -144,9 +153,20 @@ class Vocabulary:
         self.meaning = functools.lru_cache(maxsize=4096)(self._meaning)
 
     def _meaning(self, title: str) -> Meaning:
+        rest, period = split_period(title)
+        if period and title not in self.stations and (found := self._without_period(rest)).keys:
+            unit = f"{found.unit}{period}".strip()
+            if is_limit(found.keys[0]) or fits(period, found.keys[0]) or not is_unit(period):
+                return found._replace(unit=unit)
+        return self._without_period(title)
+
+    def _without_period(self, title: str) -> Meaning:
         title = " ".join(unicodedata.normalize("NFKC", title[:200]).split())
         family, dot, beacon = title.partition(".")
         if dot and family.lower() in BY_BEACON.values() and family.lower() in self.keys:
+            found = _BRACKETED.fullmatch(beacon)
+            if found and not found[3] and fits(found[2], family.lower()):
+                return Meaning((f"{family.lower()}.{found[1].strip()}",), found[2])
             return Meaning((f"{family.lower()}.{beacon}",))
         if title in self.stations and not self._spelt(title):
             return Meaning((f"{LEVEL}.{title}",))
@@ -174,20 +194,19 @@ class Vocabulary:
             return Meaning((key,), unit, 1)
         if station := self._stations.get(_without_level(title)):
             return Meaning((f"{LEVEL}.{station}",), unit, 1)
-        parted = slug(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).replace("# of", "count"))
-        words = list(map(_usual_word, parted.split("_")))
+        words = _words(title)
         if "number" in words and words[0] != "number":  # "Device no." counts nothing.
             return None
         said = frozenset(words) - _FILLERS
         found = self._phrases.get(said) or self._phrases.get(said - {"device"})
-        if not found or (said == {"device"} and parted.endswith("s")):
+        if not found or (said == {"device"} and slug(title).endswith("s")):
             return None
         if unit.lower() == "dbi":  # Of all the gains, only an antenna's is in dBi.
             found = [entry for entry in found if entry[0].endswith("_dbi")] or found
         return Meaning(tuple(key for key, _ in found), unit, found[0][1])
 
-    def slip_for(self, title: str) -> str | None:
-        """The key that an unknown title seems to be a slip for."""
+    def slip_for(self, title: str, *, has_numbers: bool) -> str | None:
+        """The key that an unknown title seems to be a slip for, or the limit that it speaks of."""
         word = slug(title)
         if not word or word in _LOOK_ALIKES or word.startswith("note"):
             return None
@@ -195,8 +214,11 @@ class Vocabulary:
             if key.count("_") > (len(key) < 5) or abs(len(key) - len(word)) <= 1:
                 return key
         stems = [k for k in self.keys if k.count("_") > 1 and word.startswith(k.rpartition("_")[0])]
-        limits = [
-            k for k in self.keys if k.startswith(("min_", "max_")) and _LIMIT_LIKE.match(word)
-        ]
+        limits, words = list(filter(is_limit, self.keys)), set(_words(title))
+        has_side = re.search("min|max|limit|floor", word) or words & {"min", "max"}
+        is_bounded = has_side and re.search("energy|power|snr|throughput|rate|tx", word)
+        named = words & _OF_LIMITS if has_numbers and not words & _OF_LABELS else set()
+        own = [key for key in limits if named & set(re.split("[ ,]+", _PHRASES.get(key, "")))]
+        limits = own or (limits if is_bounded else [])
         nearest = difflib.get_close_matches(word, stems or limits, n=1, cutoff=0)
         return nearest[0] if nearest else None

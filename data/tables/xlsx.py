@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from openpyxl import load_workbook
+from openpyxl.cell.text import Text
 from openpyxl.utils.cell import range_boundaries
+from openpyxl.xml.functions import fromstring
 
 from beacontrade.data.tables.number_formats import as_formatted
 from beacontrade.data.tables.sheets import (
@@ -28,8 +30,9 @@ LAST_ROW = 2**20
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 # A library that writes formulas stores 0 for each, and asks the spreadsheet to calculate them.
 _UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'][1t]|calcCompleted=["'][0f]""")
-# How the format stores a control character, such as a carriage return.
-_ESCAPE = re.compile("_x(00[01][0-9A-Fa-f])_")
+# How the format stores a tab, a line break, and an underscore that would start such a code. Many
+# libraries escape nothing, so any other code is more likely a part of a name.
+_ESCAPE = re.compile("_x(000[9AD]|005F)_", re.IGNORECASE)
 _MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _HIDDEN = re.compile(rb"""<(?:\w+:)?row\s(?=[^<>]*hidden=["'][1t])[^<>]*?\br=["'](\d+)""")
 
@@ -38,6 +41,12 @@ def xlsx_sheets(content: bytes, archive: zipfile.ZipFile, source: str) -> list[S
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
     value = functools.partial(_value, is_calculated=not any(map(_UNCALCULATED.search, parts)))
+
+    for name in (name for name in archive.namelist() if name.endswith("sharedStrings.xml")):
+        if b"x005F_" in (xml := archive.read(name)):  # openpyxl drops that wherever it stands.
+            first: Any = book.worksheets[0]  # All sheets share one list.
+            texts: Any = map(Text.from_tree, list[Any](fromstring(xml)))
+            first._shared_strings[:] = (text.content for text in texts)
 
     def sheet_of(page: Any) -> Sheet:
         # In its streaming mode, openpyxl tells of neither merged cells nor hidden rows.

@@ -1,6 +1,7 @@
 """Write tables as an .xlsx workbook, in which text stays text."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -28,7 +29,8 @@ def workbook_bytes(sheets: Mapping[str, Sequence[Sequence[Any]]]) -> bytes:
 
 
 def _text(sheet: Any, text: str, font: Font | None = None) -> Any:
-    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", text))
+    escaped = re.sub("_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", ILLEGAL_CHARACTERS_RE.sub(" ", text))
+    cell = WriteOnlyCell(sheet, escaped)
     cell.data_type = "s"  # openpyxl would make a formula of "=x", and an error of "#N/A".
     if font:
         cell.font = font

@@ -5,14 +5,14 @@ import functools
 import hashlib
 import itertools
 import json
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from beacontrade.analysis.pipeline import check_method, refuse_reliability
+from beacontrade.analysis.pipeline import check_method, has_promises, refuse_reliability
 from beacontrade.data.errors import InputError, collected, suggestion, warn
 from beacontrade.data.network import Network, build_network
 from beacontrade.data.network.links import beacons_of
+from beacontrade.data.network.network import GIVEN_EMITTING_TIME
 from beacontrade.data.reading.building import changed_scenario
 from beacontrade.data.reading.effects import fingerprint
 from beacontrade.data.scenario.scenario import Scenario
@@ -20,7 +20,7 @@ from beacontrade.decomposition.blocks.start import power_for_price
 from beacontrade.decomposition.methods import with_own_options, without_unused
 from beacontrade.decomposition.options import Options, checked_settings
 from beacontrade.runs.sweeps.jobs import TASKS, Job
-from beacontrade.runs.sweeps.replications import check_draws, drawn_keys, site_area
+from beacontrade.runs.sweeps.replications import check_draws, replicate, site_area
 from beacontrade.runs.sweeps.study_file import Part, Replications
 from beacontrade.solvers.options import FILE_KEY, all_options
 from beacontrade.solvers.outcome import SolverSetupError
@@ -49,20 +49,10 @@ class Sweep:
         self._said: dict[str, None] = {}
         kept = max(ROWS_KEPT // len(part.scenario.devices), 2)
         self._variant = functools.lru_cache(maxsize=kept)(self._make_variant)
-        self._problems: dict[str, int] = {}
         self._located = functools.cache(self._locate)
         self._draws = self._fixed_draws()
         self._names_beacons = len(beacons_of(part.scenario)) > 1
         self.points = list(self._enumerate())
-        drawn = drawn_keys(self._draws) if self._draws else ()
-        for path in (*part.axes, *part.fixed):
-            if path.startswith("device") and (key := path.rpartition(".")[2]) in drawn:
-                if path in part.axes:
-                    self._faults[f"{key}: is both swept and drawn at random; keep one"] = None
-                elif part.fixed[path] not in (None, ABSENT):
-                    self._said[
-                        f"{part.source}: {path}: is set, but the random draws replace it"
-                    ] = None
         self.faults = [f"{part.source}: {fault}" for fault in self._faults]
         if not self.faults:
             self._warn()
@@ -117,7 +107,6 @@ class Sweep:
             scenario = changed_scenario(self.part.scenario, overrides, may_be_idle=overrides)
         self._said |= dict.fromkeys(said)
         network = build_network(scenario)
-        self._problems[changes] = fingerprint(scenario)
         if spec := self.part.file.replications:
             check_draws(scenario, spec)
         return scenario, network, _digest(scenario.to_dict() | {"name": None})
@@ -144,20 +133,48 @@ class Sweep:
                 place = coordinates | {"replication": number} if spec else coordinates
                 yield StudyPoint(place, _digest([*inputs, number]), changes, settings)
 
+    def _problem(self, changes: str, settings: Any) -> int:
+        """What is solved in a point's first world."""
+        scenario, task = self._variant(changes)[0], self.part.file.task
+        if self._draws:
+            scenario = replicate(scenario, self._draws, 1, names_beacons=self._names_beacons)
+        problem: Any = "leader" if task == "replay" else getattr(settings, "problem", "leader")
+        fades = task == "replay" or has_promises(scenario)
+        network = fingerprint(scenario, settings.mode, problem, fades=fades)
+        return hash((network, str(_settings_key(settings))))
+
+    def _changes_nothing(self, key: str) -> bool:
+        """Whether all points that differ only in this swept key are the same problem."""
+        firsts: dict[str, StudyPoint] = {}
+        for point in (p for p in self.points if p.coordinates.get("replication", 1) == 1):
+            first = firsts.setdefault(str(point.coordinates | {key: None}), point)
+            pair = (self._problem(each.changes, each.settings) for each in (first, point))
+            if first is not point and len(set(pair)) > 1:
+                return False
+        return True
+
+    def _is_drawn_over(self, key: str) -> bool:
+        first = self.points[0]
+        without = json.dumps({k: v for k, v in json.loads(first.changes).items() if k != key})
+        with contextlib.suppress(InputError):
+            one, other = (self._problem(each, first.settings) for each in (first.changes, without))
+            return one == other
+        return False
+
     def _warn(self) -> None:
         """A swept value may well equal the scenario's own, so only a whole key can be idle."""
         part, first = self.part, json.loads(self.points[0].changes)
         with collected(passes_on=False) as idle:
-            swept = [key for key in first if key in part.axes]
-            changed_scenario(part.scenario, first, may_be_idle=swept)
-        for key in (key for key in swept if len(part.axes[key]) > 1):
-            problems = defaultdict(set)
-            for changes, problem in self._problems.items():
-                problems[json.dumps(json.loads(changes) | {key: None})].add(problem)
-            if all(len(found) == 1 for found in problems.values()):
-                idle.append(
-                    f"{part.source}: sweep.{key}: changes nothing; another key wins over it"
-                )
+            changed_scenario(part.scenario, first, may_be_idle=part.axes)
+        with collected(passes_on=False):
+            for key in (key for key, values in part.axes.items() if len(values) > 1):
+                if self._changes_nothing(key):
+                    why = "another key or a random draw wins over it, or nothing uses it"
+                    idle.append(f"{part.source}: sweep.{key}: changes nothing; {why}")
+            told = {message.partition(":")[0] for message in idle}
+            for key in (key for key in first if self._draws and key not in {*part.axes, *told}):
+                if first[key] is not None and self._is_drawn_over(key):
+                    idle.append(f"{part.source}: {key}: is set, but the random draws replace it")
         messages = list(dict.fromkeys([*idle, *self._said]))
         for message in messages[:MOST_WARNINGS]:
             warn(message)
@@ -201,6 +218,8 @@ def _settings(part: Part, values: dict[str, Any], scenario: Scenario, network: N
         if (price := getattr(settings, key, None)) is not None:
             power_for_price(network, price, key)
     method: Any = getattr(settings, "method", "exact")
+    if settings.mode in GIVEN_EMITTING_TIME:  # Its slots may not fit.
+        build_network(scenario, settings.mode)
     if part.file.task in ("anarchy", "contract"):
         refuse_reliability(scenario, f"the task {part.file.task}")
     if part.file.task != "anarchy" or method != "direct":

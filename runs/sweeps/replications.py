@@ -52,12 +52,6 @@ def site_area(scenario: Scenario) -> list[float]:
     return [*np.nanmin(spots, axis=0).tolist(), *np.nanmax(spots, axis=0).tolist()]
 
 
-def drawn_keys(spec: Replications) -> set[str]:
-    """The device keys that the draws replace."""
-    distances = {key for end in ENDS if getattr(spec, key := f"{end}_distance_m")}
-    return distances | ({"x_m", "y_m"} if spec.area else set())
-
-
 def replicate(
     scenario: Scenario, spec: Replications, number: int, *, names_beacons: bool = False
 ) -> Scenario:

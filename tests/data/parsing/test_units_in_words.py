@@ -4,7 +4,7 @@ import pytest
 from networks import quietly
 
 from beacontrade import InputError, load_scenario
-from beacontrade.data.parsing.units import converter
+from beacontrade.data.parsing.quantities import converter
 
 DISTANCE, FLOOR = "beacon_distance_m", "min_throughput_mbit"
 
@@ -36,7 +36,7 @@ def table(tmp_path):
     ],
 )
 def test_units_as_people_write_them(unit, key, size):
-    assert converter(unit, key)(3) == pytest.approx(3 * size, rel=1e-12)
+    assert converter(key, unit)(3) == pytest.approx(3 * size, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_units_as_people_write_them(unit, key, size):
 )
 def test_a_doubtful_unit_is_refused(unit, key, said):
     with pytest.raises(ValueError, match=said):
-        converter(unit, key)
+        converter(key, unit)
 
 
 @pytest.mark.parametrize(

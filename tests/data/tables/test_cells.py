@@ -7,6 +7,7 @@ from networks import quietly
 from workbooks import SUFFIXES, Failed, Formatted, Formula, write_workbook
 
 from beacontrade import InputError, load_scenario
+from beacontrade.data.writing.workbook import workbook_bytes
 
 FLOOR = "min_throughput_mbit"
 
@@ -54,7 +55,8 @@ def book(request, tmp_path):
     ],
 )
 def test_a_formatted_number_is_read_as_shown_with_no_warning(book, key, cell, meant):
-    (row,) = load_scenario("paper", devices=book(key, Formatted(*cell))).devices
+    title = "fee (/s)" if key == "fee" else key
+    (row,) = load_scenario("paper", devices=book(title, Formatted(*cell))).devices
     assert getattr(row, key) == meant
 
 
@@ -87,9 +89,16 @@ def test_a_cell_that_nobody_needs_spoils_nothing(book):
 
 def test_two_currencies_are_not_added_up(book):
     fees = Formatted(2, '0" €"', "2 €"), "EUR 3", "$4"
-    assert [d.fee for d in load_scenario("paper", devices=book("fee", *fees[:2])).devices] == [2, 3]
-    with pytest.raises(InputError, match="has money in EUR, USD"):
+    assert [d.fee for d in quietly("paper", devices=book("fee", *fees[:2])).devices] == [2, 3]
+    with pytest.raises(InputError, match="has money in EUR and USD"):
         load_scenario("paper", devices=book("fee", *fees))
+
+
+@pytest.mark.parametrize("name", ["tag_x0041_", "a_x005F_b", "rack_x000A_"])
+def test_a_name_that_looks_like_an_escape_survives_our_workbook(tmp_path, name):
+    rows = [["name", "kind"], [name, "active"]]
+    (path := tmp_path / "w.xlsx").write_bytes(workbook_bytes({"devices": rows}))
+    assert load_scenario("paper", devices=path).devices[0].name == name
 
 
 def test_a_line_break_is_the_same_in_every_format(book):

@@ -162,7 +162,7 @@ def test_a_cells_format_gives_its_unit(tmp_path):
 @pytest.mark.parametrize(
     ("title", "cell", "said"),
     [
-        ("Distance (m)", "3", "may mean beacon_distance_m or gateway_distance_m"),
+        ("Distance (m)", "3", "may mean 'beacon_distance_m (m)' or 'gateway_distance_m"),
         ("Efficiency", "0.5", "may mean harvest_efficiency or amplifier_efficiency"),
         ("Type", "smoke alarm", "not values of kind"),
         ("Weight (kg)", "3", "cannot be in kg"),
@@ -182,7 +182,7 @@ def test_a_doubtful_column_is_left_out_with_its_reason(tmp_path, title, cell, sa
         ("Distance to beacon (kg)", "3", "kg is not a unit of length"),
         ("max_tx_power_w", "3 mJ", "mJ is not a unit of power"),
         ("Max TX power", "3", "has no unit"),
-        ("TX power (mW)", "3", "may mean min_tx_power_w or max_tx_power_w"),
+        ("TX power (mW)", "3", "may mean 'min_tx_power_w .mW.' or 'max_tx_power_w"),
         ("Qty,Quantity", "3,4", "count appears twice"),
         ("optional", "maybe", "neither yes nor no"),
     ],

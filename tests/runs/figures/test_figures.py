@@ -75,6 +75,7 @@ def test_notebook_pages_are_short_and_escape_names():
     for subject in (scenario, solve(scenario), explain(scenario)):
         page = subject._repr_html_()
         assert "&lt;b&gt;x" in page and "<b>x" not in page and page.count("<tr") < 40
+        assert page.startswith("<div class='tex2jax_ignore mathjax_ignore'>")
 
 
 def test_a_replay_and_a_site_show_themselves_in_a_notebook():

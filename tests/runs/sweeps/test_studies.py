@@ -100,11 +100,6 @@ def test_ranges(tmp_path, values, expected):
         ('[sweep]\nsolver = ["embedded", "no-such-solver"]', "no executable"),
         ("[replications]\ncount = 2\nrician_k = 3", "did you mean rician_k_db"),
         (
-            "[sweep]\ndevice_defaults.beacon_distance_m = [1, 2]\n"
-            "[replications]\ncount = 2\nbeacon_distance_m = [3, 4]",
-            "both swept and drawn",
-        ),
-        (
             f'[sweep]\n{BENEFIT} = [1, 2]\n[[figures]]\nx = "{BENEFIT}"\ny = "profit"',
             "did you mean leader_profit",
         ),

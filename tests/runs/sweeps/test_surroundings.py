@@ -63,12 +63,28 @@ def test_all_points_see_the_same_world(study, swept, draws):
     assert found.leader_profit[0] == pytest.approx(found.leader_profit[1], rel=1e-4)
 
 
-def test_a_key_that_the_draws_replace_is_refused_or_told(study):
-    draws = "replications = { count = 1, area = [0, 0, 9, 9] }"
-    with pytest.raises(InputError, match="x_m: is both swept and drawn"):
-        study(f'sweep."devices.door.x_m" = [1, 2]\n{draws}')
+AREA = "replications = { count = 1, area = [0, 0, 9, 9] }"
+
+
+@pytest.mark.parametrize(
+    ("swept", "beside"),
+    [
+        ("devices.door.x_m", AREA),
+        ("devices.door.x_m", 'set."devices.door.include" = false'),
+        ("device_defaults.weight", 'set."devices.*.weight" = 2'),
+        ("devices.door.scatter_loss_db", 'set."devices.door.kind" = "active"'),
+        ("devices.door.shadowing_db", ""),
+    ],
+)
+def test_a_swept_key_that_changes_nothing_is_told(study, swept, beside):
+    with pytest.warns(InputWarning) as said:
+        study(f'sweep."{swept}" = [1, 2]\n{beside}')
+    assert any(f"sweep.{swept}: changes nothing" in str(each.message) for each in said)
+
+
+def test_a_set_key_that_the_draws_replace_is_told(study):
     with pytest.warns(InputWarning, match="y_m: is set, but the random draws replace it"):
-        study(f'set."devices.door.y_m" = 1\n{draws}')
+        study(f'set."devices.door.y_m" = 1\n{AREA}')
 
 
 @pytest.mark.slow
