@@ -54,7 +54,8 @@ def split_quantity(text: str) -> tuple[str, str]:
     """A text's number, and the words beside it. Only a currency or a qualifier may stand first."""
     if found := len(text) < 100 and _QUANTITY.fullmatch(text.translate(TO_ASCII)):
         sign, before, number, after = found.groups()
-        if not (first := unqualified(before)) or parse_currency(first):
+        is_bracketed = before.count("(") > before.count(")")  # As accountants write a minus.
+        if not is_bracketed and (not (first := unqualified(before)) or parse_currency(first)):
             return sign + number, f"{before} {after}".strip()
     return text, ""
 

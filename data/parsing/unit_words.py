@@ -32,6 +32,7 @@ def split_period(title: str) -> tuple[str, str]:
     title = unicodedata.normalize("NFKC", title[:200])
     phrases = [found[0] for found in PERIOD_PHRASE.finditer(title.replace("_", " "))]
     rest = PERIOD_PHRASE.sub(" ", title.replace("_", " ")) if phrases else title
+    rest = rest.strip().removesuffix(" in") if phrases else rest  # As in "Fee in /month".
     period = "".join(" /frame" if each.lower() == "frame" else f" {each}" for each in phrases)
     return re.sub(r"[(\[]\s*[)\]]", "", rest).strip(), period
 

@@ -181,7 +181,7 @@ class Vocabulary:
             splits.insert(
                 0 if is_unit(unit) else len(splits), (words, unit * (unit not in ("-", "#")))
             )
-        for words, unit in splits:
+        for words, unit in sorted(splits, key=lambda split: not self._spelt(split[0])):
             if meaning := self._guess(words, unit):
                 return meaning
         return Meaning()

@@ -78,6 +78,12 @@ def test_two_currencies_in_one_scenario_are_told():
     ).warnings
 
 
+@pytest.mark.parametrize("cell", ["(20)", "(20 dBm)", "20-"])
+def test_an_accountants_minus_is_never_read_as_a_plus(cell):
+    with pytest.raises(InputError, match="row 2"):
+        devices("min_received_power_dbm", cell)
+
+
 def test_a_sign_that_agrees_with_its_limit_is_read_and_another_is_refused():
     assert getattr(devices("Min throughput", ">= 2 kbit/s").devices[0], FLOOR) == 0.002
     with pytest.raises(InputError, match="is written as a maximum"):
