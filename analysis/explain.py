@@ -19,7 +19,7 @@ from beacontrade.analysis.diagnosis.explanation import (
     LeftOut,
 )
 from beacontrade.analysis.diagnosis.infeasibility import Infeasibility
-from beacontrade.analysis.diagnosis.places import MANY_PLACES, places
+from beacontrade.analysis.diagnosis.places import places
 from beacontrade.analysis.diagnosis.reachable import reachable
 from beacontrade.analysis.diagnosis.remedies import fewest_to_leave_out
 from beacontrade.analysis.diagnosis.rule_prices import rule_prices
@@ -46,6 +46,7 @@ from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.scenario.schema import POWER_LIMIT
 from beacontrade.data.scenario.wording import money
 from beacontrade.data.version import FORMAT
+from beacontrade.decomposition.certified.tolerances import MOST_BRANCHED
 from beacontrade.decomposition.methods import decide
 from beacontrade.decomposition.options import Options, checked_options
 from beacontrade.decomposition.reliability.planning import with_reliability
@@ -117,7 +118,7 @@ def explain(
 
 def _for_the_search(scenario: Scenario, options: Options) -> Options:
     """Among many places a proof can take hours, and would leave no time to explain the plan."""
-    if sum(bool(beacon.get("optional")) for beacon in beacons_of(scenario)) <= MANY_PLACES:
+    if sum(bool(beacon.get("optional")) for beacon in beacons_of(scenario)) <= MOST_BRANCHED:
         return options
     limit = SEARCH_SHARE * options.time_limit if options.time_limit else SEARCH_SECONDS
     return options.model_copy(update={"time_limit": limit})

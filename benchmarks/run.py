@@ -1,4 +1,4 @@
-"""Measure speed and memory, and print the table of docs/benchmarks.md.
+"""Measure speed and memory, and print the figures of docs/benchmarks.md under its questions.
 
     python benchmarks/run.py [WORD...]
 
@@ -361,37 +361,28 @@ def studies() -> Rows:
     yield "Peak memory of 10,000 points against 1,000", f"{large:.2f} GB against {small:.2f} GB"
 
 
+QUESTIONS = {
+    "Is it faster than a script of your own?": (floors, no_floors, demands),
+    "Is it faster than a global solver?": (rivals, formulations),
+    "What does each feature cost?": (rules, walls, radios, reliability, blanket, sites, admission),
+    "How long does choosing the beacons take?": (placement, buildings, largest_building),
+    "How good is a fit to a survey?": (surveys,),
+    "How large can a problem be?": (memory, other_methods, studies),
+}
+
+
 def main() -> None:
     solve("paper")  # Loads the libraries.
-    names = ("pyomo", "casadi", "pyscipopt", "cvxpy", "clarabel", "pounce-solver")
+    names = ("pyomo", "casadi", "pyscipopt", "highspy", "cvxpy", "clarabel", "pounce-solver")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in names)
     machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
-    print(f"{machine}, {versions}\n\n| Work | Measured |\n|---|---|")
-    measures = (
-        floors,
-        no_floors,
-        rules,
-        demands,
-        walls,
-        radios,
-        surveys,
-        reliability,
-        blanket,
-        sites,
-        admission,
-        placement,
-        buildings,
-        largest_building,
-        rivals,
-        formulations,
-        memory,
-        other_methods,
-        studies,
-    )
-    for measure in measures:
-        if not sys.argv[1:] or any(word in measure.__name__ for word in sys.argv[1:]):
-            for work, found in measure():
-                print(f"| {work} | {found} |", flush=True)
+    print(f"{machine}, {versions}")
+    for question, measures in QUESTIONS.items():
+        words = sys.argv[1:] or [""]
+        if chosen := [m for m in measures if any(word in m.__name__ for word in words)]:
+            print(f"\n## {question}\n\n| Work | Measured |\n|---|---|")
+        for work, found in (row for measure in chosen for row in measure()):
+            print(f"| {work} | {found} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from beacontrade.analysis.results.result import Result, solved_plan
 from beacontrade.data.network import Network
 from beacontrade.data.network.forms import ALL_INSTALLED, Form, Rule, is_of_choice
 from beacontrade.data.plans import Plan
+from beacontrade.decomposition.certified.tolerances import MOST_BRANCHED
 from beacontrade.decomposition.certify import ask, certify
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.placement.aims import Aims
@@ -18,8 +19,8 @@ from beacontrade.decomposition.run import Run
 AROUND, GAP = 2, 1e-2
 # Together they get this long, or this share of the result's own time. Many places get the most.
 SECONDS, SHARE, MOST_SECONDS = 1.0, 0.15, 6.0
-# With more unused places than the first number, only the second are tried.
-MANY_PLACES, MOST_UNUSED = 36, 8
+# Of many unused places, only so many are tried.
+MOST_UNUSED = 8
 
 
 class Place(NamedTuple):
@@ -74,7 +75,7 @@ def _worth_trying(network: Network, plan: Plan) -> list[int]:
     used, unused = (
         np.flatnonzero(supply.optional & (plan.installed == side)) for side in (True, False)
     )
-    if len(unused) > MANY_PLACES:
+    if len(unused) > MOST_BRANCHED:
         received = network.with_installed(plan.installed).received(plan.power) + 1e-300
         gained = np.minimum(
             network.beacon_gains[:, unused] * supply.caps[unused] / received[:, None], 1
@@ -88,7 +89,7 @@ def by_number(result: Result) -> list[ByNumber]:
     network, plan = solved_plan(result)
     assert plan.installed is not None
     seconds = float(np.clip(SHARE * result.seconds, SECONDS, MOST_SECONDS))
-    seconds = MOST_SECONDS if len(network.supply) > MANY_PLACES else seconds
+    seconds = MOST_SECONDS if len(network.supply) > MOST_BRANCHED else seconds
     run = Run(Options(problem=result.problem, mode=result.mode, time_limit=seconds, gap=GAP))
     own, given = int(plan.installed.sum()), int((~network.supply.optional).sum())
     numbers = range(max(own - AROUND, given, 1), min(own + AROUND, len(network.supply)) + 1)

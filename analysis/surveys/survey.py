@@ -24,7 +24,7 @@ from beacontrade.data.reading.mounting import beyond_the_survey
 from beacontrade.data.reading.readings import Readings
 from beacontrade.data.scenario.grid import grid_places
 from beacontrade.data.scenario.scenario import Scenario
-from beacontrade.data.scenario.stations import mounts
+from beacontrade.data.scenario.stations import all_mounts
 from beacontrade.data.version import FORMAT
 
 PROMISED = 0.95
@@ -103,7 +103,7 @@ def surveyed(scenario: Scenario, readings: Readings, sent_dbm: float) -> Survey:
 
     names = [station["name"] for station in readings.stations]
     own = dict(zip(names, channel.station_losses.round(2).tolist(), strict=True))
-    every = {mount["name"]: 0 for end in ("beacon", "gateway") for mount in mounts(scenario, end)}
+    every = dict.fromkeys(mount["name"] for _, mount in all_mounts(scenario))
     mean, spread = _for_the_unsurveyed(channel, every.keys() - own.keys(), readings.source)
     k_db, metres = channel.scatter.rician_k_db, distances(readings)
     scatter = {"shadowing_db": round(min(float(np.hypot(channel.scatter[0], spread)), 30), 2)}

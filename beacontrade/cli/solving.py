@@ -155,7 +155,7 @@ def init(
     ] = False,
     example: Annotated[
         str | None,
-        Option("--from", metavar="NAME", help="Start from a bundled scenario, such as depot."),
+        Option("--from", metavar="NAME", help="Start from a bundled scenario, such as stockroom."),
     ] = None,
     force: flags.Force = False,
     as_json: flags.Json = False,

@@ -1,4 +1,4 @@
-"""Score a plan in NumPy: a second statement of the problem, apart from the Pyomo models."""
+"""Score a plan in NumPy: a second statement of the limits, on the coefficients that models use."""
 
 from dataclasses import dataclass
 from functools import cached_property

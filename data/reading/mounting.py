@@ -12,7 +12,7 @@ from beacontrade.data.network.antennas import aim_of, has_pattern, most_gain_dbi
 from beacontrade.data.network.links import beacons_of, by_position, gateways_of, place, positions
 from beacontrade.data.scenario.grid import NO_WALL, walls_under
 from beacontrade.data.scenario.scenario import Scenario, table_of
-from beacontrade.data.scenario.stations import Station, aimed, mounts
+from beacontrade.data.scenario.stations import Station, aimed, all_mounts
 
 # The most gain for a pattern is only known to within this many dB.
 LEEWAY_DB = 1.0
@@ -20,10 +20,6 @@ LEEWAY_DB = 1.0
 ALL_ROUND_DBI = 3
 # A link is much longer than a survey's at this many times its length.
 FAR_BEYOND = 1.5
-
-
-def _mounts(scenario: Scenario) -> list[tuple[str, Station]]:
-    return [(end, mount) for end in ("beacon", "gateway") for mount in mounts(scenario, end)]
 
 
 def _acts(scenario: Scenario, end: str, mount: Station) -> bool:
@@ -37,7 +33,7 @@ def _told(found: dict[str, list[str]]) -> Iterator[str]:
 
 def antenna_doubts(scenario: Scenario) -> Iterator[str]:
     found = defaultdict(list)
-    for end, mount in (each for each in _mounts(scenario) if has_pattern(each[1])):
+    for end, mount in (each for each in all_mounts(scenario) if has_pattern(each[1])):
         gain, most = mount.get("antenna_gain_dbi", 0), most_gain_dbi(mount)
         if gain > most + LEEWAY_DB:
             text = f"antenna_gain_dbi is {gain:g}, but a beam this wide has at most {most:.2g} dBi"
@@ -54,7 +50,7 @@ def wall_doubts(scenario: Scenario) -> Iterator[str]:
     if not scenario.walls:
         return iter(())
     titles = [repr(w.name) if w.name else f"no. {n}" for n, w in enumerate(scenario.walls, 1)]
-    found, placed = defaultdict(list), [mount for _, mount in _mounts(scenario)]
+    found, placed = defaultdict(list), [mount for _, mount in all_mounts(scenario)]
     for mount in (mount for mount in placed if "beside" in mount):
         text = f"lay on the wall {titles[mount['beside']]}, and was moved just off it"
         found[text].append(mount["name"])
@@ -70,15 +66,17 @@ def hopeful_antennas(scenario: Scenario) -> str:
     """Gain comes from narrowness. Which stations claim it in all directions, or nothing."""
     names = [
         mount["name"]
-        for end, mount in _mounts(scenario)
+        for end, mount in all_mounts(scenario)
         if mount.get("antenna_gain_dbi", 0) > ALL_ROUND_DBI
         and not has_pattern(mount)
         and _acts(scenario, end, mount)
     ]
+    if not names:
+        return ""
     return (
         f"The plan is too hopeful: no antenna has over {ALL_ROUND_DBI} dBi in all directions. "
         f"Give beamwidth_deg or vertical_beamwidth_deg for {some(names)}."
-    ) * bool(names)
+    )
 
 
 def beyond_the_survey(scenario: Scenario, network: Network, powers: Floats, rows: Flags) -> str:
@@ -96,8 +94,9 @@ def beyond_the_survey(scenario: Scenario, network: Network, powers: Floats, rows
         stated, apart = column(f"{end}_distance_m"), positions(scenario) - spots
         metres = np.where(np.isnan(stated), np.linalg.norm(apart, axis=1), stated)
         longest = np.fmax(longest, metres * (rows & np.isnan(column(f"{end}_channel_gain_db"))))
-    names = network.names[longest > FAR_BEYOND * reach].tolist()
+    if not (names := network.names[longest > FAR_BEYOND * reach].tolist()):
+        return ""
     return (
         f"{some(names)}: links of up to {longest.max():.3g} m are much longer than the survey's, "
         f"which reached {reach:.3g} m, so the fit may not hold there; survey further out"
-    ) * bool(names)
+    )

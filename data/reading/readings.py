@@ -14,7 +14,7 @@ from beacontrade.data.network.links import AXES, place
 from beacontrade.data.parsing.validation import Row, RowFault, by_cause
 from beacontrade.data.scenario.scenario import Scenario
 from beacontrade.data.scenario.schema import LEVEL
-from beacontrade.data.scenario.stations import Station, mounts
+from beacontrade.data.scenario.stations import Station, all_mounts
 from beacontrade.data.tables.rows import read_table
 from beacontrade.data.tables.vocabulary import slug
 
@@ -49,7 +49,7 @@ class Readings:
 def read_readings(
     scenario: Scenario, table: str | os.PathLike[str] | pd.DataFrame, floor_dbm: float | None
 ) -> Readings:
-    every = [mount for end in ("beacon", "gateway") for mount in mounts(scenario, end)]
+    every = [mount for _, mount in all_mounts(scenario)]
     names = list(dict.fromkeys(mount["name"] for mount in every))
     rows, faults = read_table(table, (*AXES, "station", LEVEL), holds="readings", stations=names)
     if faults:

@@ -58,7 +58,7 @@ def slips(scenario: Scenario) -> list[str]:
 
 class _Doubts:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, self._table = scenario, table_of(scenario)
         self.found: list[str] = []
         with np.errstate(all="ignore"):
             self.network: Network = build_network(scenario)
@@ -88,7 +88,7 @@ class _Doubts:
                 return
 
     def of_links(self) -> None:
-        scenario, in_rows = self._scenario, table_of(self._scenario).in_rows
+        scenario, table = self._scenario, self._table
         near = NEAR_FIELD_WAVELENGTHS * wavelength(scenario)
         for end in ("beacon", "gateway"):
             gain_key, distance_key = f"{end}_channel_gain_db", f"{end}_distance_m"
@@ -116,29 +116,27 @@ class _Doubts:
                 f"{distance_key} is inside the near field ({near:.3g} m), where the free-space "
                 "model fails; is it in metres, and carrier_ghz in GHz?",
             )
-            by_gain = ~np.isnan(table_of(scenario).column(gain_key)) & ~in_rows(gain_key)
-            by_distance = ~np.isnan(table_of(scenario).column(distance_key)) & ~in_rows(
-                distance_key
-            )
+            by_gain = ~np.isnan(table.column(gain_key)) & ~table.in_rows(gain_key)
+            by_distance = ~np.isnan(table.column(distance_key)) & ~table.in_rows(distance_key)
             unused = f"is unused, because device_defaults gives {gain_key}"
-            self._say(by_gain & in_rows(distance_key), f"{distance_key} {unused}")
+            self._say(by_gain & table.in_rows(distance_key), f"{distance_key} {unused}")
             if "x_m" in ends[0]:
                 self._say(
-                    (by_gain | by_distance) & in_rows("x_m"),
+                    (by_gain | by_distance) & table.in_rows("x_m"),
                     f"the position is unused for the link to the {end}, because device_defaults "
                     "gives that link's distance or gain",
                 )
 
     def of_sizes(self) -> None:
-        scenario, network = self._scenario, self.network
+        scenario, network, table = self._scenario, self.network, self._table
         for key, (most, text) in _RADIO_DOUBTS.items():
             if getattr(scenario.radio, key) > most:
                 self.found.append(f"radio.{key} is above {text}")
         for key, (most, text) in _DEVICE_DOUBTS.items():
-            self._say(table_of(scenario).column(key) > most, f"{key} is above {text}")
+            self._say(table.column(key) > most, f"{key} is above {text}")
         for key in ("harvest_efficiency", "amplifier_efficiency"):
             self._say(
-                table_of(scenario).column(key) < 0.01,
+                table.column(key) < 0.01,
                 f"{key} is below 1%; is it a share given as %?",
             )
         for name, curve in scenario.harvesters.items():
@@ -168,19 +166,17 @@ class _Doubts:
             )
 
     def of_unused_keys(self) -> None:
-        scenario, network = self._scenario, self.network
-        for key in filter(table_of(scenario).uses, LIMITS):
-            is_given = table_of(scenario).in_rows(key) & (table_of(scenario).column(key) != 0)
+        scenario, network, table = self._scenario, self.network, self._table
+        for key in filter(table.uses, LIMITS):
+            is_given = table.in_rows(key) & (table.column(key) != 0)
             unused = np.isnan(network.limits[key]) & is_given
             # One value for all rows is meant for those that can take it.
-            unused &= (
-                unused.all() or not is_given.all() or bool(np.ptp(table_of(scenario).column(key)))
-            )
+            unused &= unused.all() or not is_given.all() or bool(np.ptp(table.column(key)))
             self._say(unused, f"{key} is unused, because it applies to {LIMITS[key].group} only")
-        for key in filter(table_of(scenario).uses, ("harvester", "spills", "amplifier_efficiency")):
-            unused = table_of(scenario).in_rows(key) & ~network.harvests
+        for key in filter(table.uses, ("harvester", "spills", "amplifier_efficiency")):
+            unused = table.in_rows(key) & ~network.harvests
             if key == "spills":
-                unused &= table_of(scenario).column(key) > 0
+                unused &= table.column(key) > 0
             self._say(unused, f"{key} is unused, because it applies to harvesters only")
         ends = [(end, each) for end in ("beacon", "gateway") for each in stations(scenario, end)]
         if scenario.walls and not any(wall_loss(scenario, *each).any() for each in ends):
@@ -188,19 +184,14 @@ class _Doubts:
                 "walls: no link loses anything in them; they act only on links that come from "
                 "positions, and not on a stated distance or gain"
             )
-        if table_of(scenario).uses("spills"):
-            denied = table_of(scenario).in_rows("spills") & (
-                table_of(scenario).column("spills") == 0
-            )
+        if table.uses("spills"):
+            denied = table.in_rows("spills") & (table.column("spills") == 0)
             has_curve = network.curve != NO_CURVE
             self._say(denied & has_curve, "spills is taken as true, as always with a harvester")
-            is_promised = (
-                (table_of(scenario).column("reliability") > 0) & network.harvests & ~has_curve
-            )
+            is_promised = (table.column("reliability") > 0) & network.harvests & ~has_curve
             self._say(denied & is_promised, "spills is taken as true, as always with a reliability")
-        column = table_of(scenario).column
         self._say(
-            (column("shadowing_correlation") > 0) & (column("shadowing_db", 0) == 0),
+            (table.column("shadowing_correlation") > 0) & (table.column("shadowing_db", 0) == 0),
             "shadowing_correlation is unused without shadowing_db",
         )
 

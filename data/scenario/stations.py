@@ -38,3 +38,8 @@ def aimed(mount: Station) -> Iterator[Station]:
         yield mount
     for aim in mount.get("aims_deg", ()):
         yield mount | {"name": f"{mount['name']} @{aim:g}", "azimuth_deg": aim, "optional": True}
+
+
+def all_mounts(settings: Any) -> list[tuple[str, Station]]:
+    """Each with its end: "beacon" or "gateway"."""
+    return [(end, mount) for end in ("beacon", "gateway") for mount in mounts(settings, end)]

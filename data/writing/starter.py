@@ -19,7 +19,7 @@ def init(
 ) -> list[Path]:
     """Write `scenario.toml` and its tables, which solve as they are, and return their paths.
 
-    With `example`, they are that bundled scenario: `depot` is a site that could be installed.
+    With `example`, they are that bundled scenario: `stockroom` is a site that could be installed.
     `site` is the example `hall`, with positions, several beacons and measured harvesters.
     """
     known = sorted(file.stem for file in BUNDLED.glob("*.toml"))

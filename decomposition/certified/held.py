@@ -57,8 +57,6 @@ def climb_held(run: Run, network: Network, plan: Plan) -> Point | None:
     lit = with_dark_harvesters_off(held.network, plan.power)
     if not lit.sends.any() or (solved := solve_held(run, lit, held.reduce(plan))) is None:
         return None
-    found = replace(
-        held.restore(read_plan(solved[0])), served=plan.served, installed=plan.installed
-    )
+    found = held.restore(read_plan(solved[0]))
     point = run.score(network, within_stores(network, found.with_given_times(network)), solved[1])
     return point if point.is_feasible else None

@@ -132,18 +132,30 @@ def _demands(network: Network, weight: Floats) -> Floats:
     return np.where(counts & (demands < most_sent(network)), demands, np.nan)
 
 
-def with_served(network: Network, served: Floats) -> Presolved:
-    """The network in which just these devices must be served."""
-    rows = np.flatnonzero((served > 0) & network.sends)
-    fixed = replace(network, count=served, optional=np.zeros(len(network), dtype=bool))
-    return Presolved(fixed.subset(rows), rows, network)
+@dataclass(frozen=True, eq=False)
+class Held(Presolved):
+    """The rows that are served, all as required ones. A restored plan has the choices again."""
+
+    served: Floats | None = None
+    installed: Flags | None = None
+
+    def restore(self, plan: Plan) -> Plan:
+        return replace(super().restore(plan), served=self.served, installed=self.installed)
 
 
-def as_held(network: Network, plan: Plan) -> Presolved:
+def with_served(network: Network, served: Floats, installed: Flags | None = None) -> Held:
+    """The network in which just these devices must be served, by these beacons."""
+    rows, chosen = np.flatnonzero((served > 0) & network.sends), network.with_installed(installed)
+    fixed = replace(chosen, count=served, optional=np.zeros(len(network), dtype=bool))
+    choice = served if network.optional.any() else None
+    return Held(fixed.subset(rows), rows, chosen, served=choice, installed=installed)
+
+
+def as_held(network: Network, plan: Plan) -> Held:
     """The network in which a plan's choices of devices, beacons and integers are made."""
     whole = plan.own_in(network).round()
-    chosen = network.with_installed(plan.installed).with_integers_in(whole, whole)
-    return with_served(chosen, plan.served_in(network))
+    decided = network.with_integers_in(whole, whole)
+    return with_served(decided, plan.served_in(network), plan.installed)
 
 
 def unreduced(network: Network) -> Presolved:

@@ -36,10 +36,7 @@ def polished(run: Run, network: Network, plan: Plan) -> Point | None:
                 run.child(), held.network, powers=powers, may_walk_away=False
             ).verdict()
         if verdict.plan is not None:
-            found = replace(
-                held.restore(verdict.plan), served=plan.served, installed=plan.installed
-            )
-            points.append(run.score(network, found.with_given_times(network)))
+            points.append(run.score(network, held.restore(verdict.plan).with_given_times(network)))
     return best_of(*points)
 
 

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from beacontrade.data.arrays import Flags
 from beacontrade.data.network import Network
@@ -54,12 +53,10 @@ class ChoiceSolver:
         if not (network.optional.any() and counts.any() and installed.any()):
             self.bound_of(installed, self.warm, is_guess=True, takes_any_gain=True)
             return self._best.point is not before
-        held = with_served(network.with_installed(installed), counts)
+        held = with_served(network, counts, installed)
         with self._run.child(gap=max(self._run.options.gap, tolerances.GUESS_GAP)) as child:
             if plan := Search(child, held.network, may_walk_away=False).verdict().plan:
-                self._best.offer_plan(
-                    replace(held.restore(plan), served=counts, installed=installed)
-                )
+                self._best.offer_plan(held.restore(plan))
         if self._best.point is not before:
             self._record()
         return self._best.point is not before

@@ -53,7 +53,6 @@ def solved_at(
     elif len((chosen := as_held(design, held)).rows):
         verdict = decide(run, chosen.network)
         if verdict.plan:
-            plan = replace(chosen.restore(verdict.plan), installed=held.installed)
-            verdict = replace(verdict, plan=plan)
+            verdict = replace(verdict, plan=chosen.restore(verdict.plan))
     value = run.score(design, verdict.plan).value if verdict.plan else -np.inf
     return Round(replace(verdict, margins=margins), design, value, run.trace)

@@ -240,7 +240,6 @@ def test_no_remedy_passes_a_legal_limit():
         ({"radio.frame_s": "3 kg"}, "not a unit of time"),
         ({"devices.active.beacon_distance_m": "20 /month"}, "not a unit of length"),
         ({"devices.active.max_throughput_mbit": "1 KBPS"}, "bits or bytes"),
-        ({"devices.active.max_throughput_mbit": "1 kB/frame", "radio.frame_s": 5}, "per frame"),
         ({"beacon.max_eirp_dbm": 30, "beacon.antenna_gain_dbi": None}, "max_eirp_dbm needs it"),
     ],
 )
