@@ -18,6 +18,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 COMMAND = [sys.executable, "-P", "-m", "beacontrade"]
 
 
+def local_cluster(**settings):
+    """It listens on loopback only."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        threads_per_worker=1,
+        local_directory=".",
+        **settings,
+    )
+
+
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -40,7 +40,8 @@ def keys():
             if base is None or key not in base.model_fields:
                 field = table.model_fields[key]
                 absent = field.json_schema_extra["absent"].replace("required", "**required**")
-                yield f"| `{key}` | {field.description} | {schema.unit_of(key)} | {absent} |"
+                unit = schema.takes(key).replace("¤", "money").replace("pcs", "")
+                yield f"| `{key}` | {field.description} | {unit} | {absent} |"
         yield ""
 
 

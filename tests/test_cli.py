@@ -154,3 +154,11 @@ def test_a_result_of_a_later_format_says_to_upgrade(tmp_path):
     (path := tmp_path / "later.json").write_text('{"format": 2, "status": "new"}', encoding="utf-8")
     with pytest.raises(InputError, match="upgrade"):
         load_result(path)
+
+
+@pytest.mark.parametrize(("loading", "left"), [(0.5, 10), (4, 7), (30, 0.01)])
+def test_loading_counts_against_the_time_limit_beyond_its_first_second(monkeypatch, loading, left):
+    from beacontrade.cli import solving
+
+    monkeypatch.setattr(solving.time, "perf_counter", lambda: loading)
+    assert solving._left_of(10, began=0) == pytest.approx(left)

@@ -1,5 +1,6 @@
 """The manual's commands and examples run, and it names everything that exists."""
 
+import json
 import re
 import shlex
 import subprocess
@@ -8,11 +9,10 @@ from typing import get_args
 
 import manual
 import pytest
-import typer
+from conftest import local_cluster
 from networks import changed
 
 import beacontrade
-from beacontrade.cli import app
 from beacontrade.data.choices import Coupling, Mode, ModelName, Status
 from beacontrade.data.network import Network
 from beacontrade.data.scenario.schema import NAMED_SECTIONS, NUMERIC_KEYS, SECTIONS, WITH_ROWS
@@ -22,8 +22,7 @@ from beacontrade.solvers.routes import find_route
 
 ROOT = Path(__file__).parent.parent
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
-# These take minutes or need a cluster, so only their flags are checked here.
-ONLY_PARSED = ("study paper", "--scheduler", "solve depot --out", "replay depot")
+SCHEDULER = "tcp://127.0.0.1:8786"
 
 
 def text(name):
@@ -35,18 +34,21 @@ def blocks(name):
 
 
 def run_line(line, cli):
+    if SCHEDULER in line:
+        with local_cluster(n_workers=1, processes=True) as cluster:
+            return run_line(
+                line.replace(SCHEDULER, cluster.scheduler_address) + " --recompute", cli
+            )
     program, *arguments = shlex.split(line, comments=True)
-    if any(words in line for words in ONLY_PARSED):
-        typer.main.get_command(app).commands[arguments[0]].make_context("", arguments[1:])
-    elif program == "beacontrade":
-        done, expected = cli(*arguments), re.search(r"# exits with (\d)", line)
-        assert done.returncode == (int(expected[1]) if expected else 0), (line, done.stderr)
+    if program == "beacontrade":
+        done = cli(*arguments)
+        assert done.returncode == 0, (line, done.stderr)
     elif program == "pounce":
         subprocess.run([find_route("pounce").path, *arguments], check=True, capture_output=True)
+    return None
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:list.csv. read the columns")
 @pytest.mark.parametrize("name", PAGES)
 def test_the_examples_run(name, cli):
     names = {}
@@ -58,18 +60,23 @@ def test_the_examples_run(name, cli):
                 run_line(line, cli)
         elif title and language != "diff":
             Path(title).write_text(body, encoding="utf-8")
-    for link in re.findall(r"\]\(([^)#:]+)[)#]", text(name)):
-        assert (PAGES[name].parent / link).exists()
+    if name == "paper.md":  # Only the verdicts on run time vary.
+        found = manual.claims(json.loads(Path("paper/manifest.json").read_bytes()))
+        assert not [row for row in found if row not in text(name) and not row.startswith("| 8 ")]
 
 
-@pytest.mark.slow
+@pytest.mark.parametrize("name", PAGES)
+def test_every_link_leads_to_a_page_and_a_heading(name):
+    for link, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text(name)):
+        target = PAGES[name].parent / link if link else PAGES[name]
+        assert target.exists()
+        headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
 def test_the_readme_shows_real_output(cli):
     (shown,) = [body for language, _, body in blocks("README.md") if language == "text"]
-
-    def steady(output):
-        return [re.sub(r"\(gap .*", "", line) for line in output.splitlines()[:-1]]
-
-    assert steady(cli("solve", "depot").stdout)[2:8] == steady(f"{shown}\n")[2:8]
+    assert cli("solve", "paper").stdout.startswith(shown)
 
 
 def test_the_docs_name_every_key_limit_public_name_and_claim():
@@ -90,6 +97,9 @@ def test_every_name_of_the_mathematics_is_in_a_model():
     }
     site |= {"beacon.rent": 0.01, "devices.active-0.count": 2, "devices.*.min_energy_j": 1e-9}
     site |= {"rules.r.of": "emitting_time", "rules.r.min": 0.01, "rules.r.max": 0.9}
+    for radio in ("backscatter", "active"):
+        site |= {f"device_defaults.{radio}_overhead_s": 1e-3}
+        site |= {f"device_defaults.max_{radio}_rate_mbit": 0.5}
     scenarios = [changed(random_site(3, beacons=2, optional=True), site), "paper", "warehouse"]
     models = [beacontrade.build_model(scenario) for scenario in scenarios]
     models += [beacontrade.build_model("paper", name) for name in get_args(ModelName)]

@@ -12,8 +12,7 @@ import warnings
 import pandas as pd
 import psutil
 import pytest
-from conftest import COMMAND
-from distributed import LocalCluster
+from conftest import COMMAND, local_cluster
 
 from beacontrade import InputError, InputWarning, load_study, run_study
 from beacontrade.runs.sweeps import store
@@ -141,9 +140,7 @@ def test_two_runs_cannot_share_a_folder_and_the_users_files_are_safe(tmp_path):
 @pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(tmp_path, long_study):
     path, unbroken = long_study
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
-    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **settings) as cluster:
+    with local_cluster(n_workers=2, processes=True) as cluster:
         victim = psutil.Process(cluster.workers[0].pid)
 
         def lose_a_worker(done, _total):
@@ -176,13 +173,12 @@ def test_a_reader_of_the_store_is_waited_for(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_a_cluster_says_that_it_has_no_workers_and_then_what_versions_they_have(tmp_path):
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     (script := tmp_path / "older.py").write_text(
         "from beacontrade.runs.sweeps import jobs\njobs.VERSION = '0.9'", encoding="utf-8"
     )
     said = []
     with (
-        LocalCluster(n_workers=0, preload=[str(script)], **settings) as cluster,
+        local_cluster(n_workers=0, preload=[str(script)]) as cluster,
         warnings.catch_warnings(),
     ):
 
