@@ -40,7 +40,7 @@ def progress_figure(history: Sequence[Row], optima: Mapping[str, float | None]) 
     columns = min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
     figure, grid = new_figure(max(7.5, 4 * columns), 1.6 + 3 * rows, rows, columns)
-    rest = f", for {len(shown)} of {len(optima)} scenarios" * (len(shown) < len(optima))
+    rest = f", for {len(shown)} of {len(optima)} scenarios" if len(shown) < len(optima) else ""
     figure.suptitle(
         f"Each run's value (solid) and bound (dashed), as its solver reports them{rest}"
     )

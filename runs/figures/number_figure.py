@@ -23,10 +23,12 @@ def number_figure(result: Result, found: list[ByNumber]) -> Figure:
     star = result.beacons.installed.sum(), factor * result.objective
     axes.plot(*star, "*", color="black", markersize=14, label="This result")
     low, high = axes.get_ylim()
-    axes.plot(numbers, bounds, "_", color=COLOURS[1], markersize=16, label="Bound")
+    # With a reliability, other margins might allow more.
+    where = " at these margins" if result.devices.reliability.notna().any() else ""
+    axes.plot(numbers, bounds, "_", color=COLOURS[1], markersize=16, label=f"Bound{where}")
     axes.set_ylim(np.clip(axes.get_ylim(), 2 * low - high, 2 * high - low))
     for rows, marker, words in (
-        (is_impossible > 0, "X", "No plan exists"),
+        (is_impossible > 0, "X", f"No plan exists{where}"),
         (np.isnan(values) & (is_impossible == 0), "x", "No plan found in the time"),
     ):
         if rows.any():

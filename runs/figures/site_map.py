@@ -83,7 +83,7 @@ def site_map(
         plan = plan_of(result, network, "result")
         network, misses = network.with_installed(plan.installed), np.zeros(len(network), dtype=bool)
         power, time, served = plan.power, plan.emitting_time, plan.served_in(network)
-        state = f"{result.status} plan, {served.sum():,.0f} of {network.device_count:,.0f} served"
+        state = f"{served.sum():,.0f} of {network.device_count:,.0f} served ({result.status})"
     if unplaced := int(np.isnan(spots[:, 0]).sum()):
         state += f"; {unplaced:,} rows have no position"
     axes.set_title(f"{plain(scenario.name, 40)}: {state}")
