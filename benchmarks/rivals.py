@@ -47,7 +47,7 @@ def rivals() -> Iterator[tuple[str, str]]:
                 best = other
         if (best.solver, best.formulation) != ("scip", "tight"):
             said += f"; {best.solver} on `{best.formulation}` {plainly(best.seconds, 2)} s"
-        ratio = f"{best.seconds / ours.seconds:.0f} times sooner"
+        ratio = f"{plainly(best.seconds / ours.seconds, 2)} times sooner"
         yield f"{name} to a gap of 1%", f"{plainly(ours.seconds, 2)} s; {said}: {ratio}"
 
 

@@ -40,9 +40,9 @@ def _limit(key: str) -> DeviceInput:
 
 
 SITE_INPUTS = {
-    "benefit": SiteInput("p_r, in money per Mbit", lambda n: n.benefit),
+    "benefit": SiteInput("v (p_r), in money per Mbit", lambda n: n.benefit),
     "backscatter_bandwidth": SiteInput("Ω_B, in MHz", lambda n: n.backscatter_bandwidth),
-    "active_bandwidth": SiteInput("Ω_D, in MHz", lambda n: n.active_bandwidth),
+    "active_bandwidth": SiteInput("Ω_A (Ω_D), in MHz", lambda n: n.active_bandwidth),
     "max_power": SiteInput("P_max, in W", lambda n: n.max_power),
     "cost_quadratic": SiteInput("a, in money per W²·s", lambda n: float(n.supply.quadratic[0])),
     "cost_linear": SiteInput("b, in money per J", lambda n: float(n.supply.linear[0])),
@@ -62,7 +62,7 @@ DEVICE_INPUTS = {
     "weight": DeviceInput("w, in shares of the benefit", lambda n: n.sends, lambda n: n.weight),
     "fee": DeviceInput("For a served device, in money per s", lambda n: n.fee > 0, lambda n: n.fee),
     "beacon_gain": DeviceInput(
-        "g_c, in W per W",
+        "g (g_c), in W per W",
         lambda n: ~np.isnan(n.limits["min_received_power_w"]),
         lambda n: n.beacon_gain,
     ),

@@ -32,7 +32,7 @@ from beacontrade.data.scenario.schema import (
     FLOOR,
 )
 
-# The factor k on the quadratic cost: the leader pays the follower's margin, society does not.
+# The factor on the quadratic cost: the leader pays the follower's margin, society does not.
 MARKUP: dict[Problem, int] = {"leader": 2, "welfare": 1, "cost": 2}
 # The limits that depend on the power alone.
 POWER_NEEDS = ("min_snr_db", "min_received_power_w")
