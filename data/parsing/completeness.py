@@ -95,7 +95,8 @@ class Completeness:
         for single, key in BY_BEACON.items():
             if single in device and len(self._beacons) > 1:
                 example = f"{key}.{self._beacons[0]}"
-                yield single, f"ambiguous with several beacons; give one for each, as {example}"
+                which = "beacons or aims_deg" if "@" in "".join(self._beacons) else "beacons"
+                yield single, f"ambiguous with several {which}; give one for each, as {example}"
                 return
             for name in named.get(key, ()):
                 if name not in self._beacons:

@@ -63,6 +63,7 @@ def outcomes(network: Network, plan: Plan, channels: Channels, rows: Flags) -> I
         yield Outcomes(row, received, gateway, capacity, misses)
 
 
+@np.errstate(over="ignore")
 def _try(
     network: Network, plan: Plan, row: int, received: Draws, gateway: Draws
 ) -> tuple[Draws, dict[str, Flags]]:
@@ -76,7 +77,8 @@ def _try(
             misses[key] = reached < least * SLACK
 
     def rate(period: Period, bandwidth: float, snr: Any) -> Any:
-        rates, top = bandwidth / math.log(2) * np.log1p(snr), limit[period.top_rate]
+        nats = np.log1p(np.minimum(snr, np.finfo(np.float32).max))
+        rates, top = bandwidth / math.log(2) * nats, limit[period.top_rate]
         return np.minimum(rates, top) if top > 0 else rates
 
     needs("min_received_power_w", received, limit["min_received_power_w"])

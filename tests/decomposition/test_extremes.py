@@ -29,6 +29,8 @@ def extreme(path, random):
     section, key = path.split(".")
     rules = SECTIONS[section].model_json_schema()["properties"][key]
     rules = rules.get("anyOf", [rules])[0]
+    if "items" in rules:
+        return random.uniform(rules["items"]["minimum"], rules["items"]["maximum"], 2).tolist()
     low, high = rules.get("minimum", rules.get("exclusiveMinimum")), rules["maximum"]
     if low < 0:
         return float(random.choice([low, high, *random.uniform(low, high, 4)]))

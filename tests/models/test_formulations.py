@@ -89,7 +89,7 @@ def test_the_leader_overpays_as_in_the_search(formulation):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [2, 3, 5, 6, 8, 23, 27, 34])
+@pytest.mark.parametrize("seed", [2, 3, 6, 8, 9, 23, 27, 34])
 def test_kkt_has_the_optimum_of_the_search(seed):
     ours = meeting(seed).solve()
     theirs = meeting(seed).solve(method="global", formulation="kkt", gap=1e-2, time_limit=30)

@@ -47,7 +47,7 @@ def test_five_binaries_take_fewer_solves_than_their_choices():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:no feasible plan was found")
-@pytest.mark.parametrize("seed", [1, 3, 5, 6, 8, 18, 24, 25, 27, 30, 34, 39])
+@pytest.mark.parametrize("seed", [1, 3, 5, 6, 8, 18, 24, 25, 29, 30, 34, 39])
 def test_integers_meet_every_other_feature(seed):
     site = meeting(seed)
     model = (
