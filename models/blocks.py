@@ -5,11 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 
 from beacontrade.data.choices import Coupling, Problem
 from beacontrade.data.network import PERIODS, Network
-from beacontrade.models.draft import Draft, Model, draft_of
+from beacontrade.models.draft import Draft, Model, draft_of, variables_in
 from beacontrade.models.frame import maximise
 from beacontrade.models.limits import BUDGET, device_rows
 from beacontrade.models.problems import fix_schedule, whole_model
@@ -72,7 +71,7 @@ def couple(draft: Draft, coupling: Coupling) -> None:
 def _involves_schedule(model: Model, row: Any) -> bool:
     if row.parent_component() is model.component(BUDGET):  # It ties the amplifier to the contract.
         return False
-    components = (variable.parent_component() for variable in identify_variables(row.body))
+    components = (variable.parent_component() for variable in variables_in(row.body))
     return any(
         c.local_name in ("backscatter_time", "active_time", "own_variable") for c in components
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pyomo.core as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import NPV_UnaryFunctionExpression
+from pyomo.core.expr.visitor import IdentifyVariableVisitor
 
 from beacontrade.data.arrays import Flags, Floats
 from beacontrade.data.choices import Formulation, Problem
@@ -200,3 +201,8 @@ def each(network: Network, members: Flags, *columns: Floats) -> Iterator[tuple[A
 
 def names(network: Network, members: Flags) -> list[str]:
     return list(network.names[members].tolist())
+
+
+def variables_in(expression: Term) -> list[Any]:
+    """Pyomo's own function shares one walker, which Ctrl-C or a second thread breaks for good."""
+    return list(IdentifyVariableVisitor(include_fixed=True).walk_expression(expression))

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.core.expr import ExpressionBase, identify_variables
+from pyomo.core.expr import ExpressionBase
 from pyomo.repn.plugins.baron_writer import ProblemWriter_bar
 from pyomo.repn.plugins.gams_writer import ProblemWriter_gams
 from pyomo.repn.plugins.lp_writer import LPWriter
 from pyomo.repn.plugins.mps import ProblemWriter_mps
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, variables_in
 from beacontrade.models.plain import Reader
 
 LINE_LENGTH = 200
@@ -54,11 +54,11 @@ def write_nl(model: Model, label: Label) -> Written:
 def _write_gms(model: Model, label: Label) -> Written:
     lines = []
     # The objective is an equation in GAMS, so a feasible start needs its value too.
-    if all(x.value is not None for x in identify_variables(model.objective.expr)):
+    if all(x.value is not None for x in variables_in(model.objective.expr)):
         with contextlib.suppress(ValueError, ArithmeticError, TypeError):
             lines.append(f"GAMS_OBJECTIVE.l = {float(model.objective.expr()) + 0.0!r};")
     bodies = [*(row.body for row in model.rows.values()), model.objective.expr]
-    whole = {id(x) for body in bodies for x in identify_variables(body) if x.is_integer()}
+    whole = {id(x) for body in bodies for x in variables_in(body) if x.is_integer()}
     # GAMS branches first on the least priority, which is 1 by default, and only on integers.
     first = [(x, rank) for x, rank in getattr(model, "priority", {}).items() if id(x) in whole]
     lines += [f"{label(x)}.prior = {1 / (1 + rank):.4g};" for x, rank in first]

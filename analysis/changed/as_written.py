@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.core.expr import identify_variables
 
 from beacontrade.analysis.changed.answers import values_kept
 from beacontrade.analysis.changed.reading import Reading, objective_of
@@ -17,7 +16,7 @@ from beacontrade.data.errors import InputError
 from beacontrade.data.plans import TOLERANCE
 from beacontrade.decomposition.minlp.consulting import LIMITS, ObjectiveScale, consult, seconds_for
 from beacontrade.decomposition.run import OutOfTime, Run, Verdict
-from beacontrade.models.draft import Model
+from beacontrade.models.draft import Model, variables_in
 from beacontrade.models.export import FORMATS
 from beacontrade.models.plain import Linearizer, Plain
 from beacontrade.models.plans import as_it_stands, read_means
@@ -105,7 +104,7 @@ def worst_violation(model: Model) -> float:
         for bound, sign in ((row.lb, -1), (row.ub, 1)):
             if bound is not None and sign * (value - bound) > 0:
                 scale = scales.get(row) or scales.get(row.parent_component())
-                values = (abs(variable.value) for variable in identify_variables(row.body))
+                values = (abs(variable.value) for variable in variables_in(row.body))
                 size = max(abs(bound), 1 / scale if scale else 0) or max(values, default=0) or 1
                 worst = max(worst, abs(value - bound) / size)
     return worst

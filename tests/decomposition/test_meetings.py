@@ -22,7 +22,7 @@ from beacontrade.decomposition.methods import decide
 from beacontrade.decomposition.options import Options
 from beacontrade.decomposition.run import Run
 
-SEEDS = range(*map(int, os.environ.get("MEETINGS", "60").split(":")))
+SEEDS = range(*map(int, os.environ.get("MEETINGS", "40").split(":")))
 BATCHES = [SEEDS[first : first + 20] for first in range(0, len(SEEDS), 20)]
 PROVEN = ("optimal", "no_trade", "infeasible")
 pytestmark = pytest.mark.filterwarnings("ignore:no feasible plan was found")

@@ -166,6 +166,17 @@ def test_ctrl_c_inside_ipopt_ends_the_solve():
     assert (result.status, result.interrupted) == ("limit", True)
 
 
+def test_ctrl_c_while_an_expression_is_walked_spoils_no_later_solve(monkeypatch):
+    from pyomo.core.expr.visitor import IdentifyVariableVisitor
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            IdentifyVariableVisitor, "finalizeResult", lambda *_: signal.raise_signal(signal.SIGINT)
+        )
+        assert solve("paper", "pa").interrupted
+    assert solve("paper", "pa").status == "local"
+
+
 @pytest.mark.parametrize("route", ROUTES[1:])
 @pytest.mark.parametrize("method", ["pa", "ja", "direct"])
 def test_local_methods_work_on_the_other_routes(route, method):
